@@ -1,0 +1,54 @@
+#pragma once
+
+#include <memory>
+#include <stdexcept>
+#include <string>
+
+#include "kernels/leaf_jobs.hpp"
+#include "kernels/sampling/depth_job.hpp"
+#include "kernels/statistics.hpp"
+
+namespace gpblox::kernels {
+
+/// A back end could not do its work. Its slots are lost; the caller's data is untouched.
+class BackendFailure : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+/// The GP that a back end fits to every leaf.
+struct Model {
+  Prior prior;
+  int extent;  ///< A leaf's training points fit in a cube of this many points a side.
+};
+
+/// All the arithmetic of mapping. Weights, factors and precisions stay with the back end, in slots.
+/// One thread at a time may call it.
+class Backend {
+ public:
+  Backend() = default;
+  Backend(const Backend&) = delete;
+  Backend& operator=(const Backend&) = delete;
+  virtual ~Backend() = default;
+
+  virtual std::string name() const = 0;
+
+  /// Replaces `out` with the statistics of one depth image, its blocks in any order.
+  virtual PixelCounts sample(const DepthJob& job, Statistics& out) = 0;
+
+  /// Solves (K + Σ) α = ζ − μ₀ for each leaf by Cholesky, and keeps the factor for kVariance.
+  /// An earlier factor is dropped; an earlier precision stays. Returns the number of retries.
+  virtual int solve(const LeafJobs& jobs, Moment moment) = 0;
+
+  /// Finds α through the precision Z = (K + Σ)⁻¹: a rank-one update for each kept point whose
+  /// noise has changed, then a block append of the new points. An earlier factor is dropped.
+  virtual void update(const LeafJobs& jobs) = 0;
+
+  /// Answers probes given in any order. Their slots are solved, with a factor for kVariance.
+  virtual void predict(Span<const Probe> probes, Moment moment, Span<Prediction> out) = 0;
+
+  virtual void drop_factor(Slot slot) = 0;
+  virtual void drop_precision(Slot slot) = 0;
+};
+
+}  // namespace gpblox::kernels

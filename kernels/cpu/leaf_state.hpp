@@ -1,0 +1,58 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "kernels/leaf_jobs.hpp"
+
+namespace gpblox::kernels::cpu {
+
+/// The widest vector of any target we dispatch to, in floats.
+constexpr int kMaxLanes = 16;
+
+/// A leaf's points and weights α as four arrays, padded to whole vectors with weightless copies
+/// of the first point.
+class LeafWeights {
+ public:
+  /// Takes the positions, and zeroes the weights.
+  void reset(Span<const TrainingPoint> points) {
+    size_ = static_cast<int>(points.size());
+    stride_ = round_up<std::size_t>(points.size(), kMaxLanes);
+    data_.resize(4 * stride_);
+    for (std::size_t i = 0; i < stride_; ++i) {
+      const TrainingPoint& point = points[i < points.size() ? i : 0];
+      data_[i] = point.x;
+      data_[stride_ + i] = point.y;
+      data_[2 * stride_ + i] = point.z;
+      data_[3 * stride_ + i] = 0;
+    }
+  }
+
+  int size() const { return size_; }
+  const float* x() const { return data_.data(); }
+  const float* y() const { return data_.data() + stride_; }
+  const float* z() const { return data_.data() + 2 * stride_; }
+  const float* alpha() const { return data_.data() + 3 * stride_; }
+  float* alpha() { return data_.data() + 3 * stride_; }
+
+ private:
+  int size_ = 0;
+  std::size_t stride_ = 0;
+  std::vector<float> data_;
+};
+
+/// Z = (K + Σ)⁻¹. It is kept in double precision: in single, rounding in Z is as large as the
+/// Schur complement that a block append divides by.
+struct LeafPrecision {
+  std::vector<double> matrix;  ///< Square, by rows.
+  std::vector<float> noise;    ///< The diagonal of Σ that it holds for.
+};
+
+/// What the CPU back end keeps in a slot.
+struct LeafState {
+  LeafWeights weights;
+  std::vector<float> factor;  ///< L packed by rows, with reciprocals on the diagonal.
+  LeafPrecision precision;
+};
+
+}  // namespace gpblox::kernels::cpu

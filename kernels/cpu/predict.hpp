@@ -1,0 +1,21 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "kernels/cpu/leaf_state.hpp"
+
+namespace gpblox::kernels::cpu {
+
+/// Probes that share a leaf: out[i] answers probes[i], for each i in `indices`.
+struct ProbeGroup {
+  const LeafState* leaf;
+  Span<const std::uint32_t> indices;
+  const Probe* probes;
+  Prediction* out;
+};
+
+void predict_group(const Prior& prior, const ProbeGroup& group, Moment moment,
+                   std::vector<float>& scratch);
+
+}  // namespace gpblox::kernels::cpu

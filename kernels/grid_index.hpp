@@ -1,0 +1,62 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <vector>
+
+#include "kernels/grid.hpp"
+
+namespace gpblox::kernels {
+
+/// Numbers grid keys 0, 1, 2, ... as they are first seen, so that values can live in plain arrays.
+/// An open-addressing hash table that keeps its memory when cleared.
+class GridIndex {
+ public:
+  static constexpr std::uint32_t kAbsent = ~0U;
+
+  std::uint32_t find(Int3 key) const { return slots_[probe(key)].number; }
+
+  /// The number of `key`. It equals the earlier size() if the key is new.
+  std::uint32_t insert(Int3 key) {
+    if (2 * size_ >= slots_.size()) grow();
+    Slot& slot = slots_[probe(key)];
+    if (slot.number == kAbsent) slot = {key, static_cast<std::uint32_t>(size_++)};
+    return slot.number;
+  }
+
+  std::size_t size() const { return size_; }
+
+  void clear() {
+    std::fill(slots_.begin(), slots_.end(), Slot{});
+    size_ = 0;
+  }
+
+ private:
+  struct Slot {
+    Int3 key{};
+    std::uint32_t number = kAbsent;
+  };
+
+  std::size_t probe(Int3 key) const {
+    const auto [x, y, z] = key.cast<std::uint64_t>();
+    const std::uint64_t hash =
+        x * 0x9E3779B97F4A7C15U + y * 0xC2B2AE3D27D4EB4FU + z * 0xD6E8FEB86659FD93U;
+    const std::size_t wrap = slots_.size() - 1;
+    std::size_t at = (hash >> 32) & wrap;
+    while (slots_[at].number != kAbsent && slots_[at].key != key) at = (at + 1) & wrap;
+    return at;
+  }
+
+  void grow() {
+    std::vector<Slot> old(2 * slots_.size());
+    old.swap(slots_);
+    for (const Slot& slot : old) {
+      if (slot.number != kAbsent) slots_[probe(slot.key)] = slot;
+    }
+  }
+
+  std::vector<Slot> slots_ = std::vector<Slot>(64);
+  std::size_t size_ = 0;
+};
+
+}  // namespace gpblox::kernels

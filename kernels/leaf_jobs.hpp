@@ -1,0 +1,63 @@
+// Flat descriptions of GP work. Lengths are in voxels, relative to the corner of the leaf.
+#pragma once
+
+#include <cstdint>
+
+#include "kernels/covariance.hpp"
+#include "kernels/grid.hpp"
+#include "kernels/span.hpp"
+
+namespace gpblox::kernels {
+
+/// Names the state that a back end keeps for one leaf. The caller picks small, dense numbers.
+using Slot = std::uint32_t;
+
+struct TrainingPoint {
+  std::int8_t x, y, z;
+  float residual;  ///< ζ − μ₀
+  float noise;     ///< σ²/m
+
+  GPBLOX_PORTABLE Int3 position() const { return {x, y, z}; }
+};
+
+struct LeafJob {
+  Slot slot;
+  std::uint32_t first;  ///< Index of its first training point.
+  std::int32_t size;    ///< At least 1.
+  /// For an incremental update: how many leading points the slot's precision already covers, in
+  /// the same order. With 0 the precision is built afresh.
+  std::int32_t kept;
+};
+
+struct LeafJobs {
+  Span<const LeafJob> leaves;
+  Span<const TrainingPoint> points;
+};
+
+/// Whether a solve keeps its Cholesky factor, or a prediction uses it to give the variance.
+enum class Moment { kMean, kVariance };
+
+struct Probe {
+  Float3 position;
+  Slot slot;
+};
+
+struct Prediction {
+  float mean;
+  float variance;  ///< NaN unless asked for.
+  Float3 gradient;
+  float gap;  ///< Distance to the nearest training point.
+};
+
+/// A factorisation that fails is tried again with this much added to the diagonal.
+constexpr int kMaxRetries = 6;
+GPBLOX_PORTABLE float jitter(const Prior& prior, int retry) {
+  float share = retry == 0 ? 0.0F : 1e-6F;
+  for (int i = 0; i < retry; ++i) share *= 10;
+  return share * prior.variance;
+}
+
+/// Elements before row `row` of a lower triangle packed by rows.
+GPBLOX_PORTABLE constexpr int triangle(int row) { return row * (row + 1) / 2; }
+
+}  // namespace gpblox::kernels
