@@ -1,0 +1,92 @@
+#include "host/codec.hpp"
+
+#include <xxhash.h>
+
+#include <cstdlib>
+
+namespace gpblox::host {
+
+using kernels::BlockList;
+using kernels::Int3;
+
+namespace {
+
+template <class Cell>
+void encode_list(const BlockList<Cell>& list, ByteWriter& out) {
+  out.varint(list.blocks.size());
+  Int3 previous{};
+  for (const auto& block : list.blocks) {
+    for (int axis = 0; axis < 3; ++axis) out.zigzag(block.key[axis] - previous[axis]);
+    previous = block.key;
+  }
+  for (const auto& block : list.blocks) out.fixed<std::uint64_t>(block.mask);
+  // One sum at a time, since like values compress best together.
+  for (const auto sum : Cell::sums()) {
+    for (const Cell& cell : list.cells) out.zigzag(cell.*sum);
+  }
+}
+
+std::int32_t next_coordinate(std::int32_t previous, ByteReader& in) {
+  constexpr std::int64_t kLimit = kernels::kMaxCoordinate / kernels::kBlockSide;
+  const std::int64_t step = in.zigzag();
+  if (step < -kLimit - previous || step > kLimit - previous) {
+    throw Malformed("a block lies outside the grid");
+  }
+  return static_cast<std::int32_t>(previous + step);
+}
+
+template <class Cell>
+BlockList<Cell> decode_list(ByteReader& in) {
+  BlockList<Cell> list;
+  list.blocks.resize(in.count(3 + sizeof(kernels::Mask)));
+  Int3 previous{};
+  for (auto& block : list.blocks) {
+    block.key = {next_coordinate(previous.x, in), next_coordinate(previous.y, in),
+                 next_coordinate(previous.z, in)};
+    if (&block != list.blocks.data() && !(previous < block.key)) {
+      throw Malformed("its blocks are out of order");
+    }
+    previous = block.key;
+  }
+  std::size_t cells = 0;
+  for (auto& block : list.blocks) {
+    block.mask = in.fixed<std::uint64_t>();
+    if (block.mask == 0) throw Malformed("a block is empty");
+    cells += static_cast<std::size_t>(kernels::count_bits(block.mask));
+  }
+  in.require(cells, Cell::sums().size());
+  list.cells.resize(cells);
+  for (const auto sum : Cell::sums()) {
+    for (Cell& cell : list.cells) cell.*sum = in.zigzag();
+  }
+  return list;
+}
+
+}  // namespace
+
+void encode(const kernels::Statistics& statistics, ByteWriter& out) {
+  encode_list(statistics.geometry, out);
+  encode_list(statistics.color, out);
+  encode_list(statistics.free_space, out);
+}
+
+kernels::Statistics decode_statistics(ByteReader& in) {
+  kernels::Statistics statistics;
+  statistics.geometry = decode_list<kernels::Moments>(in);
+  statistics.color = decode_list<kernels::ColorSums>(in);
+  statistics.free_space = decode_list<kernels::Crossings>(in);
+  return statistics;
+}
+
+std::string digest(const kernels::Statistics& statistics) {
+  ByteWriter out;
+  encode(statistics, out);
+  const XXH128_hash_t hash = XXH3_128bits(out.bytes().data(), out.bytes().size());
+  std::string hex;
+  for (const std::uint64_t half : {hash.high64, hash.low64}) {
+    for (int shift = 60; shift >= 0; shift -= 4) hex += "0123456789abcdef"[(half >> shift) & 15];
+  }
+  return hex;
+}
+
+}  // namespace gpblox::host

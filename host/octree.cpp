@@ -1,0 +1,213 @@
+#include "host/octree.hpp"
+
+#include <tbb/parallel_for.h>
+
+#include <algorithm>
+
+namespace gpblox::host {
+
+using kernels::count_bits;
+using kernels::first_point;
+using kernels::Span;
+using kernels::splat;
+
+namespace {
+
+/// The points of a block within `margin` steps of a test region.
+Mask around(const TrainingBlock& block, Int3 corner, int side, int margin) {
+  return kernels::cube(corner - splat(margin) - first_point(block.key), side + 2 * margin);
+}
+
+}  // namespace
+
+void Leaf::gather(kernels::TrainingPoint* out) const {
+  for (const Member& member : members) {
+    const Int3 first = first_point(member.block->key) - corner;
+    kernels::for_each_bit(member.mask, [&](int bit) {
+      const auto [x, y, z] = (first + kernels::offset_of(bit)).cast<std::int8_t>();
+      const TrainingBlock::Value value = member.block->values[static_cast<std::size_t>(bit)];
+      *out++ = {x, y, z, value.residual, value.noise};
+    });
+  }
+}
+
+/// Rebuilds the parts of one root whose support holds a change. It keeps no counts: each node
+/// recounts its support from bit masks, which is what makes the result independent of history.
+class Octree::Descent {
+ public:
+  Descent(const TreeShape& shape, Root& root) : shape_(shape), root_(root) {}
+
+  void run() {
+    std::vector<Member>& members = lists()[kRootBits][0];
+    members.clear();
+    for (const auto& [block, mask] : root_.support) {
+      const Mask relevant = mask & (block->active | block->changed);
+      if (relevant != 0) members.push_back({block, relevant});
+    }
+    visit(root_.node, root_.corner, kRootBits, members, false);
+  }
+
+ private:
+  /// For each level, the members of eight sibling nodes.
+  using Lists = std::array<std::array<std::vector<Member>, 8>, kRootBits + 1>;
+
+  static Lists& lists() {
+    thread_local Lists lists;
+    return lists;
+  }
+
+  // NOLINTNEXTLINE(misc-no-recursion): at most kRootBits deep.
+  void visit(Node& node, Int3 corner, int level, Span<const Member> members, bool fresh) {
+    int size = 0;
+    int changes = 0;
+    for (const auto& [block, mask] : members) {
+      size += count_bits(mask & block->active);
+      changes += count_bits(mask & block->changed);
+    }
+    if (changes == 0 && !fresh) return;
+
+    const int side = 1 << level;
+    if (size <= shape_.max_points || side == kMinLeafSide) {
+      remove_children(node);
+      if (reaches_test_region(members, corner, side)) {
+        set_leaf(node, {corner, side, size, {}, changes}, members);
+      } else {
+        remove_leaf(node);
+      }
+      return;
+    }
+
+    remove_leaf(node);
+    const bool split_now = !node.children;
+    if (split_now) node.children = std::make_unique<std::array<Node, 8>>();
+    auto& lists = distribute(members, corner, level);
+    for (std::size_t i = 0; i < 8; ++i) {
+      const Int3 child_corner = corner + kernels::cube_corner(static_cast<int>(i)) * (side / 2);
+      visit((*node.children)[i], child_corner, level - 1, lists[i], split_now);
+    }
+  }
+
+  std::array<std::vector<Member>, 8>& distribute(Span<const Member> members, Int3 corner,
+                                                 int level) const {
+    auto& children = lists()[static_cast<std::size_t>(level - 1)];
+    for (auto& list : children) list.clear();
+    const int half = 1 << (level - 1);
+    const int margin = shape_.margin(half);
+    for (const auto& [block, mask] : members) {
+      const Int3 low = corner - first_point(block->key);
+      const auto halves = [&](int axis) {
+        const int middle = low[axis] + half;
+        return std::array<Mask, 2>{kernels::slab(axis, middle - half - margin, middle + margin),
+                                   kernels::slab(axis, middle - margin, middle + half + margin)};
+      };
+      const auto x = halves(0);
+      const auto y = halves(1);
+      const auto z = halves(2);
+      for (std::size_t i = 0; i < 8; ++i) {
+        const Mask inside = mask & x[i & 1] & y[(i >> 1) & 1] & z[i >> 2];
+        if (inside != 0) children[i].push_back({block, inside});
+      }
+    }
+    return children;
+  }
+
+  static bool reaches_test_region(Span<const Member> members, Int3 corner, int side) {
+    return std::any_of(members.begin(), members.end(), [&](const Member& member) {
+      return (member.block->active & around(*member.block, corner, side, 1)) != 0;
+    });
+  }
+
+  void set_leaf(Node& node, Leaf wanted, Span<const Member> members) {
+    if (!node.leaf) {
+      node.leaf = std::make_unique<Leaf>();
+      ++root_.leaves;
+    }
+    Leaf& leaf = *node.leaf;
+    wanted.slot = leaf.slot;
+    wanted.members.swap(leaf.members);
+    leaf = std::move(wanted);
+    leaf.members.clear();
+    for (const auto& [block, mask] : members) {
+      if ((mask & block->active) != 0) leaf.members.push_back({block, mask & block->active});
+    }
+    root_.changes.changed.push_back(&leaf);
+  }
+
+  void remove_leaf(Node& node) {
+    if (!node.leaf) return;
+    if (node.leaf->slot != Leaf::kNoSlot) root_.changes.removed.push_back(node.leaf->slot);
+    node.leaf.reset();
+    --root_.leaves;
+  }
+
+  void remove_children(Node& node) {  // NOLINT(misc-no-recursion)
+    if (!node.children) return;
+    for (Node& child : *node.children) {
+      remove_children(child);
+      remove_leaf(child);
+    }
+    node.children.reset();
+  }
+
+  const TreeShape& shape_;
+  Root& root_;
+};
+
+const Octree::Changes& Octree::refresh(Span<const TrainingBlock* const> touched) {
+  queue_.clear();
+  for (const TrainingBlock* block : touched) {
+    if (block->changed != 0) enlist(*block);
+  }
+  for (Root* root : queue_) leaf_count_ -= root->leaves;
+  tbb::parallel_for(std::size_t{0}, queue_.size(),
+                    [&](std::size_t i) { Descent(shape_, *queue_[i]).run(); });
+
+  const auto move_all = [](auto& from, auto& to) {
+    to.insert(to.end(), from.begin(), from.end());
+    from.clear();
+  };
+  changes_.changed.clear();
+  changes_.removed.clear();
+  for (Root* root : queue_) {
+    root->queued = false;
+    leaf_count_ += root->leaves;
+    move_all(root->changes.changed, changes_.changed);
+    move_all(root->changes.removed, changes_.removed);
+  }
+  return changes_;
+}
+
+/// Queues the roots whose support meets a block, and lists the block with them if it is new.
+void Octree::enlist(const TrainingBlock& block) {
+  const std::size_t known = known_blocks_.size();
+  const bool is_new = known_blocks_.insert(block.key) == known;
+  const int margin = shape_.margin(kRootSide);
+  const Int3 low = (first_point(block.key) - splat(margin)) >> kRootBits;
+  const Int3 high = (first_point(block.key) + splat(kernels::kBlockSide - 1 + margin)) >> kRootBits;
+  kernels::for_each_in_box(low, high, [&](Int3 key) {
+    const std::uint32_t number = root_index_.insert(key);
+    if (number == roots_.size()) roots_.emplace_back().corner = key * kRootSide;
+    Root& root = roots_[number];
+    if (is_new) {
+      const auto place =
+          std::partition_point(root.support.begin(), root.support.end(),
+                               [&](const Member& member) { return member.block->key < block.key; });
+      root.support.insert(place, {&block, around(block, root.corner, kRootSide, margin)});
+    }
+    if (!std::exchange(root.queued, true)) queue_.push_back(&root);
+  });
+}
+
+const Leaf* Octree::find(Int3 point) const {
+  const std::uint32_t number = root_index_.find(point >> kRootBits);
+  if (number == kernels::GridIndex::kAbsent) return nullptr;
+  const Node* node = &roots_[number].node;
+  for (int level = kRootBits - 1; node->children; --level) {
+    const Int3 half = point >> level;
+    const int child = (half.x & 1) | (half.y & 1) << 1 | (half.z & 1) << 2;
+    node = &(*node->children)[static_cast<std::size_t>(child)];
+  }
+  return node->leaf.get();
+}
+
+}  // namespace gpblox::host

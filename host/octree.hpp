@@ -1,0 +1,105 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <deque>
+#include <memory>
+#include <vector>
+
+#include "host/training_set.hpp"
+#include "kernels/grid_index.hpp"
+#include "kernels/leaf_jobs.hpp"
+#include "kernels/span.hpp"
+
+namespace gpblox::host {
+
+/// Roots tile the grid in cubes of this side, so no part of the world is special.
+constexpr int kRootBits = 4;
+constexpr int kRootSide = 1 << kRootBits;
+
+/// Nodes of this side stay leaves, however many points they hold.
+constexpr int kMinLeafSide = 2;
+
+struct TreeShape {
+  int max_points;  ///< max(N): a node with more points in its support splits.
+  double overlap;  ///< δ: the support's side over the test region's.
+
+  /// How many layers of grid points the support adds around a test region; at least one.
+  int margin(int side) const {
+    return std::max(1, static_cast<int>((overlap - 1) * side / 2 + 0.5 + 1e-9));
+  }
+  int largest_support() const { return kRootSide + 2 * margin(kRootSide); }
+};
+
+/// The points of a block that lie in some node's support.
+struct Member {
+  const TrainingBlock* block;
+  Mask mask;
+};
+
+/// One GP. It answers for positions whose nearest grid point is in [corner, corner + side).
+struct Leaf {
+  static constexpr kernels::Slot kNoSlot = ~0U;
+
+  Int3 corner{};
+  int side = 0;
+  int size = 0;                  ///< Training points in its support.
+  std::vector<Member> members;   ///< Those points, in canonical order.
+  int changes = 0;               ///< How many came, went or changed in the latest refresh.
+  kernels::Slot slot = kNoSlot;  ///< For the scheduler to set.
+
+  /// Writes its `size` training points.
+  void gather(kernels::TrainingPoint* out) const;
+};
+
+/// The paper's octree of overlapping leaves. Its shape is a function of the set of training
+/// points: whatever came and went before, and in whatever order, leaves no trace.
+///
+/// A leaf exists only where some training point is within one step of its test region. Everywhere
+/// else the map is unknown, and there is nothing to solve.
+class Octree {
+ public:
+  struct Changes {
+    std::vector<Leaf*> changed;          ///< Leaves that are new or have other data.
+    std::vector<kernels::Slot> removed;  ///< The slots of leaves that are gone.
+  };
+
+  explicit Octree(const TreeShape& shape) : shape_(shape) {}
+
+  /// Follows the `changed` masks of the given blocks; those of all others must be zero.
+  const Changes& refresh(kernels::Span<const TrainingBlock* const> touched);
+
+  /// The leaf whose test region holds a grid point, or null.
+  const Leaf* find(Int3 point) const;
+
+  std::size_t leaf_count() const { return leaf_count_; }
+
+ private:
+  struct Node {
+    std::unique_ptr<std::array<Node, 8>> children;
+    std::unique_ptr<Leaf> leaf;
+  };
+
+  struct Root {
+    Int3 corner{};
+    Node node;
+    std::vector<Member> support;  ///< Sorted by key. Masks cover inactive points too.
+    bool queued = false;
+    Changes changes;
+    std::size_t leaves = 0;
+  };
+
+  class Descent;
+
+  void enlist(const TrainingBlock& block);
+
+  TreeShape shape_;
+  kernels::GridIndex root_index_;
+  std::deque<Root> roots_;
+  kernels::GridIndex known_blocks_;
+  std::vector<Root*> queue_;
+  Changes changes_;
+  std::size_t leaf_count_ = 0;
+};
+
+}  // namespace gpblox::host

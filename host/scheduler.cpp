@@ -1,0 +1,269 @@
+#include "host/scheduler.hpp"
+
+#include <tbb/parallel_for.h>
+
+#include <algorithm>
+#include <chrono>
+#include <tuple>
+
+namespace gpblox::host {
+
+using kernels::Moment;
+using kernels::Prediction;
+using kernels::Probe;
+using kernels::Slot;
+using kernels::Span;
+using kernels::TrainingPoint;
+using Kind = MatrixCache::Kind;
+
+namespace {
+
+/// Leaves per call to the back end, which bounds the memory of their gathered points.
+constexpr std::size_t kMaxLeavesPerCall = 8192;
+
+std::size_t matrix_bytes(Kind kind, int size) {
+  return kind == Kind::kFactor ? sizeof(float) * static_cast<std::size_t>(kernels::triangle(size))
+                               : sizeof(double) * static_cast<std::size_t>(size * size);
+}
+
+template <class Work>
+double seconds_of(Work work) {
+  const auto start = std::chrono::steady_clock::now();
+  work();
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
+
+/// Moves the points of `order` to the front of `points`, in that order. Returns how many of them
+/// have another noise, or -1 if one has gone.
+int match_order(const std::vector<TrainingPoint>& order, Span<TrainingPoint> points) {
+  const auto before = [](const TrainingPoint& a, const TrainingPoint& b) {
+    return a.position() < b.position();
+  };
+  std::vector<TrainingPoint> sorted(points.begin(), points.end());
+  std::sort(sorted.begin(), sorted.end(), before);
+  std::vector<bool> taken(sorted.size());
+  std::vector<TrainingPoint> matched;
+  int changed = 0;
+  for (const TrainingPoint& old : order) {
+    const auto now = std::lower_bound(sorted.begin(), sorted.end(), old, before);
+    if (now == sorted.end() || before(old, *now)) return -1;
+    taken[static_cast<std::size_t>(now - sorted.begin())] = true;
+    matched.push_back(*now);
+    changed += now->noise != old.noise ? 1 : 0;
+  }
+  for (std::size_t i = 0; i < sorted.size(); ++i) {
+    if (!taken[i]) matched.push_back(sorted[i]);
+  }
+  std::copy(matched.begin(), matched.end(), points.begin());
+  return changed;
+}
+
+}  // namespace
+
+void Scheduler::note(const Octree::Changes& changes) {
+  for (const Slot slot : changes.removed) {
+    drop(slot, Kind::kFactor);
+    drop(slot, Kind::kPrecision);
+    const bool listed = states_[slot].listed;
+    states_[slot] = State();
+    states_[slot].listed = listed;
+    free_slots_.push_back(slot);
+  }
+  for (Leaf* leaf : changes.changed) {
+    if (leaf->slot == Leaf::kNoSlot) {
+      if (free_slots_.empty()) {
+        free_slots_.push_back(static_cast<Slot>(states_.size()));
+        states_.emplace_back();
+      }
+      leaf->slot = free_slots_.back();
+      free_slots_.pop_back();
+      states_[leaf->slot].changes = leaf->size;
+    }
+    State& state = states_[leaf->slot];
+    state.leaf = leaf;
+    state.dirty = true;
+    state.changes = std::min(state.changes + leaf->changes, leaf->size);
+    if (!std::exchange(state.listed, true)) dirty_.push_back(leaf->slot);
+    drop(leaf->slot, Kind::kFactor);
+  }
+}
+
+void Scheduler::solve_all() {
+  solve_weights(dirty_);
+  for (const Slot slot : dirty_) states_[slot].listed = false;
+  dirty_.clear();
+}
+
+void Scheduler::predict(Span<const Probe> probes, Moment moment, Span<Prediction> out) {
+  if (probes.empty()) return;
+  if (moment == Moment::kVariance) {
+    predict_in_waves(probes, out);
+    return;
+  }
+  if (!dirty_.empty()) solve_weights(slots_of(probes));
+  backend_->predict(probes, moment, out);
+}
+
+void Scheduler::solve_weights(Span<const Slot> slots) {
+  to_refactor_.clear();
+  to_update_.clear();
+  for (const Slot slot : slots) {
+    if (!states_[slot].dirty) continue;
+    if (prefers_incremental(states_[slot])) {
+      to_update_.push_back(slot);
+    } else {
+      drop(slot, Kind::kPrecision);
+      to_refactor_.push_back(slot);
+    }
+  }
+  refactor(to_refactor_, Moment::kMean);
+  in_waves(to_update_, Kind::kPrecision, [&](Span<const Slot> wave) { update(wave); });
+}
+
+/// A precision is dear to build, so a leaf gets one only when it has lost as much by refactoring.
+bool Scheduler::prefers_incremental(State& state) const {
+  if (policy_ != UpdatePolicy::kByCost) return policy_ == UpdatePolicy::kIncremental;
+  const int size = state.leaf->size;
+  if (matrix_bytes(Kind::kPrecision, size) > cache_.budget()) return false;
+  const double saving = costs_.refactor.seconds(CostModel::refactor_work(size)) -
+                        costs_.incremental.seconds(CostModel::update_work(size, state.changes));
+  if (!state.order.empty()) return saving > 0;
+  state.regret = std::max(state.regret + saving, 0.0);
+  return state.regret > costs_.incremental.seconds(CostModel::build_work(size));
+}
+
+void Scheduler::refactor(Span<const Slot> slots, Moment moment) {
+  for (std::size_t first = 0; first < slots.size(); first += kMaxLeavesPerCall) {
+    const auto part = slots.subspan(first, std::min(kMaxLeavesPerCall, slots.size() - first));
+    gather(part);
+    const double seconds = seconds_of([&] {
+      counts_.retries += static_cast<std::uint64_t>(backend_->solve({jobs_, points_}, moment));
+    });
+    double work = 0;
+    for (const Slot slot : part) {
+      states_[slot].dirty = false;
+      states_[slot].changes = 0;
+      work += CostModel::refactor_work(states_[slot].leaf->size);
+    }
+    if (moment == Moment::kMean) costs_.refactor.record(work, seconds);
+    counts_.refactored += part.size();
+  }
+}
+
+void Scheduler::update(Span<const Slot> slots) {
+  gather(slots);
+  double work = 0;
+  for (kernels::LeafJob& job : jobs_) {
+    State& state = states_[job.slot];
+    const Span<TrainingPoint> points(&points_[job.first], static_cast<std::size_t>(job.size));
+    const int changed = state.order.empty() ? -1 : match_order(state.order, points);
+    const int terms = changed + job.size - static_cast<int>(state.order.size());
+    if (changed >= 0 && state.rank_one_updates + terms <= kMaxRankOneUpdates) {
+      job.kept = static_cast<int>(state.order.size());
+      state.rank_one_updates += terms;
+      work += CostModel::update_work(job.size, terms);
+    } else {
+      state.rank_one_updates = 0;
+      work += CostModel::build_work(job.size);
+    }
+    state.order.assign(points.begin(), points.end());
+    state.regret = 0;
+  }
+  costs_.incremental.record(work, seconds_of([&] { backend_->update({jobs_, points_}); }));
+  for (const Slot slot : slots) {
+    states_[slot].dirty = false;
+    states_[slot].changes = 0;
+  }
+  counts_.updated += slots.size();
+}
+
+void Scheduler::gather(Span<const Slot> slots) {
+  jobs_.clear();
+  std::uint32_t total = 0;
+  for (const Slot slot : slots) {
+    jobs_.push_back({slot, total, states_[slot].leaf->size, 0});
+    total += static_cast<std::uint32_t>(jobs_.back().size);
+  }
+  if (points_.size() < total) points_.resize(total);
+  tbb::parallel_for(tbb::blocked_range<std::size_t>(0, jobs_.size(), 32), [&](auto range) {
+    for (std::size_t i = range.begin(); i < range.end(); ++i) {
+      states_[jobs_[i].slot].leaf->gather(&points_[jobs_[i].first]);
+    }
+  });
+}
+
+/// Variances need factors, and those of all the leaves asked about may not fit the cache at once.
+void Scheduler::predict_in_waves(Span<const Probe> probes, Span<Prediction> out) {
+  std::vector<Slot> slots = slots_of(probes);
+  // Factors in the cache go first, before new ones push them out.
+  std::partition(slots.begin(), slots.end(), [&](Slot slot) { return states_[slot].has_factor; });
+  std::vector<Probe> some;
+  std::vector<std::size_t> indices;
+  std::vector<Prediction> answers;
+  in_waves(slots, Kind::kFactor, [&](Span<const Slot> wave) {
+    to_refactor_.clear();
+    std::copy_if(wave.begin(), wave.end(), std::back_inserter(to_refactor_),
+                 [&](Slot slot) { return !std::exchange(states_[slot].has_factor, true); });
+    refactor(to_refactor_, Moment::kVariance);
+    if (wave.size() == slots.size()) {
+      backend_->predict(probes, Moment::kVariance, out);
+      return;
+    }
+    some.clear();
+    indices.clear();
+    const std::uint64_t mark = ++last_mark_;
+    for (const Slot slot : wave) states_[slot].mark = mark;
+    for (std::size_t i = 0; i < probes.size(); ++i) {
+      if (states_[probes[i].slot].mark != mark) continue;
+      some.push_back(probes[i]);
+      indices.push_back(i);
+    }
+    answers.resize(some.size());
+    backend_->predict(some, Moment::kVariance, answers);
+    for (std::size_t i = 0; i < some.size(); ++i) out[indices[i]] = answers[i];
+  });
+}
+
+std::vector<Slot> Scheduler::slots_of(Span<const Probe> probes) {
+  std::vector<Slot> slots;
+  const std::uint64_t mark = ++last_mark_;
+  for (const Probe& probe : probes) {
+    if (std::exchange(states_[probe.slot].mark, mark) != mark) slots.push_back(probe.slot);
+  }
+  return slots;
+}
+
+template <class Work>
+void Scheduler::in_waves(Span<const Slot> slots, Kind kind, Work work) {
+  const auto evict = [&](const MatrixCache::Entry& entry) { release(entry.slot, entry.kind); };
+  for (std::size_t first = 0, end = 0; first < slots.size(); first = end) {
+    for (std::size_t total = 0; end < slots.size(); ++end) {
+      const std::size_t bytes = matrix_bytes(kind, states_[slots[end]].leaf->size);
+      total += bytes;
+      if (total > cache_.budget() && end > first) break;
+      cache_.use({slots[end], kind, bytes});
+    }
+    cache_.trim(end - first, evict);
+    work(slots.subspan(first, end - first));
+  }
+  cache_.trim(0, evict);
+}
+
+void Scheduler::drop(Slot slot, Kind kind) {
+  const State& state = states_[slot];
+  if (kind == Kind::kFactor ? !state.has_factor : state.order.empty()) return;
+  cache_.erase(slot, kind);
+  release(slot, kind);
+}
+
+void Scheduler::release(Slot slot, Kind kind) {
+  if (kind == Kind::kFactor) {
+    states_[slot].has_factor = false;
+    backend_->drop_factor(slot);
+  } else {
+    states_[slot].order = std::vector<TrainingPoint>();
+    backend_->drop_precision(slot);
+  }
+}
+
+}  // namespace gpblox::host

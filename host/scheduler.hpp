@@ -1,0 +1,89 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "host/cost_model.hpp"
+#include "host/matrix_cache.hpp"
+#include "host/octree.hpp"
+#include "kernels/backend.hpp"
+
+namespace gpblox::host {
+
+enum class UpdatePolicy { kByCost, kRefactor, kIncremental };
+
+struct SolveCounts {
+  std::uint64_t refactored = 0;
+  std::uint64_t updated = 0;  ///< Through the precision, including those that built it.
+  std::uint64_t retries = 0;  ///< Factorisations that needed jitter.
+};
+
+/// Keeps a back end's slots in step with an octree's leaves, doing no work until it is needed.
+class Scheduler {
+ public:
+  /// A precision is rebuilt after this many rank-one terms, which bounds its drift.
+  static constexpr int kMaxRankOneUpdates = 4096;
+
+  Scheduler(kernels::Backend& backend, UpdatePolicy policy, std::size_t cache_bytes,
+            const CostModel& costs = {})
+      : backend_(&backend), policy_(policy), cache_(cache_bytes), costs_(costs) {}
+
+  /// Gives new leaves a slot, and marks changed ones dirty.
+  void note(const Octree::Changes& changes);
+
+  /// Brings the weights of every leaf up to date.
+  void solve_all();
+
+  /// Answers probes, first solving the leaves that they need and no others.
+  void predict(kernels::Span<const kernels::Probe> probes, kernels::Moment moment,
+               kernels::Span<kernels::Prediction> out);
+
+  const SolveCounts& counts() const { return counts_; }
+  std::size_t cached_bytes() const { return cache_.bytes(); }
+
+ private:
+  struct State {
+    const Leaf* leaf = nullptr;
+    bool dirty = false;
+    bool listed = false;  ///< In `dirty_`.
+    bool has_factor = false;
+    std::uint64_t mark = 0;  ///< Equal to `last_mark_` if it is in the set being worked on.
+    int changes = 0;         ///< Since its weights were solved.
+    double regret = 0;       ///< Seconds that having a precision would have saved.
+    int rank_one_updates = 0;
+    std::vector<kernels::TrainingPoint> order;  ///< The rows of its precision, if it has one.
+  };
+
+  void solve_weights(kernels::Span<const kernels::Slot> slots);
+  bool prefers_incremental(State& state) const;
+  void refactor(kernels::Span<const kernels::Slot> slots, kernels::Moment moment);
+  void update(kernels::Span<const kernels::Slot> slots);
+  void gather(kernels::Span<const kernels::Slot> slots);
+  void predict_in_waves(kernels::Span<const kernels::Probe> probes,
+                        kernels::Span<kernels::Prediction> out);
+  std::vector<kernels::Slot> slots_of(kernels::Span<const kernels::Probe> probes);
+
+  /// Calls `work` on runs of `slots` whose matrices fit the cache together, or on single slots.
+  template <class Work>
+  void in_waves(kernels::Span<const kernels::Slot> slots, MatrixCache::Kind kind, Work work);
+  void drop(kernels::Slot slot, MatrixCache::Kind kind);
+  void release(kernels::Slot slot, MatrixCache::Kind kind);
+
+  kernels::Backend* backend_;
+  UpdatePolicy policy_;
+  MatrixCache cache_;
+  CostModel costs_;
+  SolveCounts counts_;
+  std::vector<State> states_;
+  std::vector<kernels::Slot> free_slots_;
+  std::vector<kernels::Slot> dirty_;
+  std::uint64_t last_mark_ = 0;
+
+  // Kept between calls for their memory only.
+  std::vector<kernels::Slot> to_refactor_;
+  std::vector<kernels::Slot> to_update_;
+  std::vector<kernels::LeafJob> jobs_;
+  std::vector<kernels::TrainingPoint> points_;
+};
+
+}  // namespace gpblox::host

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <array>
+#include <deque>
+#include <vector>
+
+#include "host/store.hpp"
+
+namespace gpblox::host {
+
+/// How a point's statistics become a GP observation. Lengths are in voxels.
+struct ObservationModel {
+  float prior_mean;
+  float unit_noise;   ///< σ², the variance of an observation of weight 1.
+  float noise_floor;  ///< Variance that no amount of data removes.
+  float band;         ///< Points farther than this from the surface are not trained on,
+  float min_weight;   ///< nor are those with less evidence than this.
+  float free_space_gain;
+};
+
+/// The points of one block that train the GP.
+struct TrainingBlock {
+  struct Value {
+    float residual;
+    float noise;
+  };
+
+  Int3 key{};
+  Mask active = 0;
+  Mask changed = 0;  ///< Points that came, went or changed in the latest refresh.
+  std::array<Value, kernels::kBlockPoints> values{};
+};
+
+/// The paper's compressed training set (P, ζ, σ²/m): a function of the statistics alone.
+class TrainingSet {
+ public:
+  TrainingSet(const ObservationModel& model, const Store<kernels::Crossings>& free_space)
+      : model_(model), free_space_(&free_space) {}
+
+  /// Catches up with `store`, and returns the blocks that it touched.
+  const std::vector<const TrainingBlock*>& refresh(Store<kernels::Moments>& store);
+
+  /// Numbered as in the store. Their addresses never change.
+  const std::deque<TrainingBlock>& blocks() const { return blocks_; }
+
+ private:
+  void convert(const Store<kernels::Moments>::Block& from, TrainingBlock& to) const;
+
+  ObservationModel model_;
+  const Store<kernels::Crossings>* free_space_;
+  std::deque<TrainingBlock> blocks_;
+  std::vector<std::uint32_t> numbers_;
+  std::vector<const TrainingBlock*> touched_;
+};
+
+}  // namespace gpblox::host
