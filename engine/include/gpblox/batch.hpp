@@ -1,0 +1,33 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+
+namespace gpblox {
+
+/// What became of a frame's pixels.
+struct ReturnCounts {
+  std::int64_t used = 0;
+  std::int64_t no_return = 0;
+  std::int64_t out_of_range = 0;
+};
+
+/// What one frame adds to a map: exact sums at the pseudo-points near its surfaces. A map is the
+/// sum of its batches, in any order. Batches are immutable and cheap to copy.
+class Batch {
+ public:
+  /// Pseudo-points observed.
+  std::size_t points() const;
+  ReturnCounts returns() const;
+
+ private:
+  friend class Mapper;
+  struct Data;
+
+  explicit Batch(std::shared_ptr<const Data> data) : data_(std::move(data)) {}
+
+  std::shared_ptr<const Data> data_;
+};
+
+}  // namespace gpblox

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <filesystem>
+#include <string>
+#include <string_view>
+
+namespace gpblox {
+
+/// The bytes of a file. Throws FileError.
+std::string read_file(const std::filesystem::path& path);
+
+/// Replaces a file as maps and meshes are saved: after any failure, crash or loss of power, `path`
+/// holds either all of `bytes` or what it held before. Throws FileError.
+void write_file(const std::filesystem::path& path, std::string_view bytes);
+
+/// Throws the FileError that write_file() would, so that a long job can fail before it starts.
+void require_writable(const std::filesystem::path& path);
+
+}  // namespace gpblox

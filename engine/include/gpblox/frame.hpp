@@ -1,0 +1,42 @@
+// Sensor data, as views of the caller's memory. Nothing is kept after the call that takes them.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <variant>
+
+namespace gpblox {
+
+struct Rgb {
+  std::uint8_t red, green, blue;
+};
+
+template <class Pixel>
+struct ImageView {
+  const Pixel* data = nullptr;
+  int width = 0;
+  int height = 0;
+  /// From one row to the next; 0 if the rows are packed.
+  std::size_t stride_bytes = 0;
+};
+
+/// Pinhole intrinsics in pixels. The centre of the first pixel is (0, 0).
+struct Camera {
+  double fx = 0, fy = 0, cx = 0, cy = 0;
+};
+
+/// A depth image. The camera looks along z, with x to the right and y down.
+struct DepthFrame {
+  /// Depth along z. 0, 65535, NaN, infinity and negative values mean "no return".
+  std::variant<ImageView<std::uint16_t>, ImageView<float>> depth;
+  /// Depth units per metre. 0 takes 16-bit depth as millimetres and float depth as metres.
+  double units_per_metre = 0;
+  Camera camera;
+  /// Depths outside this range are ignored.
+  double min_range_m = 0.1;
+  double max_range_m = 5;
+  /// Optional. It covers the same view as the depth, at any resolution.
+  ImageView<Rgb> color;
+};
+
+}  // namespace gpblox

@@ -1,0 +1,5 @@
+// The whole public API.
+#pragma once
+
+#include "gpblox/file.hpp"
+#include "gpblox/mapper.hpp"

@@ -1,0 +1,106 @@
+#pragma once
+
+#include <Eigen/Geometry>
+#include <cmath>
+#include <filesystem>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "gpblox/batch.hpp"
+#include "gpblox/config.hpp"
+#include "gpblox/error.hpp"
+#include "gpblox/frame.hpp"
+#include "gpblox/mesh.hpp"
+
+namespace gpblox {
+
+struct QueryOptions {
+  /// Without it a query is several times faster, and `variance_m2` is NaN.
+  bool variance = true;
+};
+
+/// The map at one point. Its floats are NaN farther than a voxel from any trained pseudo-point.
+struct Answer {
+  /// To the nearest surface; positive in free space.
+  float distance_m;
+  float variance_m2;
+  Eigen::Vector3f gradient;
+
+  bool known() const { return !std::isnan(distance_m); }
+};
+
+struct MapInfo {
+  /// Pseudo-points observed, and how many of them train the GP.
+  std::size_t points = 0;
+  std::size_t training_points = 0;
+  std::size_t leaves = 0;
+  bool has_color = false;
+  /// Of the training points.
+  Eigen::AlignedBox3d bounds_m;
+};
+
+/// Work done by one Mapper so far.
+struct Counters {
+  std::uint64_t leaves_refactored = 0;
+  std::uint64_t leaves_updated_incrementally = 0;
+  /// Factorisations repeated with jitter.
+  std::uint64_t retries = 0;
+  /// Of factors and precisions, now.
+  std::size_t cached_bytes = 0;
+};
+
+/// A Gaussian-process signed-distance map. Any thread may call any method; calls take turns.
+class Mapper {
+ public:
+  /// Throws InputError for a setting out of range, BackendError if the back end cannot run here.
+  explicit Mapper(const Config& config = {});
+  Mapper(Mapper&&) noexcept;
+  Mapper& operator=(Mapper&&) noexcept;
+  ~Mapper();
+
+  /// Throws FileError, with the cause, for anything but a whole map.
+  static Mapper load(const std::filesystem::path& path, const Execution& execution = {});
+  /// Replaces `path` atomically. Throws FileError.
+  void save(const std::filesystem::path& path) const;
+
+  /// add(sample(frame, world_from_sensor)), and returns the batch.
+  Batch integrate(const DepthFrame& frame, const Eigen::Isometry3d& world_from_sensor);
+  /// Reads nothing from the map. Throws InputError for a bad frame or a pose that is not rigid.
+  Batch sample(const DepthFrame& frame, const Eigen::Isometry3d& world_from_sensor) const;
+  /// Throws InputError if the batch was sampled at another voxel size.
+  void add(const Batch& batch);
+  /// Adds a whole map. Throws InputError if its saved settings differ.
+  void merge(const Mapper& other);
+
+  /// Solves every leaf whose data has changed. It is optional, as queries solve what they need:
+  /// call it to choose when the time is spent.
+  void update();
+
+  std::vector<Answer> query(const Eigen::Vector3d* points_m, std::size_t count,
+                            const QueryOptions& options = {}) const;
+  std::vector<Answer> query(const std::vector<Eigen::Vector3d>& points_m,
+                            const QueryOptions& options = {}) const {
+    return query(points_m.data(), points_m.size(), options);
+  }
+
+  /// The zero level of the posterior mean.
+  Mesh mesh(const MeshOptions& options = {}) const;
+
+  /// 32 hex digits that are equal for two maps just when their statistics are.
+  std::string digest() const;
+  MapInfo info() const;
+  Counters counters() const;
+  const Config& config() const;
+  /// The back end in use: "cpu" or "cuda".
+  std::string backend() const;
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+/// The library's version, such as "0.1.0".
+std::string version();
+
+}  // namespace gpblox

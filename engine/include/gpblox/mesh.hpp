@@ -1,0 +1,40 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <array>
+#include <cstdint>
+#include <filesystem>
+#include <vector>
+
+#include "gpblox/frame.hpp"
+
+namespace gpblox {
+
+struct MeshOptions {
+  /// Marching-cubes cells along a voxel's edge, from 1 to 4.
+  int subdivisions = 2;
+  /// The surface is cut where the GP's standard deviation exceeds this.
+  double max_deviation_voxels = 0.4;
+};
+
+struct Vertex {
+  Eigen::Vector3d position_m;
+  /// Of unit length, towards free space.
+  Eigen::Vector3f normal;
+  float variance_m2;
+  /// Grey where no frame had colour.
+  Rgb color;
+  /// The most likely class; 0 is "unlabelled".
+  std::uint16_t label;
+};
+
+struct Mesh {
+  std::vector<Vertex> vertices;
+  /// Counter-clockwise when seen from free space.
+  std::vector<std::array<std::uint32_t, 3>> triangles;
+};
+
+/// Writes binary PLY, atomically. Throws FileError.
+void save_ply(const Mesh& mesh, const std::filesystem::path& path);
+
+}  // namespace gpblox

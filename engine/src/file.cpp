@@ -1,0 +1,141 @@
+#include "gpblox/file.hpp"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <cerrno>
+#include <system_error>
+
+#include "gpblox/error.hpp"
+
+namespace gpblox {
+
+namespace fs = std::filesystem;
+
+namespace {
+
+[[noreturn]] void fail(const char* verb, const fs::path& path, int error) {
+  const char* fix = "";
+  if (error == ENOENT) fix = *verb == 'w' ? "; create its folder first" : "; check the path";
+  if (error == EISDIR) fix = "; name a file";
+  if (error == ENOSPC || error == EDQUOT) fix = "; free some space or write elsewhere";
+  if (error == EACCES || error == EROFS) fix = "; check the permissions or use another path";
+  throw FileError(path.string() + ": cannot " + verb +
+                  " it: " + std::generic_category().message(error) + fix);
+}
+
+class Descriptor {
+ public:
+  Descriptor(const fs::path& path, int flags)
+      : number_(::open(path.c_str(), flags | O_CLOEXEC, 0666)) {}
+  Descriptor(const Descriptor&) = delete;
+  Descriptor& operator=(const Descriptor&) = delete;
+  ~Descriptor() {
+    if (is_open()) ::close(number_);
+  }
+
+  bool is_open() const { return number_ >= 0; }
+  int number() const { return number_; }
+
+  /// On failure, errno says why.
+  bool write_all(std::string_view bytes) const {
+    while (!bytes.empty()) {
+      const ssize_t written = ::write(number_, bytes.data(), bytes.size());
+      if (written < 0 && errno != EINTR) return false;
+      if (written > 0) bytes.remove_prefix(static_cast<std::size_t>(written));
+    }
+    return true;
+  }
+
+ private:
+  int number_;
+};
+
+/// A file beside the target that takes its place once whole, and is removed otherwise.
+class Draft {
+ public:
+  explicit Draft(const fs::path& path)
+      : path_(path),
+        target_(resolved(path)),
+        draft_(name_beside(target_)),
+        file_(draft_, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW) {
+    if (!file_.is_open()) fail("write", path_, errno);
+  }
+  Draft(const Draft&) = delete;
+  Draft& operator=(const Draft&) = delete;
+  ~Draft() { ::unlink(draft_.c_str()); }
+
+  void commit(std::string_view bytes) const {
+    struct stat old {};
+    if (::stat(target_.c_str(), &old) == 0) ::fchmod(file_.number(), old.st_mode & 0777);
+    if (!file_.write_all(bytes) || ::fsync(file_.number()) != 0 ||
+        ::rename(draft_.c_str(), target_.c_str()) != 0) {
+      fail("write", path_, errno);
+    }
+    const Descriptor folder(target_.parent_path(), O_RDONLY | O_DIRECTORY);
+    if (folder.is_open()) ::fsync(folder.number());
+  }
+
+ private:
+  /// Follows links, so that it is the file they name that is replaced.
+  static fs::path resolved(const fs::path& path) {
+    std::error_code error;
+    fs::path target = fs::weakly_canonical(fs::absolute(path, error), error);
+    if (error) fail("write", path, error.value());
+    if (fs::is_directory(target, error) || !target.has_filename()) fail("write", path, EISDIR);
+    return target;
+  }
+
+  static fs::path name_beside(const fs::path& target) {
+    static std::atomic<unsigned> serial{0};
+    return target.parent_path() /
+           (".gpblox-" + std::to_string(::getpid()) + "-" + std::to_string(serial++) + ".tmp");
+  }
+
+  fs::path path_;
+  fs::path target_;
+  fs::path draft_;
+  Descriptor file_;
+};
+
+/// Pipes and devices such as /dev/null are written to, never replaced.
+bool is_stream(const fs::path& path) {
+  std::error_code ignored;
+  return fs::is_other(fs::status(path, ignored));
+}
+
+}  // namespace
+
+std::string read_file(const fs::path& path) {
+  const Descriptor file(path, O_RDONLY);
+  struct stat status {};
+  if (!file.is_open() || ::fstat(file.number(), &status) != 0) fail("read", path, errno);
+  std::string bytes(static_cast<std::size_t>(status.st_size) + 1, '\0');
+  for (std::size_t size = 0;;) {
+    if (size == bytes.size()) bytes.resize(2 * size + 4096);
+    const ssize_t got = ::read(file.number(), &bytes[size], bytes.size() - size);
+    if (got < 0 && errno != EINTR) fail("read", path, errno);
+    if (got > 0) size += static_cast<std::size_t>(got);
+    if (got == 0) {
+      bytes.resize(size);
+      return bytes;
+    }
+  }
+}
+
+void write_file(const fs::path& path, std::string_view bytes) {
+  if (is_stream(path)) {
+    const Descriptor stream(path, O_WRONLY);
+    if (!stream.is_open() || !stream.write_all(bytes)) fail("write", path, errno);
+  } else {
+    Draft(path).commit(bytes);
+  }
+}
+
+void require_writable(const fs::path& path) {
+  if (!is_stream(path)) const Draft trial(path);
+}
+
+}  // namespace gpblox

@@ -1,0 +1,130 @@
+#include "engine/src/frame_jobs.hpp"
+
+#include <cmath>
+#include <sstream>
+
+#include "gpblox/error.hpp"
+
+namespace gpblox {
+namespace {
+
+constexpr int kMaxImageSide = 16384;
+
+/// Rotations saved with three decimals pass; a scale or a shear of one per cent does not.
+constexpr double kRotationTolerance = 0.01;
+
+/// Keeps sensor-relative floats good to a hundredth of a voxel.
+constexpr double kMaxRangeVoxels = 1e5;
+
+template <class... Parts>
+[[noreturn]] void reject(const Parts&... parts) {
+  std::ostringstream message;
+  (message << ... << parts);
+  throw InputError(message.str());
+}
+
+template <class Pixel>
+kernels::Raster raster_of(const ImageView<Pixel>& image, const char* name) {
+  if (image.data == nullptr) reject("the ", name, " image has no data");
+  if (image.width < 1 || image.height < 1 || std::max(image.width, image.height) > kMaxImageSide) {
+    reject("the ", name, " image is ", image.width, " x ", image.height,
+           " pixels; each side must be from 1 to ", kMaxImageSide);
+  }
+  const std::size_t packed = sizeof(Pixel) * static_cast<std::size_t>(image.width);
+  const std::size_t stride = image.stride_bytes == 0 ? packed : image.stride_bytes;
+  if (stride < packed || stride % alignof(Pixel) != 0) {
+    reject("the ", name, " image's stride is ", stride, " bytes; it must be at least ", packed,
+           " and a multiple of ", alignof(Pixel));
+  }
+  return {image.data, image.width, image.height, stride};
+}
+
+kernels::Pinhole pinhole_of(const Camera& camera, const kernels::Raster& image) {
+  // Rays must stay within about 89 degrees of the axis.
+  const auto sound = [](double focal, double centre, int size) {
+    return std::abs(focal) < 1e7 && std::abs(centre) + size < 100 * std::abs(focal);
+  };
+  if (!sound(camera.fx, camera.cx, image.width) || !sound(camera.fy, camera.cy, image.height)) {
+    reject("the intrinsics fx=", camera.fx, " fy=", camera.fy, " cx=", camera.cx, " cy=", camera.cy,
+           " do not describe a camera of ", image.width, " x ", image.height,
+           " pixels; give them in pixels");
+  }
+  return {static_cast<float>(camera.fx), static_cast<float>(camera.fy),
+          static_cast<float>(camera.cx), static_cast<float>(camera.cy)};
+}
+
+kernels::GridPose grid_pose_of(const Eigen::Isometry3d& world_from_sensor, double voxel_m) {
+  if (!world_from_sensor.matrix().allFinite()) reject("the pose holds NaN or infinity");
+  const Eigen::Matrix3d given = world_from_sensor.linear();
+  const Eigen::Matrix3d error = given.transpose() * given - Eigen::Matrix3d::Identity();
+  if (!(error.cwiseAbs().maxCoeff() <= kRotationTolerance) || given.determinant() < 0) {
+    reject("the pose is not rigid: its rotation scales, shears or mirrors");
+  }
+  if (!world_from_sensor.matrix().row(3).isApprox(Eigen::RowVector4d(0, 0, 0, 1), 1e-4)) {
+    reject("the last row of the pose is not 0 0 0 1; is the matrix transposed?");
+  }
+  const Eigen::Vector3d position = world_from_sensor.translation() / voxel_m;
+  constexpr double kLimit = kernels::kMaxCoordinate / 2.0;
+  if (position.cwiseAbs().maxCoeff() > kLimit) {
+    reject("the pose is more than ", kLimit * voxel_m / 1000,
+           " km from the origin; move the origin or use larger voxels");
+  }
+  // One Newton step towards the nearest rotation, in plain sums that round alike on every machine.
+  const auto axis = [&](int i) {
+    const auto column = [&](int j) {
+      return kernels::Double3{given(0, j), given(1, j), given(2, j)};
+    };
+    kernels::Double3 sum = column(i) * 1.5;
+    for (int j = 0; j < 3; ++j) sum = sum - column(j) * (0.5 * dot(column(j), column(i)));
+    return sum.cast<float>();
+  };
+  const kernels::Double3 exact{position.x(), position.y(), position.z()};
+  const kernels::Int3 origin = kernels::nearest_point(exact);
+  return {origin, (exact - origin.cast<double>()).cast<float>(), axis(0), axis(1), axis(2)};
+}
+
+/// The largest tile that spans under 0.6 degrees, and under two voxels at the far limit.
+int tile_bits_for(const DepthFrame& frame, const kernels::Raster& image, double voxel_m) {
+  const double focal = std::min(std::abs(frame.camera.fx), std::abs(frame.camera.fy));
+  const double limit = std::min({focal * 0.0105, focal * 2 * voxel_m / frame.max_range_m,
+                                 1.0 * image.width, 1.0 * image.height});
+  return limit >= 4 ? 2 : limit >= 2 ? 1 : 0;
+}
+
+}  // namespace
+
+kernels::DepthJob job_of(const DepthFrame& frame, const Eigen::Isometry3d& world_from_sensor,
+                         const Config& config) {
+  const double voxel_m = config.voxel_size_m;
+  kernels::DepthJob job{};
+  job.depth = std::visit([](const auto& image) { return raster_of(image, "depth"); }, frame.depth);
+  job.float_depth = std::holds_alternative<ImageView<float>>(frame.depth);
+  if (frame.color.data != nullptr) job.color = raster_of(frame.color, "colour");
+  job.camera = pinhole_of(frame.camera, job.depth);
+  job.pose = grid_pose_of(world_from_sensor, voxel_m);
+
+  const double usual_scale = job.float_depth ? 1 : 1000;
+  const double scale = frame.units_per_metre == 0 ? usual_scale : frame.units_per_metre;
+  if (!(scale >= 1e-3 && scale <= 1e9)) {
+    reject("units_per_metre is ", scale, "; it must be from 0.001 to 1e9, such as 1000 for mm");
+  }
+  if (!(frame.min_range_m >= 0 && frame.min_range_m < frame.max_range_m &&
+        frame.max_range_m <= kMaxRangeVoxels * voxel_m)) {
+    reject("the range is ", frame.min_range_m, " to ", frame.max_range_m,
+           " m; it must rise, and lie between 0 and ", kMaxRangeVoxels * voxel_m, " m");
+  }
+  job.units_per_voxel = static_cast<float>(scale * voxel_m);
+  job.min_depth = static_cast<float>(std::max(frame.min_range_m, 0.01 * voxel_m) * scale);
+  job.max_depth = static_cast<float>(frame.max_range_m * scale);
+
+  const bool paper = config.training_rule == TrainingRule::kPaper;
+  job.rule = paper ? kernels::TrainingRule::kPaper : kernels::TrainingRule::kRobust;
+  job.tile_bits = paper ? 0 : tile_bits_for(frame, job.depth, voxel_m);
+  job.free_range = static_cast<float>(config.free_space_range_voxels);
+  job.voxel_m = static_cast<float>(voxel_m);
+  job.truncation = static_cast<float>(config.truncation_voxels);
+  job.reach = config.frame_size / 2;
+  return job;
+}
+
+}  // namespace gpblox

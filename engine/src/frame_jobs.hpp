@@ -1,0 +1,16 @@
+// From the public frame types, checked, to the jobs that kernels take.
+#pragma once
+
+#include <Eigen/Geometry>
+
+#include "gpblox/config.hpp"
+#include "gpblox/frame.hpp"
+#include "kernels/sampling/depth_job.hpp"
+
+namespace gpblox {
+
+/// Throws InputError.
+kernels::DepthJob job_of(const DepthFrame& frame, const Eigen::Isometry3d& world_from_sensor,
+                         const Config& config);
+
+}  // namespace gpblox

@@ -1,0 +1,66 @@
+#include "engine/src/mesh/lattice.hpp"
+
+#include <algorithm>
+#include <limits>
+
+#include "kernels/point_set.hpp"
+
+namespace gpblox {
+
+using kernels::BlockMask;
+using kernels::Int3;
+
+namespace {
+
+/// Positions per call to the layer, which bounds the memory in flight.
+constexpr std::size_t kPositionsPerCall = 1 << 16;
+
+/// The voxels, each named by its lowest corner, that may hold a known position.
+std::vector<BlockMask> voxels_near_data(host::Layer& layer) {
+  kernels::PointSet set;
+  for (const auto& [key, mask] : layer.training_points()) set.insert(key, mask);
+  set.dilate();
+  std::vector<BlockMask> voxels = set.blocks();
+  std::sort(voxels.begin(), voxels.end(), [](auto a, auto b) { return a.key < b.key; });
+  return voxels;
+}
+
+}  // namespace
+
+Lattice sample_mean(host::Layer& layer, int subdivisions) {
+  Lattice lattice;
+  lattice.subdivisions = subdivisions;
+  const int side = lattice.side();
+  std::vector<kernels::Double3> positions;
+  std::vector<float*> targets;
+  std::vector<kernels::Prediction> answers;
+  const auto flush = [&] {
+    answers.resize(positions.size());
+    layer.predict(positions, kernels::Moment::kMean, answers);
+    for (std::size_t i = 0; i < answers.size(); ++i) {
+      if (answers[i].gap <= host::kKnownRadius) *targets[i] = answers[i].mean;
+    }
+    positions.clear();
+    targets.clear();
+  };
+  for (const BlockMask& voxels : voxels_near_data(layer)) {
+    lattice.index.insert(voxels.key);
+    lattice.chunks.push_back(
+        {voxels.key, std::vector<float>(static_cast<std::size_t>(side * side * side),
+                                        std::numeric_limits<float>::quiet_NaN())});
+    float* values = lattice.chunks.back().values.data();
+    kernels::for_each_bit(voxels.mask, [&](int bit) {
+      const Int3 low = kernels::offset_of(bit) * subdivisions;
+      kernels::for_each_in_box(low, low + kernels::splat(subdivisions - 1), [&](Int3 at) {
+        positions.push_back(kernels::first_point(voxels.key).cast<double>() +
+                            at.cast<double>() * (1.0 / subdivisions));
+        targets.push_back(&values[(at.z * side + at.y) * side + at.x]);
+      });
+    });
+    if (positions.size() >= kPositionsPerCall) flush();
+  }
+  flush();
+  return lattice;
+}
+
+}  // namespace gpblox

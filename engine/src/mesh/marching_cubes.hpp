@@ -1,0 +1,18 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "engine/src/mesh/lattice.hpp"
+
+namespace gpblox {
+
+struct Surface {
+  std::vector<kernels::Double3> vertices;  ///< In voxels. Some may be in no triangle.
+  std::vector<std::array<std::uint32_t, 3>> triangles;
+};
+
+/// The zero level of a lattice, through the cubes whose eight corners are known.
+Surface march_cubes(const Lattice& lattice);
+
+}  // namespace gpblox

@@ -1,0 +1,40 @@
+#include "engine/src/settings.hpp"
+
+#include <cmath>
+
+namespace gpblox {
+namespace {
+
+float squared(double value) { return static_cast<float>(value * value); }
+
+host::TreeShape shape_of(const Config& config) {
+  return {config.max_leaf_points, config.leaf_overlap};
+}
+
+host::UpdatePolicy policy_of(LeafUpdate update) {
+  if (update == LeafUpdate::kAuto) return host::UpdatePolicy::kByCost;
+  return update == LeafUpdate::kRefactor ? host::UpdatePolicy::kRefactor
+                                         : host::UpdatePolicy::kIncremental;
+}
+
+}  // namespace
+
+kernels::Model model_of(const Config& config) {
+  const bool tapered = config.kernel == Kernel::kCompactMatern;
+  const kernels::Prior prior{static_cast<float>(config.prior_mean_voxels),
+                             squared(config.prior_deviation_voxels),
+                             static_cast<float>(std::sqrt(3.0) / config.length_scale_voxels),
+                             static_cast<float>(tapered ? 1 / config.support_radius_voxels : 0)};
+  return {prior, shape_of(config).largest_support()};
+}
+
+host::LayerSettings layer_settings_of(const Config& config) {
+  const host::ObservationModel observations{
+      static_cast<float>(config.prior_mean_voxels), squared(config.noise_voxels),
+      squared(config.noise_floor_voxels),           static_cast<float>(config.band_voxels),
+      static_cast<float>(config.min_weight),        static_cast<float>(config.free_space_gain)};
+  return {observations, shape_of(config), policy_of(config.execution.leaf_update),
+          static_cast<std::size_t>(config.execution.cache_mib) << 20};
+}
+
+}  // namespace gpblox
