@@ -1,0 +1,45 @@
+find_package(CLI11 2 REQUIRED)
+find_package(nlohmann_json 3 REQUIRED)
+find_package(PNG REQUIRED)
+pkg_check_modules(GPBLOX_TURBOJPEG REQUIRED IMPORTED_TARGET libturbojpeg)
+pkg_check_modules(GPBLOX_YAML REQUIRED IMPORTED_TARGET yaml-cpp)
+
+# Readers, simulators and the renderer, which tests and benchmarks use too.
+add_library(gpblox_apps STATIC
+  datasets/folder.cpp
+  datasets/recording.cpp
+  datasets/slice.cpp
+  datasets/three_d_match.cpp
+  io/config_file.cpp
+  io/image.cpp
+  io/points_file.cpp
+  io/table.cpp
+  io/text.cpp
+  render/picture.cpp
+  render/rasterizer.cpp
+  render/view.cpp
+  sim/demo_room.cpp
+  sim/scene.cpp)
+gpblox_target(gpblox_apps)
+target_precompile_headers(gpblox_apps PRIVATE <Eigen/Geometry> <filesystem>)
+target_link_libraries(gpblox_apps
+  PUBLIC gpblox::gpblox
+  PRIVATE PNG::PNG PkgConfig::GPBLOX_TURBOJPEG PkgConfig::GPBLOX_YAML)
+
+add_executable(gpblox_cli
+  cli/bench_command.cpp
+  cli/build_commands.cpp
+  cli/command_line.cpp
+  cli/frame_loop.cpp
+  cli/main.cpp
+  cli/read_commands.cpp
+  cli/report.cpp
+  cli/steps.cpp
+  cli/terminal.cpp)
+gpblox_target(gpblox_cli)
+target_precompile_headers(gpblox_cli PRIVATE <Eigen/Geometry> <filesystem> <nlohmann/json.hpp>)
+target_compile_options(gpblox_cli PRIVATE -O1) # Nothing here is hot, and it halves a first build.
+target_link_libraries(gpblox_cli
+  PRIVATE gpblox_apps CLI11::CLI11 nlohmann_json::nlohmann_json TBB::tbb)
+set_target_properties(gpblox_cli PROPERTIES
+  OUTPUT_NAME gpblox RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

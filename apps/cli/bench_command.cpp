@@ -1,0 +1,109 @@
+#include <algorithm>
+#include <numeric>
+#include <random>
+
+#include "apps/cli/frame_loop.hpp"
+#include "apps/cli/steps.hpp"
+#include "apps/cli/terminal.hpp"
+
+namespace gpblox::apps {
+namespace {
+
+constexpr std::size_t kQueries = 200'000;
+
+struct Pass {
+  double fuse_ms = 0;
+  double update_ms = 0;
+  std::vector<double> frame_ms;
+};
+
+Pass time_mapping(const std::vector<Frame>& frames, Mapper& mapper) {
+  Pass pass;
+  for (const Frame& frame : frames) {
+    const Stopwatch clock;
+    mapper.integrate(frame.view(), frame.world_from_sensor);
+    const double fuse_ms = clock.milliseconds();
+    mapper.update();
+    pass.frame_ms.push_back(clock.milliseconds());
+    pass.fuse_ms += fuse_ms / static_cast<double>(frames.size());
+    pass.update_ms += (pass.frame_ms.back() - fuse_ms) / static_cast<double>(frames.size());
+  }
+  std::sort(pass.frame_ms.begin(), pass.frame_ms.end());
+  return pass;
+}
+
+/// Within a voxel of the surface and in random order, so that every query has real work to do.
+std::vector<Eigen::Vector3d> points_near(const Mesh& mesh, double voxel_m) {
+  std::mt19937 random(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp): the same points in every run.
+  std::uniform_int_distribution<std::size_t> vertex(0, mesh.vertices.size() - 1);
+  std::uniform_real_distribution<double> offset(-voxel_m / 2, voxel_m / 2);
+  std::vector<Eigen::Vector3d> points(kQueries);
+  for (Eigen::Vector3d& point : points) {
+    point = mesh.vertices[vertex(random)].position_m;
+    for (double& coordinate : point) coordinate += offset(random);
+  }
+  return points;
+}
+
+template <class Work>
+double best_ms(int passes, Work work) {
+  double best = HUGE_VAL;
+  for (int pass = 0; pass < passes; ++pass) {
+    const Stopwatch clock;
+    work();
+    best = std::min(best, clock.milliseconds());
+  }
+  return best;
+}
+
+}  // namespace
+
+Report run_bench(const Arguments& arguments) {
+  Mapper mapper(arguments.config);
+  ReadOptions depth_only = arguments.read;
+  depth_only.color = false;
+  const auto recording = open_recording(arguments.input, depth_only);
+  std::vector<Frame> frames;
+  const FrameCounts counts =
+      for_each_frame(*recording, chosen_frames(*recording, arguments), [&](Frame& frame) {
+        mapper.sample(frame.view(), frame.world_from_sensor);  // To skip those that map would.
+        frames.push_back(std::move(frame));
+      });
+
+  Pass best{HUGE_VAL, HUGE_VAL, {}};
+  double mesh_ms = HUGE_VAL;
+  Counters counters;
+  Mesh mesh;
+  for (int i = 0; i < arguments.passes; ++i) {
+    mapper = Mapper(arguments.config);
+    const Pass pass = time_mapping(frames, mapper);
+    if (pass.fuse_ms + pass.update_ms < best.fuse_ms + best.update_ms) best = pass;
+    counters = mapper.counters();
+    mesh_ms = std::min(mesh_ms, best_ms(1, [&] { mesh = mapper.mesh(arguments.meshing); }));
+  }
+  if (mesh.vertices.empty()) {
+    throw InputError(arguments.input.string() + ": it gave no surface to time; 'map' will say why");
+  }
+
+  const std::vector<Eigen::Vector3d> points = points_near(mesh, arguments.config.voxel_size_m);
+  const auto queries_per_s = [&](bool variance) {
+    const double ms = best_ms(arguments.passes, [&] { mapper.query(points, {variance}); });
+    return std::llround(1000 * kQueries / ms);
+  };
+  const auto per_frame = [&](std::uint64_t count) { return count / frames.size(); };
+  return {{"frames", counts.used},
+          {"skipped_frames", counts.skipped},
+          {"backend", mapper.backend()},
+          {"voxel", arguments.config.voxel_size_m},
+          {"fuse_ms", rounded(best.fuse_ms)},
+          {"update_ms", rounded(best.update_ms)},
+          {"frame_p50_ms", rounded(best.frame_ms[frames.size() / 2])},
+          {"frame_p99_ms", rounded(best.frame_ms[frames.size() * 99 / 100])},
+          {"refactored_per_frame", per_frame(counters.leaves_refactored)},
+          {"incremental_per_frame", per_frame(counters.leaves_updated_incrementally)},
+          {"mesh_ms", rounded(mesh_ms)},
+          {"queries_per_s", queries_per_s(false)},
+          {"variance_queries_per_s", queries_per_s(true)}};
+}
+
+}  // namespace gpblox::apps

@@ -1,0 +1,61 @@
+// The commands that make a map.
+#include "apps/cli/steps.hpp"
+#include "apps/cli/terminal.hpp"
+#include "apps/sim/demo_room.hpp"
+
+namespace gpblox::apps {
+namespace {
+
+Report save(const Mapper& mapper, const std::filesystem::path& path) {
+  mapper.save(path);
+  return {{"map", path.string()}, {"points", mapper.info().points}, {"digest", mapper.digest()}};
+}
+
+}  // namespace
+
+Report run_map(const Arguments& arguments) {
+  Mapper mapper(arguments.config);
+  const auto recording = open_recording(arguments.input, arguments.read);
+  check_output(arguments.out, {});
+  if (!arguments.mesh.empty()) check_output(arguments.mesh, {arguments.out});
+  catch_interrupts();
+  Report report = map_frames(*recording, arguments, mapper);
+  report.update(save(mapper, arguments.out));
+  if (!arguments.mesh.empty()) {
+    report.update(write_mesh(mapper.mesh(arguments.meshing), arguments.mesh));
+  }
+  return report;
+}
+
+Report run_demo(const Arguments& arguments) {
+  const std::filesystem::path folder = arguments.out.empty() ? "demo" : arguments.out;
+  std::error_code error;
+  std::filesystem::create_directories(folder, error);
+  if (error) throw FileError(folder.string() + ": cannot create the folder: " + error.message());
+  check_output(folder / "demo.gpb", {});
+
+  Mapper mapper(arguments.config);
+  catch_interrupts();
+  Report report = map_frames(*demo_recording(96, {}), arguments, mapper);
+  report.update(save(mapper, folder / "demo.gpb"));
+  const Mesh mesh = mapper.mesh();
+  report.update(write_mesh(mesh, folder / "demo.ply"));
+  report.update(write_picture(mesh, arguments, folder / "demo.png"));
+  return report;
+}
+
+Report run_merge(const Arguments& arguments) {
+  check_output(arguments.out, {});
+  Mapper sum = Mapper::load(arguments.maps.front(), arguments.config.execution);
+  for (auto path = arguments.maps.begin() + 1; path != arguments.maps.end(); ++path) {
+    try {
+      sum.merge(Mapper::load(*path, arguments.config.execution));
+    } catch (const InputError& error) {
+      throw InputError(path->string() + ": cannot add it to " + arguments.maps.front().string() +
+                       ", as " + error.what());
+    }
+  }
+  return save(sum, arguments.out);
+}
+
+}  // namespace gpblox::apps

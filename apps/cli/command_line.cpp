@@ -1,0 +1,220 @@
+#include "apps/cli/command_line.hpp"
+
+#include <CLI/CLI.hpp>
+#include <map>
+
+#include "apps/io/config_file.hpp"
+#include "apps/io/text.hpp"
+
+namespace gpblox::apps {
+namespace {
+
+constexpr int kBadUsage = 2;
+
+/// Unlike CLI::Range, it refuses NaN.
+CLI::Validator between(double low, double high) {
+  const std::string range = CLI::detail::to_string(low) + " to " + CLI::detail::to_string(high);
+  return {[=](const std::string& text) {
+            const double value = parse_number(text).value_or(NAN);
+            return value >= low && value <= high ? "" : "'" + text + "' is not from " + range;
+          },
+          ""};
+}
+
+/// Declares one command. Each method adds a group of options that several commands share.
+class Command {
+ public:
+  Command(CLI::App& app, Arguments& arguments) : app_(app), arguments_(arguments) {
+    app_.add_flag("--json", arguments_.json, "Print one JSON object");
+  }
+
+  template <class Value>
+  Command& require(const std::string& name, Value& value, const std::string& help) {
+    app_.add_option(name, value, help)->required()->type_name("PATH");
+    return *this;
+  }
+
+  template <class Value>
+  Command& allow(const std::string& name, Value& value, const std::string& help) {
+    app_.add_option(name, value, help)->type_name("PATH");
+    return *this;
+  }
+
+  template <class Value>
+  Command& number(const std::string& name, Value& value, double low, double high,
+                  const std::string& help) {
+    app_.add_option(name, value, help)->check(between(low, high));
+    return *this;
+  }
+
+  Command& reads_map() { return require("MAP", arguments_.map, "A map file (.gpb)").executes(); }
+
+  Command& reads_recording() {
+    require("INPUT", arguments_.input, "A recording; see docs/datasets.md");
+    text("--frames", "START:STOP[:STEP]", "Frames to use, as a Python slice",
+         [&frames = arguments_.frames](const std::string& value) {
+           const std::optional<Slice> slice = Slice::parse(value);
+           if (!slice) throw InputError("write it like 0:100 or ::2");
+           frames = *slice;
+         });
+    ReadOptions& read = arguments_.read;
+    number("--depth-scale", read.depth_scale, 1e-3, 1e9, "Depth units per metre [1000]");
+    number("--min-range", read.min_range_m, 0, 1e4, "Ignore returns nearer than this, in m [0.1]");
+    return number("--max-range", read.max_range_m, 1e-3, 1e4, "or farther than this [5]");
+  }
+
+  /// CLI11 runs callbacks in this order, so each of these overrides those before it.
+  Command& configures() {
+    Config& config = arguments_.config;
+    text("--preset", "paper", "Start from the paper's method instead of our defaults",
+         [&config](const std::string& name) {
+           if (name != "paper") throw InputError("the only preset is 'paper'");
+           config = Config::paper();
+         });
+    text("--config", "PATH", "Settings in YAML; see docs/cli.md",
+         [&config](const std::string& path) { apply_config_file(path, config); });
+    setting("--voxel", "voxel_size_m", "FLOAT", "Spacing of the pseudo-points, in m [0.05]");
+    return executes();
+  }
+
+  Command& executes() {
+    setting("--backend", "backend", "auto|cpu|cuda", "Where to compute [auto]");
+    return setting("--threads", "threads", "INT", "Threads to use [0: one per core]");
+  }
+
+  Command& meshes() {
+    MeshOptions& options = arguments_.meshing;
+    number("--subdivisions", options.subdivisions, 1, 4, "Mesh cells along a voxel's edge [2]");
+    return number("--max-deviation", options.max_deviation_voxels, 1e-3, 1e3,
+                  "Cut the mesh where the GP is less sure than this, in voxels [" +
+                      CLI::detail::to_string(options.max_deviation_voxels) + "]");
+  }
+
+  Command& draws() {
+    text("--mode", "shaded|plain|variance", "What to paint the surface with [shaded]",
+         [&paint = arguments_.paint](const std::string& name) {
+           const std::map<std::string, Paint> paints{{"shaded", Paint::kShaded},
+                                                     {"plain", Paint::kPlain},
+                                                     {"variance", Paint::kVariance}};
+           if (paints.count(name) == 0) throw InputError("choose shaded, plain or variance");
+           paint = paints.at(name);
+         });
+    ViewRequest& view = arguments_.view;
+    vector("--eye", view.eye, "Where the camera is [outside the map]");
+    vector("--look-at", view.target, "What it looks at [the map's centre]");
+    vector("--up", view.up, "Which way is up [guessed from the surface]");
+    number("--width", view.width, 16, 4096, "In pixels [1280]");
+    return number("--height", view.height, 16, 4096, "In pixels [800]");
+  }
+
+ private:
+  /// An InputError from `apply` becomes a usage error.
+  Command& text(const std::string& name, const std::string& type, const std::string& help,
+                const std::function<void(const std::string&)>& apply) {
+    const auto checked = [name, apply](const std::string& value) {
+      try {
+        apply(value);
+      } catch (const InputError& error) {
+        throw CLI::ValidationError(name, error.what());
+      }
+    };
+    app_.add_option_function<std::string>(name, checked, help)->type_name(type);
+    return *this;
+  }
+
+  Command& setting(const std::string& name, const std::string& field, const std::string& type,
+                   const std::string& help) {
+    return text(name, type, help, [&config = arguments_.config, field](const std::string& value) {
+      config.set(field, value);
+    });
+  }
+
+  void vector(const std::string& name, std::optional<Eigen::Vector3d>& vector,
+              const std::string& help) {
+    text(name, "X,Y,Z", help, [&vector](const std::string& value) {
+      const std::vector<std::string> parts = CLI::detail::split(value, ',');
+      vector = Eigen::Vector3d::Constant(NAN);
+      for (std::size_t i = 0; parts.size() == 3 && i < 3; ++i) {
+        vector->data()[i] = parse_number(trim(parts[i])).value_or(NAN);
+      }
+      if (!vector->allFinite()) throw InputError("write three numbers, like 1,-2,1.5");
+    });
+  }
+
+  CLI::App& app_;
+  Arguments& arguments_;
+};
+
+void declare_commands(CLI::App& app, Invocation& invocation) {
+  Arguments& a = invocation.arguments;
+  const auto command = [&](const char* name, auto* run, const char* help, const char* examples) {
+    CLI::App* sub = app.add_subcommand(name, help)->footer(std::string("Examples:\n") + examples);
+    sub->callback([&invocation, run] { invocation.run = run; });
+    return Command(*sub, a);
+  };
+  command("demo", run_demo, "Map a simulated room; write a map, a mesh and a picture",
+          "  gpblox demo\n  gpblox demo --out fine --voxel 0.02")
+      .allow("--out", a.out, "Folder to write to [demo]")
+      .configures();
+  command("map", run_map, "Map a recording",
+          "  gpblox map kitchen/ --out kitchen.gpb --mesh kitchen.ply\n"
+          "  gpblox map kitchen/ --out fine.gpb --voxel 0.02 --frames 0:100")
+      .reads_recording()
+      .require("--out", a.out, "The map to write")
+      .allow("--mesh", a.mesh, "Also write a PLY mesh")
+      .configures()
+      .meshes();
+  command("mesh", run_mesh, "Write a map's surface as a PLY mesh",
+          "  gpblox mesh kitchen.gpb --out kitchen.ply")
+      .reads_map()
+      .require("--out", a.out, "The mesh to write")
+      .meshes();
+  command("query", run_query, "Print the distance, variance and gradient at points, as CSV",
+          "  gpblox query kitchen.gpb points.csv\n  echo 0.5,0,1.2 | gpblox query kitchen.gpb -")
+      .reads_map()
+      .require("POINTS", a.points, "One x,y,z per line, in metres; - for standard input")
+      .allow("--out", a.out, "Write the CSV here instead");
+  command("info", run_info, "Describe a map", "  gpblox info kitchen.gpb --json").reads_map();
+  command("merge", run_merge, "Add maps that share a world frame and settings",
+          "  gpblox merge monday.gpb tuesday.gpb --out both.gpb")
+      .require("MAPS", a.maps, "The maps to add")
+      .require("--out", a.out, "The map to write")
+      .executes();
+  command("render", run_render, "Draw a map as a PNG picture",
+          "  gpblox render kitchen.gpb --out kitchen.png\n"
+          "  gpblox render kitchen.gpb --out sure.png --mode variance --eye 0,-1,-2")
+      .reads_map()
+      .require("--out", a.out, "The picture to write")
+      .draws()
+      .meshes();
+  command("bench", run_bench, "Time each stage on frames held in memory",
+          "  gpblox bench kitchen/ --threads 2 --json")
+      .reads_recording()
+      .number("--passes", a.passes, 1, 1000, "Report the best of this many [3]")
+      .configures()
+      .meshes();
+}
+
+}  // namespace
+
+std::variant<Invocation, int> parse_command_line(int argc, const char* const* argv) {
+  CLI::App app("Gaussian-process signed-distance maps from posed depth images.", "gpblox");
+  app.set_version_flag("--version", "gpblox " + version());
+  app.require_subcommand(0, 1);
+  app.get_formatter()->column_width(34);
+  Invocation invocation{nullptr, {}};
+  declare_commands(app, invocation);
+  app.footer(
+      "Examples:\n  gpblox demo\n  gpblox map kitchen/ --out kitchen.gpb --mesh kitchen.ply\n"
+      "  gpblox map --help");
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : kBadUsage;
+  }
+  if (invocation.run != nullptr) return invocation;
+  std::cerr << app.help();
+  return kBadUsage;
+}
+
+}  // namespace gpblox::apps

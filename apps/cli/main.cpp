@@ -1,0 +1,42 @@
+#include <tbb/global_control.h>
+#include <tbb/info.h>
+
+#include <iostream>
+
+#include "apps/cli/command_line.hpp"
+#include "apps/cli/terminal.hpp"
+
+namespace gpblox::apps {
+namespace {
+
+/// What a shell reports for a command ended by Ctrl-C.
+constexpr int kInterrupted = 130;
+
+int run(int argc, const char* const* argv) {
+  const auto parsed = parse_command_line(argc, argv);
+  if (const int* status = std::get_if<int>(&parsed)) return *status;
+  const auto& [command, arguments] = std::get<Invocation>(parsed);
+
+  // --threads covers decoding too.
+  const int threads = arguments.config.execution.threads;
+  const tbb::global_control limit(
+      tbb::global_control::max_allowed_parallelism,
+      static_cast<std::size_t>(threads > 0 ? threads : tbb::info::default_concurrency()));
+  print_report(command(arguments), arguments.json);
+  if (!std::cout.flush()) throw FileError("standard output: cannot write to it; is the disk full?");
+  return interrupted() ? kInterrupted : 0;
+}
+
+}  // namespace
+}  // namespace gpblox::apps
+
+int main(int argc, char** argv) {
+  try {
+    return gpblox::apps::run(argc, argv);
+  } catch (const std::bad_alloc&) {
+    std::cerr << "error: out of memory; use larger voxels or fewer frames\n";
+  } catch (const std::exception& error) {
+    std::cerr << "error: " << error.what() << '\n';
+  }
+  return 1;
+}

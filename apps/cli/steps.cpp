@@ -1,0 +1,100 @@
+#include "apps/cli/steps.hpp"
+
+#include "apps/cli/frame_loop.hpp"
+#include "apps/cli/terminal.hpp"
+
+namespace gpblox::apps {
+
+namespace fs = std::filesystem;
+
+namespace {
+
+std::string why_empty(const FrameCounts& frames, const ReturnCounts& pixels) {
+  if (interrupted()) return "it was interrupted first";
+  if (frames.used == 0) return "every frame was skipped; see the warnings above";
+  if (pixels.out_of_range > pixels.used) {
+    return "the depths are out of range; check --depth-scale and --max-range";
+  }
+  return "the depth images hold no surface";
+}
+
+}  // namespace
+
+std::vector<std::size_t> chosen_frames(const Recording& recording, const Arguments& arguments) {
+  std::vector<std::size_t> indices = arguments.frames.indices(recording.size());
+  if (indices.empty()) {
+    throw InputError(arguments.input.string() + ": --frames picks none of its " +
+                     std::to_string(recording.size()) + " frames; they count from 0");
+  }
+  return indices;
+}
+
+Report map_frames(const Recording& recording, const Arguments& arguments, Mapper& mapper) {
+  ReturnCounts pixels;
+  std::size_t observations = 0;
+  std::pair<int, int> first_size;
+  const Stopwatch clock;
+  const FrameCounts frames =
+      for_each_frame(recording, chosen_frames(recording, arguments), [&](const Frame& frame) {
+        const std::pair size(frame.depth.width, frame.depth.height);
+        if (first_size.first == 0) first_size = size;
+        if (size != first_size) {
+          throw InputError(
+              "its depth image differs in size from the first, so the intrinsics "
+              "cannot fit both");
+        }
+        const Batch batch = mapper.integrate(frame.view(), frame.world_from_sensor);
+        observations += batch.points();
+        pixels.used += batch.returns().used;
+        pixels.no_return += batch.returns().no_return;
+        pixels.out_of_range += batch.returns().out_of_range;
+      });
+  if (observations == 0) {
+    throw InputError(arguments.input.string() + ": nothing was mapped, as " +
+                     why_empty(frames, pixels));
+  }
+  if (interrupted())
+    warn("interrupted; saving the " + std::to_string(frames.used) + " frames mapped");
+  return {{"frames", frames.used},
+          {"skipped_frames", frames.skipped},
+          {"interrupted", interrupted()},
+          {"pixels_used", pixels.used},
+          {"pixels_no_return", pixels.no_return},
+          {"pixels_out_of_range", pixels.out_of_range},
+          {"backend", mapper.backend()},
+          {"seconds", rounded(clock.seconds())}};
+}
+
+void check_output(const fs::path& out, const std::vector<fs::path>& kept) {
+  require_writable(out);
+  for (const fs::path& other : kept) {
+    if (fs::weakly_canonical(fs::absolute(out)) == fs::weakly_canonical(fs::absolute(other))) {
+      throw FileError(out.string() + ": writing it would overwrite the map; choose another name");
+    }
+  }
+}
+
+Report write_mesh(const Mesh& mesh, const fs::path& path) {
+  if (mesh.triangles.empty()) warn("the map has no surface that it is sure of; the mesh is empty");
+  save_ply(mesh, path);
+  return {{"mesh", path.string()},
+          {"vertices", mesh.vertices.size()},
+          {"triangles", mesh.triangles.size()}};
+}
+
+Report write_picture(const Mesh& mesh, const Arguments& arguments, const fs::path& path) {
+  if (mesh.triangles.empty()) {
+    throw InputError(arguments.map.string() +
+                     ": it has no surface to draw; map more frames, or raise --max-deviation");
+  }
+  const Picture picture = draw_picture(mesh, choose_view(mesh, arguments.view), arguments.paint);
+  write_png(path, picture.image);
+  Report report{{"picture", path.string()}};
+  if (arguments.paint == Paint::kVariance) {
+    report["blue_deviation_mm"] = rounded(1000 * picture.low_deviation_m);
+    report["yellow_deviation_mm"] = rounded(1000 * picture.high_deviation_m);
+  }
+  return report;
+}
+
+}  // namespace gpblox::apps

@@ -1,0 +1,56 @@
+#include "apps/datasets/folder.hpp"
+
+#include <algorithm>
+#include <string>
+
+#include "gpblox/error.hpp"
+
+namespace gpblox::apps {
+
+namespace fs = std::filesystem;
+
+namespace {
+
+/// The name with each run of digits padded to one width.
+std::string sort_key(std::string_view name) {
+  constexpr std::size_t kWidth = 24;
+  std::string key;
+  while (!name.empty()) {
+    const std::size_t digits = std::min(name.find_first_not_of("0123456789"), name.size());
+    if (digits > 0) key.append(kWidth - std::min(digits, kWidth), '0');
+    key += name.substr(0, std::max<std::size_t>(digits, 1));
+    name.remove_prefix(std::max<std::size_t>(digits, 1));
+  }
+  return key;
+}
+
+}  // namespace
+
+std::vector<fs::path> list_folder(const fs::path& folder, std::string_view prefix,
+                                  std::string_view suffix) {
+  std::error_code error;
+  if (!fs::is_directory(folder, error)) return {};
+  std::vector<std::pair<std::string, fs::path>> found;
+  for (fs::directory_iterator at(folder, error); !error && at != fs::directory_iterator();
+       at.increment(error)) {
+    const std::string name = at->path().filename().string();
+    if (name.front() != '.' && name.size() >= prefix.size() + suffix.size() &&
+        name.compare(0, prefix.size(), prefix) == 0 &&
+        name.compare(name.size() - suffix.size(), suffix.size(), suffix) == 0) {
+      found.emplace_back(sort_key(name), at->path());
+    }
+  }
+  if (error) throw FileError(folder.string() + ": cannot list it: " + error.message());
+  std::sort(found.begin(), found.end());
+  std::vector<fs::path> paths;
+  paths.reserve(found.size());
+  for (auto& entry : found) paths.push_back(std::move(entry.second));
+  return paths;
+}
+
+bool is_present(const fs::path& path) {
+  std::error_code ignored;
+  return fs::exists(path, ignored);
+}
+
+}  // namespace gpblox::apps

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <Eigen/Geometry>
+#include <filesystem>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "apps/io/image.hpp"
+
+namespace gpblox::apps {
+
+/// A decoded frame that owns its pixels.
+struct Frame {
+  Eigen::Isometry3d world_from_sensor = Eigen::Isometry3d::Identity();
+  Image<std::uint16_t> depth;
+  Image<Rgb> color;
+  /// Everything about the sensor but its images.
+  DepthFrame sensor;
+
+  DepthFrame view() const {
+    DepthFrame frame = sensor;
+    frame.depth = depth.view();
+    frame.color = color.view();
+    return frame;
+  }
+};
+
+/// What the user may say about a recording. Whatever is left out takes its layout's default.
+struct ReadOptions {
+  std::optional<double> depth_scale;
+  std::optional<double> min_range_m;
+  std::optional<double> max_range_m;
+  bool color = true;
+
+  void apply_to(DepthFrame& sensor) const {
+    sensor.units_per_metre = depth_scale.value_or(sensor.units_per_metre);
+    sensor.min_range_m = min_range_m.value_or(sensor.min_range_m);
+    sensor.max_range_m = max_range_m.value_or(sensor.max_range_m);
+  }
+};
+
+/// A sequence of posed frames.
+class Recording {
+ public:
+  Recording() = default;
+  Recording(const Recording&) = delete;
+  Recording& operator=(const Recording&) = delete;
+  virtual ~Recording() = default;
+
+  virtual std::size_t size() const = 0;
+
+  /// How a warning refers to a frame.
+  virtual std::string name(std::size_t index) const = 0;
+
+  /// May be called from several threads. Throws FileError for a frame that cannot be read.
+  virtual Frame load(std::size_t index) const = 0;
+};
+
+/// Recognises `input` by its layout. Throws FileError if it has none that we know.
+std::unique_ptr<Recording> open_recording(const std::filesystem::path& input,
+                                          const ReadOptions& options);
+
+}  // namespace gpblox::apps

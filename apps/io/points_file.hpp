@@ -1,0 +1,13 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <vector>
+
+#include "apps/io/table.hpp"
+
+namespace gpblox::apps {
+
+/// Points in metres: the columns headed x, y and z, or else rows of just three numbers.
+std::vector<Eigen::Vector3d> read_points(const Table& table);
+
+}  // namespace gpblox::apps

@@ -1,0 +1,143 @@
+#include "apps/io/table.hpp"
+
+#include <algorithm>
+
+#include "apps/io/text.hpp"
+#include "gpblox/error.hpp"
+
+namespace gpblox::apps {
+namespace {
+
+constexpr auto kNone = std::string_view::npos;
+
+/// The first of `marks` that is not between double quotes.
+std::size_t find_unquoted(std::string_view text, std::string_view marks) {
+  bool quoted = false;
+  for (std::size_t i = 0; i < text.size(); ++i) {
+    if (text[i] == '"') quoted = !quoted;
+    if (!quoted && marks.find(text[i]) != kNone) return i;
+  }
+  return kNone;
+}
+
+/// Runs of blanks count as one separator; other separators may enclose empty fields.
+std::vector<std::string_view> split(std::string_view line, std::string_view separators) {
+  std::vector<std::string_view> fields;
+  for (std::size_t end = 0; end != kNone; line.remove_prefix(std::min(end + 1, line.size()))) {
+    end = find_unquoted(line, separators);
+    std::string_view field = trim(line.substr(0, end));
+    if (field.empty() && separators.front() == ' ') continue;
+    if (field.size() > 1 && field.front() == '"' && field.back() == '"') {
+      field = trim(field.substr(1, field.size() - 2));
+    }
+    fields.push_back(field);
+  }
+  while (!fields.empty() && fields.back().empty()) fields.pop_back();
+  return fields;
+}
+
+bool is_number(std::string_view field) { return parse_number(field).has_value(); }
+
+/// Under a header with tabs, tabs separate cells that may be empty or hold several words. Otherwise
+/// they are blanks like any other.
+std::vector<std::string_view> fields_of(std::string_view line, bool tabbed) {
+  if (tabbed && line.find('\t') != kNone) return split(line, "\t");
+  for (const std::string_view separator : {";", "|"}) {
+    if (find_unquoted(line, separator) != kNone) return split(line, separator);
+  }
+  if (find_unquoted(line, ",") == kNone) return split(line, " \t");
+  // Commas inside blank-separated numbers, as in "1,5 2,5", are decimal commas.
+  const auto words = split(line, " \t");
+  const bool decimal = words.size() > 1 && std::all_of(words.begin(), words.end(), [](auto word) {
+                         return word.find(',') == kNone ||
+                                (is_number(word) && word.front() != ',' && word.back() != ',');
+                       });
+  return decimal ? words : split(line, ",");
+}
+
+/// Mostly words, starting with one. A first row with a typing error is not, and gets reported.
+bool is_heading(const std::vector<std::string_view>& fields) {
+  const auto numbers =
+      static_cast<std::size_t>(std::count_if(fields.begin(), fields.end(), is_number));
+  const auto starts_like_number = [](std::string_view field) {
+    return field.find_first_of("0123456789+-.") == 0;
+  };
+  return 2 * numbers <= fields.size() && !starts_like_number(fields.front()) &&
+         !is_number(fields.front());
+}
+
+}  // namespace
+
+Table::Table(const std::filesystem::path& path) : Table(path, read_text(path)) {}
+
+Table::Table(std::filesystem::path path, std::string text)
+    : path_(std::move(path)), text_(std::move(text)) {
+  std::string_view rest = text_;
+  bool tabbed = false;
+  for (int number = 1; !rest.empty(); ++number) {
+    const std::string_view line = rest.substr(0, rest.find('\n'));
+    rest.remove_prefix(std::min(line.size() + 1, rest.size()));
+    const std::size_t comment = find_unquoted(line, "#");
+    const std::string_view content = line.substr(0, comment);
+    Row row{number, fields_of(content, tabbed)};
+    if (row.fields.empty()) {
+      // NumPy writes its header as a comment.
+      if (comment != kNone && rows_.empty()) {
+        headings_.push_back({number, fields_of(line.substr(comment + 1), false)});
+      }
+    } else if (rows_.empty() && is_heading(row.fields)) {
+      tabbed = trim(content).find('\t') != kNone && content.find_first_of(",;") == kNone;
+      headings_.push_back({number, fields_of(content, tabbed)});
+    } else {
+      rows_.push_back(std::move(row));
+    }
+  }
+}
+
+double Table::number(const Row& row, std::size_t column) const {
+  if (column >= row.fields.size()) {
+    fail(row, "column " + std::to_string(column + 1) + " is missing; complete or remove the line");
+  }
+  const std::string_view field = row.fields[column];
+  const std::optional<double> value = parse_number(field);
+  if (!value) {
+    fail(row, "'" + std::string(field.substr(0, 40)) + "' in column " + std::to_string(column + 1) +
+                  " is not a number; write it like -1234.5");
+  }
+  if (const std::size_t mark = field.find_first_of(".,"); mark != kNone) {
+    if (decimal_mark_ != 0 && decimal_mark_ != field[mark]) {
+      fail(row, "'" + std::string(field) + "' is ambiguous, as earlier numbers have '" +
+                    decimal_mark_ +
+                    "' for a decimal mark; use one mark, and no thousands separator");
+    }
+    decimal_mark_ = field[mark];
+  }
+  return *value;
+}
+
+Eigen::MatrixXd Table::matrix(std::size_t height, std::size_t width) const {
+  const std::string shape =
+      std::to_string(height) + " rows of " + std::to_string(width) + " numbers";
+  const bool flat = rows_.size() == 1 && rows_[0].fields.size() == height * width;
+  if (!flat && rows_.size() != height) {
+    throw FileError(path_.string() + ": it has " + std::to_string(rows_.size()) +
+                    " rows of numbers, but must have " + shape);
+  }
+  Eigen::MatrixXd matrix(height, width);
+  for (std::size_t i = 0; i < height * width; ++i) {
+    const Row& row = rows_[flat ? 0 : i / width];
+    if (!flat && row.fields.size() != width) {
+      fail(row,
+           "it has " + std::to_string(row.fields.size()) + " values; the file must have " + shape);
+    }
+    matrix(static_cast<Eigen::Index>(i / width), static_cast<Eigen::Index>(i % width)) =
+        number(row, flat ? i : i % width);
+  }
+  return matrix;
+}
+
+void Table::fail(const Row& row, const std::string& cause) const {
+  fail_at(path_, row.line, cause);
+}
+
+}  // namespace gpblox::apps

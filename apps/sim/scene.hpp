@@ -1,0 +1,53 @@
+#pragma once
+
+#include <Eigen/Geometry>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "apps/datasets/recording.hpp"
+
+namespace gpblox::apps {
+
+/// A box, a ball or an upright cylinder.
+struct Solid {
+  enum class Shape { kBox, kBall, kCylinder };
+
+  Shape shape;
+  Eigen::Vector3d centre_m;
+  Eigen::Vector3d half_size_m;  ///< Its x is the radius of a round shape.
+  Rgb color{200, 200, 200};
+  double yaw = 0;
+};
+
+/// Solids whose exact distances are known, for the demo and as ground truth for tests.
+class Scene {
+ public:
+  struct Hit {
+    double along;  ///< In lengths of the ray's direction.
+    const Solid* solid;
+  };
+
+  explicit Scene(std::vector<Solid> solids);
+
+  double distance(const Eigen::Vector3d& point) const;
+  std::optional<Hit> cast(const Eigen::Vector3d& eye, const Eigen::Vector3d& direction) const;
+
+ private:
+  std::vector<Solid> solids_;
+  std::vector<Eigen::Matrix3d> solid_from_world_;
+};
+
+struct SimulatedCamera {
+  int width = 640;
+  int height = 480;
+  double focal = 525;
+  /// 1 is about a Kinect: a deviation of 1.5 mm × (depth in metres)².
+  double noise = 1;
+
+  /// Depth in millimetres, and colour.
+  Frame capture(const Scene& scene, const Eigen::Isometry3d& world_from_camera,
+                std::uint32_t seed) const;
+};
+
+}  // namespace gpblox::apps
