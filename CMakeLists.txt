@@ -1,0 +1,26 @@
+cmake_minimum_required(VERSION 3.22)
+project(gpblox VERSION 0.1.0 LANGUAGES CXX
+        DESCRIPTION "Gaussian-process signed-distance mapping in real time")
+
+option(GPBLOX_BUILD_APPS "Build the gpblox command" ${PROJECT_IS_TOP_LEVEL})
+option(GPBLOX_BUILD_TESTS "Build the tests" OFF)
+option(GPBLOX_BUILD_BENCHMARKS "Build the benchmarks" OFF)
+option(GPBLOX_WARNINGS_AS_ERRORS "Fail on any compiler warning" OFF)
+set(GPBLOX_SANITIZE "" CACHE STRING "Sanitizers, as -fsanitize takes them")
+
+include(cmake/Options.cmake)
+include(cmake/Dependencies.cmake)
+
+add_subdirectory(kernels)
+add_subdirectory(host)
+add_subdirectory(engine)
+if(GPBLOX_BUILD_APPS)
+  add_subdirectory(apps)
+endif()
+if(GPBLOX_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+if(GPBLOX_BUILD_BENCHMARKS)
+  add_subdirectory(bench)
+endif()

@@ -1,0 +1,209 @@
+#include "host/layer.hpp"
+
+#include <gtest/gtest.h>
+
+#include "host/map.hpp"
+#include "kernels/cpu/backend.hpp"
+#include "kernels/reference/gp.hpp"
+#include "tests/support/statistics.hpp"
+
+namespace gpblox::test {
+namespace {
+
+using host::UpdatePolicy;
+using kernels::Double3;
+using kernels::Int3;
+using kernels::Moment;
+using kernels::Prediction;
+
+struct Rig {
+  explicit Rig(UpdatePolicy policy, std::size_t cache_bytes = 1 << 26, int max_points = 200)
+      : map({kObservations, {max_points, 1.5}, policy, cache_bytes}, *backend) {}
+
+  std::vector<Prediction> predict(const std::vector<Double3>& positions, Moment moment) {
+    std::vector<Prediction> answers(positions.size());
+    map.geometry().predict(positions, moment, answers);
+    return answers;
+  }
+
+  const host::Scheduler& scheduler() { return map.geometry().scheduler(); }
+
+  std::unique_ptr<kernels::Backend> backend = kernels::cpu::make_backend({kMatern, kExtent});
+  host::Map map;
+};
+
+/// Noisy observations of the plane z = 0.2, at a share of the points of a square.
+kernels::Statistics plane_batch(Random& random, int side, double share) {
+  kernels::Statistics batch;
+  for_each_in_box(Int3{0, 0, -1}, Int3{side - 1, side - 1, 1}, [&](Int3 point) {
+    if (!random.chance(share)) return;
+    add_observation(batch.geometry, point, random.real_f(0.2, 2),
+                    static_cast<float>(point.z - 0.2 + 0.05 * random.normal()));
+  });
+  return batch;
+}
+
+std::vector<Double3> plane_probes(int side) {
+  Random random(9);
+  std::vector<Double3> positions(200);
+  for (Double3& p : positions)
+    p = {random.real(0, side - 1), random.real(0, side - 1), random.real(-1, 1)};
+  return positions;
+}
+
+void expect_same_means(const std::vector<Prediction>& a, const std::vector<Prediction>& b) {
+  for (std::size_t i = 0; i < a.size(); ++i) ASSERT_NEAR(a[i].mean, b[i].mean, 1e-3);
+}
+
+// Proposition 1, through the real statistics, tree and back end.
+TEST(Layer, CompressedEqualsUncompressedGp) {
+  Random random(1);
+  constexpr int kCount = 400;
+  Rig rig(UpdatePolicy::kRefactor);
+  Eigen::Matrix3Xd points(3, kCount);
+  Eigen::VectorXd y(kCount);
+  Eigen::VectorXd noise(kCount);
+  for (int i = 0; i < kCount; ++i) {
+    const Int3 point{random.integer(5, 8), random.integer(5, 8), random.integer(6, 8)};
+    const float weight = static_cast<float>(random.integer(1, 8)) / 64;
+    points.col(i) << point.x, point.y, point.z;
+    y(i) = random.integer(-1024, 1024) / 1024.0;
+    noise(i) = kObservations.unit_noise / weight;
+    kernels::Statistics batch;
+    add_observation(batch.geometry, point, weight, static_cast<float>(y(i)));
+    rig.map.add(batch);
+  }
+  ASSERT_LE(rig.map.geometry().store().points(), 48U);
+  const kernels::reference::Gp uncompressed(kMatern, points, y, noise);
+  for (int i = 0; i < 50; ++i) {
+    const Eigen::Vector3d x = random.vector(4, 9);
+    const Prediction answer = rig.predict({{x.x(), x.y(), x.z()}}, Moment::kVariance)[0];
+    EXPECT_NEAR(answer.mean, uncompressed.mean(x), 5e-4);
+    EXPECT_NEAR(answer.variance, uncompressed.variance(x), 5e-5);
+  }
+}
+
+TEST(Layer, IncrementalEqualsRefactoredThroughSplitsAndRebuilds) {
+  Random random(2);
+  Rig incremental(UpdatePolicy::kIncremental);
+  Rig refactored(UpdatePolicy::kRefactor);
+  for (int frame = 0; frame < 300; ++frame) {
+    kernels::Statistics batch = plane_batch(random, 12, frame < 30 ? 0.05 : 0.3);
+    if (frame == 100) add_observation(batch.geometry, {5, 5, 1}, 16, 8);  // Out of the band.
+    incremental.map.add(batch);
+    incremental.map.geometry().update();
+    refactored.map.add(batch);
+  }
+  EXPECT_GT(incremental.scheduler().counts().updated, 3000U);
+  EXPECT_EQ(incremental.scheduler().counts().refactored, 0U);
+  for (const Moment moment : {Moment::kMean, Moment::kVariance}) {
+    expect_same_means(incremental.predict(plane_probes(12), moment),
+                      refactored.predict(plane_probes(12), moment));
+  }
+  EXPECT_EQ(refactored.scheduler().counts().updated, 0U);
+}
+
+TEST(Layer, SolvesOnlyWhatIsDirtyAndNeeded) {
+  Random random(3);
+  Rig rig(UpdatePolicy::kRefactor);
+  const auto& solved = rig.scheduler().counts().refactored;
+  rig.map.add(plane_batch(random, 32, 1));
+  rig.predict({{9, 9, 0}}, Moment::kMean);
+  EXPECT_EQ(solved, 1U);
+  rig.map.geometry().update();
+  const std::size_t leaves = rig.map.geometry().leaf_count();
+  EXPECT_EQ(solved, leaves);
+  rig.map.geometry().update();
+  rig.predict(plane_probes(32), Moment::kMean);
+  EXPECT_EQ(solved, leaves);
+  rig.predict({{9, 9, 0}}, Moment::kVariance);
+  rig.predict({{9, 9.1, 0}}, Moment::kVariance);
+  EXPECT_EQ(solved, leaves + 1);
+}
+
+TEST(Layer, AnyCacheBudgetHoldsAndGivesTheSameAnswers) {
+  for (const UpdatePolicy policy : {UpdatePolicy::kRefactor, UpdatePolicy::kIncremental}) {
+    for (const std::size_t budget : {0U, 50'000U, 400'000U}) {
+      Random random(4);
+      Rig tight(policy, budget);
+      Rig roomy(policy);
+      for (int frame = 0; frame < 3; ++frame) {
+        const kernels::Statistics batch = plane_batch(random, 24, 0.7);
+        tight.map.add(batch);
+        roomy.map.add(batch);
+        const auto probes = plane_probes(24);
+        expect_same_means(tight.predict(probes, Moment::kMean),
+                          roomy.predict(probes, Moment::kMean));
+        const auto a = tight.predict(probes, Moment::kVariance);
+        const auto b = roomy.predict(probes, Moment::kVariance);
+        for (std::size_t i = 0; i < a.size(); ++i) ASSERT_EQ(a[i].variance, b[i].variance);
+        EXPECT_LE(tight.scheduler().cached_bytes(), budget);
+      }
+      EXPECT_GT(roomy.scheduler().cached_bytes(), budget);
+    }
+  }
+}
+
+TEST(Layer, PositionsWithoutALeafAreUnknown) {
+  Random random(5);
+  Rig rig(UpdatePolicy::kByCost);
+  rig.map.add(plane_batch(random, 8, 1));
+  const auto answers = rig.predict(
+      {{99, 0, 0}, {3, 3, 1}, {NAN, 0, 0}, {1e300, 0, 0}, {3, 3, 0}, {0, 0, -99}}, Moment::kMean);
+  EXPECT_NEAR(answers[1].mean, 0.8, 0.2);
+  EXPECT_NEAR(answers[4].mean, -0.2, 0.2);
+  for (const std::size_t i : {0U, 2U, 3U, 5U}) EXPECT_EQ(answers[i].gap, HUGE_VALF);
+}
+
+TEST(Layer, PointsThatFramesSawThroughStopTraining) {
+  Rig rig(UpdatePolicy::kByCost);
+  kernels::Statistics hits;
+  for (const int x : {-3, -2}) add_observation(hits.geometry, {x, 5, 7}, 1, 0);
+  rig.map.add(hits);
+  const auto gap = [&](double x) { return rig.predict({{x, 5, 7}}, Moment::kMean)[0].gap; };
+  const Int3 cell{-2, 2, 3};
+  kernels::Statistics crossing;
+  crossing.free_space = {{{block_of(cell), kernels::only(bit_of(cell))}}, {{5}}};
+  rig.map.add(crossing);
+  EXPECT_EQ(gap(-3), 0);
+  rig.map.add(crossing);
+  EXPECT_EQ(gap(-3), 1);
+  EXPECT_EQ(gap(-2), 0);
+}
+
+TEST(CostModel, FollowsWhatItMeasures) {
+  host::CostModel::Rate rate(1e-9);
+  for (int i = 0; i < 20; ++i) rate.record(1e9, 3.0);
+  EXPECT_NEAR(rate.seconds(1e9), 3.0, 0.01);
+  for (int i = 0; i < 20; ++i) rate.record(1e9, 0.1);
+  EXPECT_NEAR(rate.seconds(1e9), 0.1, 0.01);
+}
+
+TEST(Scheduler, UpdatesForFewChangesAndRefactorsForMany) {
+  Random random(6);
+  const auto backend = kernels::cpu::make_backend({kMatern, kExtent});
+  host::Store<kernels::Moments> store;
+  const host::Store<kernels::Crossings> free_space;
+  host::TrainingSet training(kObservations, free_space);
+  host::Octree tree({1000, 1.5});
+  // Rates that no measurement can move, so that the test does not depend on the clock.
+  const host::CostModel costs{host::CostModel::Rate(1e-10, 1e30),
+                              host::CostModel::Rate(2e-10, 1e30)};
+  host::Scheduler scheduler(*backend, UpdatePolicy::kByCost, 1 << 26, costs);
+  const auto frames = [&](int count, double share) {
+    for (int i = 0; i < count; ++i) {
+      store.add(plane_batch(random, 8, share).geometry);
+      scheduler.note(tree.refresh(training.refresh(store)));
+      scheduler.solve_all();
+    }
+    return scheduler.counts();
+  };
+  EXPECT_EQ(frames(10, 1).updated, 0U);
+  const host::SolveCounts settled = frames(60, 0.01);
+  const host::SolveCounts few = frames(20, 0.01);
+  EXPECT_GT(few.updated - settled.updated, 5 * (few.refactored - settled.refactored) + 10);
+  EXPECT_EQ(frames(10, 1).updated, few.updated);
+}
+
+}  // namespace
+}  // namespace gpblox::test

@@ -1,0 +1,182 @@
+// Solving, updating and predicting, against the double-precision reference.
+#include "kernels/reference/gp.hpp"
+#include "tests/kernels/backends.hpp"
+#include "tests/support/leaves.hpp"
+
+namespace gpblox::test {
+namespace {
+
+using kernels::Moment;
+using kernels::Prediction;
+using kernels::TrainingPoint;
+
+// In voxels: a tenth of a millimetre at 5 cm.
+constexpr double kTolerance = 2e-3;
+
+void expect_reference(kernels::Backend& backend, const kernels::Prior& prior, const LeafList& list,
+                      Moment moment) {
+  Random random(1);
+  const auto probes = list.probes(random, 20);
+  std::vector<Prediction> answers(probes.size());
+  backend.predict(probes, moment, answers);
+  std::vector<kernels::reference::Gp> oracles;
+  for (const auto& leaf : list.leaves) {
+    oracles.push_back(kernels::reference::Gp::of_leaf(prior, list.points_of(leaf)));
+  }
+  for (std::size_t i = 0; i < probes.size(); ++i) {
+    const auto& leaf = list.leaves[probes[i].slot];
+    const auto& oracle = oracles[probes[i].slot];
+    SCOPED_TRACE("leaf of " + std::to_string(leaf.size));
+    const Eigen::Vector3d x(probes[i].position.x, probes[i].position.y, probes[i].position.z);
+    const kernels::Float3 gradient = answers[i].gradient;
+    ASSERT_NEAR(answers[i].mean, oracle.mean(x), kTolerance);
+    ASSERT_LT((Eigen::Vector3d(gradient.x, gradient.y, gradient.z) - oracle.gradient(x)).norm(),
+              kTolerance);
+    if (moment == Moment::kVariance) {
+      ASSERT_NEAR(answers[i].variance, oracle.variance(x), 1e-4);
+    } else {
+      ASSERT_TRUE(std::isnan(answers[i].variance));
+    }
+    double gap = HUGE_VAL;
+    for (const TrainingPoint& p : list.points_of(leaf)) {
+      gap = std::min(gap, (Eigen::Vector3d(p.x, p.y, p.z) - x).norm());
+    }
+    ASSERT_NEAR(answers[i].gap, gap, 1e-5);
+  }
+}
+
+LeafList leaves_of_sizes(std::initializer_list<int> sizes) {
+  Random random(2);
+  LeafList list;
+  for (const int size : sizes) list.add(random_leaf(random, size));
+  return list;
+}
+
+TEST_P(Conformance, SolvesLeavesOfEverySize) {
+  const LeafList list = leaves_of_sizes(
+      {1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 31, 32, 33, 47, 63, 64, 65, 77, 96, 97, 128, 150, 200});
+  for (const kernels::Prior& prior : {kMatern, kCompactMatern}) {
+    const auto backend = make({prior, kExtent});
+    for (const Moment moment : {Moment::kMean, Moment::kVariance}) {
+      EXPECT_EQ(backend->solve(list.jobs(), moment), 0);
+      expect_reference(*backend, prior, list, moment);
+    }
+  }
+}
+
+TEST_P(Conformance, SolvesLargeLeaves) {
+  const LeafList list = leaves_of_sizes({230, 12, 1000, 401});
+  const auto backend = make({kMatern, kExtent});
+  EXPECT_EQ(backend->solve(list.jobs(), Moment::kVariance), 0);
+  expect_reference(*backend, kMatern, list, Moment::kVariance);
+}
+
+TEST_P(Conformance, EmptyCallsChangeNothing) {
+  const LeafList list = leaves_of_sizes({20});
+  const auto backend = make({kMatern, kExtent});
+  backend->predict({}, Moment::kVariance, {});
+  backend->solve(list.jobs(), Moment::kVariance);
+  EXPECT_EQ(backend->solve({}, Moment::kMean), 0);
+  backend->update({});
+  expect_reference(*backend, kMatern, list, Moment::kVariance);
+}
+
+TEST_P(Conformance, ALeafDoesNotDependOnThoseSolvedWithIt) {
+  const LeafList list = leaves_of_sizes({41, 120, 7, 88, 43});
+  const std::vector<kernels::Probe> probe{{{1.3F, 0.2F, 2.4F}, 0}};
+  const auto answer = [&](std::size_t leaves) {
+    const auto backend = make({kMatern, kExtent});
+    backend->solve({{list.leaves.data(), leaves}, list.points}, Moment::kVariance);
+    Prediction one{};
+    backend->predict(probe, Moment::kVariance, {&one, 1});
+    return std::pair(one.mean, one.variance);
+  };
+  EXPECT_EQ(answer(1), answer(5));
+}
+
+TEST_P(Conformance, GradientEqualsFiniteDifferences) {
+  const LeafList list = leaves_of_sizes({90});
+  for (const kernels::Prior& prior : {kMatern, kCompactMatern}) {
+    const auto backend = make({prior, kExtent});
+    backend->solve(list.jobs(), Moment::kMean);
+    Random random(3);
+    constexpr float kStep = 0.02F;
+    for (const kernels::Probe& probe : list.probes(random, 20)) {
+      for (int axis = 0; axis < 3; ++axis) {
+        const kernels::Float3 step = kernels::unit(axis).cast<float>() * kStep;
+        const std::vector<kernels::Probe> line{
+            probe, {probe.position - step, 0}, {probe.position + step, 0}};
+        std::vector<Prediction> at(3);
+        backend->predict(line, Moment::kMean, at);
+        EXPECT_NEAR(at[0].gradient[axis], (at[2].mean - at[1].mean) / (2 * kStep), 3e-3);
+      }
+    }
+  }
+}
+
+TEST_P(Conformance, BuildsPrecisionsOfEverySize) {
+  const LeafList list = leaves_of_sizes({1, 2, 31, 32, 33, 100, 260});
+  const auto backend = make({kCompactMatern, kExtent});
+  backend->update(list.jobs());
+  expect_reference(*backend, kCompactMatern, list, Moment::kMean);
+}
+
+TEST_P(Conformance, IncrementalEqualsRefactoredAfterThousandsOfUpdates) {
+  Random random(4);
+  std::vector<TrainingPoint> all = random_leaf(random, 60);
+  for (TrainingPoint& point : all) point.noise = 1;
+  const auto backend = make({kMatern, kExtent});
+  LeafList list;
+  int size = 0;
+  int rank_one_updates = 0;
+  for (int round = 0; round < 200; ++round) {
+    const int kept = std::exchange(size, std::min(60, size + random.integer(size == 0 ? 1 : 0, 3)));
+    for (TrainingPoint& point : kernels::Span(all.data(), static_cast<std::size_t>(kept))) {
+      if (!random.chance(0.5)) continue;
+      // Mostly more evidence, but a frame can be taken out again.
+      point.noise = std::max(4e-4F, point.noise * random.real_f(0.7, 1.15));
+      point.residual += random.real_f(-0.01, 0.01);
+      ++rank_one_updates;
+    }
+    list = {};
+    list.add({all.begin(), all.begin() + size}, kept);
+    backend->update(list.jobs());
+    if (round % 50 == 10) backend->solve(list.jobs(), Moment::kVariance);  // Must leave Z alone.
+  }
+  EXPECT_GT(rank_one_updates, 4000);
+  expect_reference(*backend, kMatern, list, Moment::kMean);
+}
+
+TEST_P(Conformance, RetriesASingularLeafWithJitter) {
+  LeafList list = leaves_of_sizes({30});
+  list.add({{1, 1, 1, -2, 0}, {1, 1, 1, -2, -1e-5F}});
+  const auto backend = make({kMatern, kExtent});
+  const auto mean_there = [&] {
+    const kernels::Probe probe{{1, 1, 1}, 1};
+    Prediction answer{};
+    backend->predict({&probe, 1}, Moment::kMean, {&answer, 1});
+    return answer.mean;
+  };
+  EXPECT_EQ(backend->solve(list.jobs(), Moment::kMean), 1);
+  EXPECT_NEAR(mean_there(), 1, 0.01);
+  list.points[30].residual = list.points[31].residual = -1;
+  backend->update(list.jobs());
+  EXPECT_NEAR(mean_there(), 2, 0.01);
+  list.leaves.pop_back();
+  expect_reference(*backend, kMatern, list, Moment::kMean);
+}
+
+TEST_P(Conformance, ReportsALeafThatJitterCannotSave) {
+  LeafList list;
+  list.add({{0, 0, 0, 1, -100}});
+  EXPECT_THROW(make({kMatern, kExtent})->solve(list.jobs(), Moment::kMean),
+               kernels::BackendFailure);
+  EXPECT_THROW(make({kMatern, kExtent})->update(list.jobs()), kernels::BackendFailure);
+}
+
+}  // namespace
+
+INSTANTIATE_TEST_SUITE_P(, Conformance, testing::ValuesIn(backend_cases()),
+                         testing::PrintToStringParamName());
+
+}  // namespace gpblox::test
