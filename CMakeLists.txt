@@ -6,10 +6,12 @@ option(GPBLOX_BUILD_APPS "Build the gpblox command" ${PROJECT_IS_TOP_LEVEL})
 option(GPBLOX_BUILD_TESTS "Build the tests" OFF)
 option(GPBLOX_BUILD_BENCHMARKS "Build the benchmarks" OFF)
 option(GPBLOX_WARNINGS_AS_ERRORS "Fail on any compiler warning" OFF)
+set(GPBLOX_CUDA AUTO CACHE STRING "Build the CUDA back end: ON, OFF, or AUTO if there is a toolkit")
 set(GPBLOX_SANITIZE "" CACHE STRING "Sanitizers, as -fsanitize takes them")
 
 include(cmake/Options.cmake)
 include(cmake/Dependencies.cmake)
+include(cmake/Cuda.cmake)
 
 add_subdirectory(kernels)
 add_subdirectory(host)

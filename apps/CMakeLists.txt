@@ -30,6 +30,7 @@ add_executable(gpblox_cli
   cli/bench_command.cpp
   cli/build_commands.cpp
   cli/command_line.cpp
+  cli/doctor_command.cpp
   cli/frame_loop.cpp
   cli/main.cpp
   cli/read_commands.cpp

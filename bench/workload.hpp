@@ -43,7 +43,8 @@ struct Workload {
       const kernels::LeafJob& leaf = leaves[i * 7919 % leaves.size()];
       const kernels::Int3 near =
           points[leaf.first + i % static_cast<std::size_t>(leaf.size)].position();
-      probes.push_back({near.cast<float>() + kernels::Float3{0.3F, -0.2F, 0.4F}, leaf.slot});
+      probes.push_back({near.cast<float>() + kernels::Float3{0.3F, -0.2F, 0.4F}, leaf.slot,
+                        static_cast<std::uint32_t>(i)});
     }
   }
 

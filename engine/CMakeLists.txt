@@ -1,4 +1,5 @@
 add_library(gpblox
+  src/backends.cpp
   src/config.cpp
   src/file.cpp
   src/frame_jobs.cpp
@@ -14,4 +15,4 @@ add_library(gpblox::gpblox ALIAS gpblox)
 gpblox_target(gpblox)
 target_include_directories(gpblox PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
 target_compile_definitions(gpblox PRIVATE GPBLOX_VERSION="${PROJECT_VERSION}")
-target_link_libraries(gpblox PUBLIC Eigen3::Eigen PRIVATE gpblox_host)
+target_link_libraries(gpblox PUBLIC Eigen3::Eigen PRIVATE gpblox_host gpblox_cuda)

@@ -2,12 +2,13 @@
 
 #include <tbb/parallel_for.h>
 
-#include <limits>
+#include <algorithm>
 
 namespace gpblox::host {
 
 using kernels::Double3;
 using kernels::Prediction;
+using kernels::Probe;
 using kernels::Span;
 
 void Layer::reconsider(kernels::BlockMask cells) {
@@ -30,36 +31,43 @@ void Layer::update() {
 }
 
 void Layer::predict(Span<const Double3> positions, kernels::Moment moment, Span<Prediction> out) {
+  const Span<const Probe> probes = locate(positions);
+  if (probes.size() < out.size()) {
+    std::fill(out.begin(), out.end(), Prediction{NAN, NAN, {NAN, NAN, NAN}, HUGE_VALF, NAN});
+  }
+  scheduler_.prepare(probes, moment, [&](Span<const Probe> ready) {
+    scheduler_.backend().predict(ready, moment, out.data());
+  });
+}
+
+void Layer::read_on_device(Span<const Double3> positions, kernels::Moment moment,
+                           const kernels::Calibration& calibration, kernels::Reading* out) {
+  scheduler_.backend().clear_on_device({out, positions.size()});
+  scheduler_.prepare(locate(positions), moment, [&](Span<const Probe> ready) {
+    scheduler_.backend().read_on_device(ready, moment, calibration, out);
+  });
+}
+
+Span<const Probe> Layer::locate(Span<const Double3> positions) {
   refresh();
   probes_.resize(positions.size());
   tbb::parallel_for(tbb::blocked_range<std::size_t>(0, positions.size(), 1024), [&](auto range) {
-    for (std::size_t i = range.begin(); i < range.end(); ++i) probes_[i] = locate(positions[i]);
+    for (std::size_t i = range.begin(); i < range.end(); ++i)
+      probes_[i] = probe_at(positions[i], i);
   });
-  indices_.clear();
-  for (std::uint32_t i = 0; i < positions.size(); ++i) {
-    if (probes_[i].slot == Leaf::kNoSlot) continue;
-    probes_[indices_.size()] = probes_[i];
-    indices_.push_back(i);
-  }
-  std::size_t found = indices_.size();
-  scheduler_.predict({probes_.data(), found}, moment, out.subspan(0, found));
-
-  // Spreads the answers out in place, from the back.
-  constexpr float kNan = std::numeric_limits<float>::quiet_NaN();
-  constexpr Prediction kNoLeaf{kNan, kNan, {kNan, kNan, kNan}, HUGE_VALF};
-  for (std::size_t end = positions.size(); end > found; --end) {
-    const bool has_leaf = found > 0 && indices_[found - 1] == end - 1;
-    out[end - 1] = has_leaf ? out[--found] : kNoLeaf;
-  }
+  const auto has_no_leaf = [](const Probe& probe) { return probe.slot == Leaf::kNoSlot; };
+  probes_.erase(std::remove_if(probes_.begin(), probes_.end(), has_no_leaf), probes_.end());
+  return probes_;
 }
 
-kernels::Probe Layer::locate(Double3 position) const {
+Probe Layer::probe_at(Double3 position, std::size_t index) const {
   constexpr double kLimit = kernels::kMaxCoordinate;
   const bool on_grid = std::abs(position.x) < kLimit && std::abs(position.y) < kLimit &&
                        std::abs(position.z) < kLimit;
   const Leaf* leaf = on_grid ? tree_.find(kernels::nearest_point(position)) : nullptr;
-  if (leaf == nullptr) return {{}, Leaf::kNoSlot};
-  return {(position - leaf->corner.cast<double>()).cast<float>(), leaf->slot};
+  if (leaf == nullptr) return {{}, Leaf::kNoSlot, 0};
+  return {(position - leaf->corner.cast<double>()).cast<float>(), leaf->slot,
+          static_cast<std::uint32_t>(index)};
 }
 
 std::vector<kernels::BlockMask> Layer::training_points() {

@@ -9,9 +9,6 @@
 
 namespace gpblox::host {
 
-/// The map is unknown farther than this, in voxels, from every training point.
-constexpr float kKnownRadius = 1;
-
 struct LayerSettings {
   ObservationModel observations;
   TreeShape shape;
@@ -36,10 +33,21 @@ class Layer {
   /// Solves every leaf whose data has changed.
   void update();
 
+  /// See Scheduler.
+  void refactor_all() {
+    refresh();
+    scheduler_.refactor_all();
+  }
+  void rebind(kernels::Backend& backend) { scheduler_.rebind(backend); }
+
   /// The posterior at positions given in voxels. Where there is no leaf, the gap is infinite and
   /// the rest NaN.
   void predict(kernels::Span<const kernels::Double3> positions, kernels::Moment moment,
                kernels::Span<kernels::Prediction> out);
+
+  /// The same, left in the back end's device memory.
+  void read_on_device(kernels::Span<const kernels::Double3> positions, kernels::Moment moment,
+                      const kernels::Calibration& calibration, kernels::Reading* out);
 
   /// The points that train the GP.
   std::vector<kernels::BlockMask> training_points();
@@ -50,16 +58,17 @@ class Layer {
 
  private:
   void refresh() { scheduler_.note(tree_.refresh(training_.refresh(store_))); }
-  kernels::Probe locate(kernels::Double3 position) const;
+  kernels::Probe probe_at(kernels::Double3 position, std::size_t index) const;
+  /// A probe for each position that has a leaf.
+  kernels::Span<const kernels::Probe> locate(kernels::Span<const kernels::Double3> positions);
 
   Store<kernels::Moments> store_;
   TrainingSet training_;
   Octree tree_;
   Scheduler scheduler_;
 
-  // Kept between calls for their memory only.
+  // Kept between calls for its memory only.
   std::vector<kernels::Probe> probes_;
-  std::vector<std::uint32_t> indices_;
 };
 
 }  // namespace gpblox::host

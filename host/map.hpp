@@ -29,6 +29,9 @@ class Map {
     return geometry_;
   }
 
+  /// Moves to a back end that holds nothing yet.
+  void rebind(kernels::Backend& backend) { geometry_.rebind(backend); }
+
   const Store<kernels::ColorSums>& colors() const { return colors_; }
 
  private:

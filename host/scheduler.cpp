@@ -9,7 +9,6 @@
 namespace gpblox::host {
 
 using kernels::Moment;
-using kernels::Prediction;
 using kernels::Probe;
 using kernels::Slot;
 using kernels::Span;
@@ -94,14 +93,39 @@ void Scheduler::solve_all() {
   dirty_.clear();
 }
 
-void Scheduler::predict(Span<const Probe> probes, Moment moment, Span<Prediction> out) {
+void Scheduler::refactor_all() {
+  to_refactor_.clear();
+  for (Slot slot = 0; slot < states_.size(); ++slot) {
+    if (states_[slot].dirty || states_[slot].from_precision) to_refactor_.push_back(slot);
+  }
+  refactor(to_refactor_, Moment::kMean);
+  solve_all();
+}
+
+void Scheduler::prepare(Span<const Probe> probes, Moment moment, const Answerer& answer) {
   if (probes.empty()) return;
   if (moment == Moment::kVariance) {
-    predict_in_waves(probes, out);
+    prepare_factors(probes, answer);
     return;
   }
   if (!dirty_.empty()) solve_weights(slots_of(probes));
-  backend_->predict(probes, moment, out);
+  answer(probes);
+}
+
+void Scheduler::rebind(kernels::Backend& backend) {
+  backend_ = &backend;
+  cache_ = MatrixCache(cache_.budget());
+  costs_ = CostModel();
+  dirty_.clear();
+  for (Slot slot = 0; slot < states_.size(); ++slot) {
+    const Leaf* leaf = std::exchange(states_[slot], State()).leaf;
+    if (leaf == nullptr) continue;
+    State& state = states_[slot];
+    state.leaf = leaf;
+    state.dirty = state.listed = true;
+    state.changes = leaf->size;
+    dirty_.push_back(slot);
+  }
 }
 
 void Scheduler::solve_weights(Span<const Slot> slots) {
@@ -133,21 +157,23 @@ bool Scheduler::prefers_incremental(State& state) const {
 }
 
 void Scheduler::refactor(Span<const Slot> slots, Moment moment) {
-  for (std::size_t first = 0; first < slots.size(); first += kMaxLeavesPerCall) {
-    const auto part = slots.subspan(first, std::min(kMaxLeavesPerCall, slots.size() - first));
+  for_each_run(slots, kMaxLeavesPerCall, [&](Span<const Slot> part) {
     gather(part);
     const double seconds = seconds_of([&] {
       counts_.retries += static_cast<std::uint64_t>(backend_->solve({jobs_, points_}, moment));
     });
     double work = 0;
     for (const Slot slot : part) {
-      states_[slot].dirty = false;
-      states_[slot].changes = 0;
-      work += CostModel::refactor_work(states_[slot].leaf->size);
+      State& state = states_[slot];
+      state.dirty = state.from_precision = false;
+      state.changes = 0;
+      const double size = state.leaf->size;
+      work += CostModel::refactor_work(size);
+      counts_.flops += size * size * size / 3;
     }
     if (moment == Moment::kMean) costs_.refactor.record(work, seconds);
     counts_.refactored += part.size();
-  }
+  });
 }
 
 void Scheduler::update(Span<const Slot> slots) {
@@ -172,6 +198,7 @@ void Scheduler::update(Span<const Slot> slots) {
   costs_.incremental.record(work, seconds_of([&] { backend_->update({jobs_, points_}); }));
   for (const Slot slot : slots) {
     states_[slot].dirty = false;
+    states_[slot].from_precision = true;
     states_[slot].changes = 0;
   }
   counts_.updated += slots.size();
@@ -193,34 +220,26 @@ void Scheduler::gather(Span<const Slot> slots) {
 }
 
 /// Variances need factors, and those of all the leaves asked about may not fit the cache at once.
-void Scheduler::predict_in_waves(Span<const Probe> probes, Span<Prediction> out) {
+void Scheduler::prepare_factors(Span<const Probe> probes, const Answerer& answer) {
   std::vector<Slot> slots = slots_of(probes);
   // Factors in the cache go first, before new ones push them out.
   std::partition(slots.begin(), slots.end(), [&](Slot slot) { return states_[slot].has_factor; });
   std::vector<Probe> some;
-  std::vector<std::size_t> indices;
-  std::vector<Prediction> answers;
   in_waves(slots, Kind::kFactor, [&](Span<const Slot> wave) {
     to_refactor_.clear();
     std::copy_if(wave.begin(), wave.end(), std::back_inserter(to_refactor_),
                  [&](Slot slot) { return !std::exchange(states_[slot].has_factor, true); });
     refactor(to_refactor_, Moment::kVariance);
     if (wave.size() == slots.size()) {
-      backend_->predict(probes, Moment::kVariance, out);
+      answer(probes);
       return;
     }
-    some.clear();
-    indices.clear();
     const std::uint64_t mark = ++last_mark_;
     for (const Slot slot : wave) states_[slot].mark = mark;
-    for (std::size_t i = 0; i < probes.size(); ++i) {
-      if (states_[probes[i].slot].mark != mark) continue;
-      some.push_back(probes[i]);
-      indices.push_back(i);
-    }
-    answers.resize(some.size());
-    backend_->predict(some, Moment::kVariance, answers);
-    for (std::size_t i = 0; i < some.size(); ++i) out[indices[i]] = answers[i];
+    some.clear();
+    std::copy_if(probes.begin(), probes.end(), std::back_inserter(some),
+                 [&](const Probe& probe) { return states_[probe.slot].mark == mark; });
+    answer(some);
   });
 }
 

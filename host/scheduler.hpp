@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <vector>
 
 #include "host/cost_model.hpp"
@@ -16,6 +17,7 @@ struct SolveCounts {
   std::uint64_t refactored = 0;
   std::uint64_t updated = 0;  ///< Through the precision, including those that built it.
   std::uint64_t retries = 0;  ///< Factorisations that needed jitter.
+  double flops = 0;           ///< Of the factorisations, at n³/3 each.
 };
 
 /// Keeps a back end's slots in step with an octree's leaves, doing no work until it is needed.
@@ -34,10 +36,20 @@ class Scheduler {
   /// Brings the weights of every leaf up to date.
   void solve_all();
 
-  /// Answers probes, first solving the leaves that they need and no others.
-  void predict(kernels::Span<const kernels::Probe> probes, kernels::Moment moment,
-               kernels::Span<kernels::Prediction> out);
+  /// The same by refactoring alone, so that no weight depends on the order of past updates.
+  void refactor_all();
 
+  using Answerer = std::function<void(kernels::Span<const kernels::Probe>)>;
+
+  /// Solves the leaves that probes need and no others, and calls `answer` on the probes whose
+  /// leaves are ready: once, or several times if their factors do not fit the cache together.
+  void prepare(kernels::Span<const kernels::Probe> probes, kernels::Moment moment,
+               const Answerer& answer);
+
+  /// Moves to a back end that holds nothing yet. The old one is not called again.
+  void rebind(kernels::Backend& backend);
+
+  kernels::Backend& backend() const { return *backend_; }
   const SolveCounts& counts() const { return counts_; }
   std::size_t cached_bytes() const { return cache_.bytes(); }
 
@@ -47,6 +59,7 @@ class Scheduler {
     bool dirty = false;
     bool listed = false;  ///< In `dirty_`.
     bool has_factor = false;
+    bool from_precision = false;
     std::uint64_t mark = 0;  ///< Equal to `last_mark_` if it is in the set being worked on.
     int changes = 0;         ///< Since its weights were solved.
     double regret = 0;       ///< Seconds that having a precision would have saved.
@@ -59,8 +72,7 @@ class Scheduler {
   void refactor(kernels::Span<const kernels::Slot> slots, kernels::Moment moment);
   void update(kernels::Span<const kernels::Slot> slots);
   void gather(kernels::Span<const kernels::Slot> slots);
-  void predict_in_waves(kernels::Span<const kernels::Probe> probes,
-                        kernels::Span<kernels::Prediction> out);
+  void prepare_factors(kernels::Span<const kernels::Probe> probes, const Answerer& answer);
   std::vector<kernels::Slot> slots_of(kernels::Span<const kernels::Probe> probes);
 
   /// Calls `work` on runs of `slots` whose matrices fit the cache together, or on single slots.

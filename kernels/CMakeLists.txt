@@ -5,7 +5,8 @@ add_library(gpblox_kernels STATIC
   cpu/precision.cpp
   cpu/predict.cpp
   cpu/solve.cpp
-  reference/gp.cpp)
+  reference/gp.cpp
+  reference/parity.cpp)
 gpblox_target(gpblox_kernels)
 target_link_libraries(gpblox_kernels PUBLIC Eigen3::Eigen TBB::tbb PkgConfig::GPBLOX_HIGHWAY)
 # SVE vectors cannot form register tiles, and are no wider than NEON's on any Jetson.
@@ -13,3 +14,5 @@ target_compile_definitions(gpblox_kernels PUBLIC
   "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
 # Highway compiles a file once per target by including it again.
 set_target_properties(gpblox_kernels PROPERTIES UNITY_BUILD OFF)
+
+add_subdirectory(cuda)

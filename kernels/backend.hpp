@@ -5,6 +5,7 @@
 #include <string>
 
 #include "kernels/leaf_jobs.hpp"
+#include "kernels/reading.hpp"
 #include "kernels/sampling/depth_job.hpp"
 #include "kernels/statistics.hpp"
 
@@ -33,8 +34,8 @@ class Backend {
 
   virtual std::string name() const = 0;
 
-  /// Replaces `out` with the statistics of one depth image, its blocks in any order.
-  virtual PixelCounts sample(const DepthJob& job, Statistics& out) = 0;
+  /// Fills an empty `out` with the statistics of one depth image, its blocks in any order.
+  virtual ReturnTally sample(const DepthJob& job, Statistics& out) = 0;
 
   /// Solves (K + Σ) α = ζ − μ₀ for each leaf by Cholesky, and keeps the factor for kVariance.
   /// An earlier factor is dropped; an earlier precision stays. Returns the number of retries.
@@ -45,7 +46,16 @@ class Backend {
   virtual void update(const LeafJobs& jobs) = 0;
 
   /// Answers probes given in any order. Their slots are solved, with a factor for kVariance.
-  virtual void predict(Span<const Probe> probes, Moment moment, Span<Prediction> out) = 0;
+  virtual void predict(Span<const Probe> probes, Moment moment, Prediction* out) = 0;
+
+  /// The same into device memory, and a way to mark it all unknown first. For GPU back ends only.
+  virtual void read_on_device(Span<const Probe> /*probes*/, Moment /*moment*/,
+                              const Calibration& /*calibration*/, Reading* /*out*/) {
+    throw BackendFailure("this back end has no device memory");
+  }
+  virtual void clear_on_device(Span<Reading> /*readings*/) {
+    throw BackendFailure("this back end has no device memory");
+  }
 
   virtual void drop_factor(Slot slot) = 0;
   virtual void drop_precision(Slot slot) = 0;

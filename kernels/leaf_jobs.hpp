@@ -14,8 +14,9 @@ using Slot = std::uint32_t;
 
 struct TrainingPoint {
   std::int8_t x, y, z;
-  float residual;  ///< ζ − μ₀
-  float noise;     ///< σ²/m
+  float residual;     ///< ζ − μ₀
+  float noise;        ///< σ²/m
+  float scatter = 0;  ///< The error to expect of this point; see Prediction.
 
   GPBLOX_PORTABLE Int3 position() const { return {x, y, z}; }
 };
@@ -40,6 +41,7 @@ enum class Moment { kMean, kVariance };
 struct Probe {
   Float3 position;
   Slot slot;
+  std::uint32_t index;  ///< Where its answer goes.
 };
 
 struct Prediction {
@@ -47,10 +49,23 @@ struct Prediction {
   float variance;  ///< NaN unless asked for.
   Float3 gradient;
   float gap;  ///< Distance to the nearest training point.
+  /// The scatter of the training points nearby, averaged by scatter_weight(). NaN without
+  /// kVariance.
+  float scatter;
 };
+
+constexpr float kScatterRadius = 1.5F;
+
+GPBLOX_PORTABLE float scatter_weight(float squared_distance) {
+  const float rest = max(1 - squared_distance * (1 / (kScatterRadius * kScatterRadius)), 0.0F);
+  return rest * rest;
+}
 
 /// A factorisation that fails is tried again with this much added to the diagonal.
 constexpr int kMaxRetries = 6;
+constexpr const char* kNotPositiveDefinite =
+    "a leaf's covariance is not positive definite, even with jitter";
+
 GPBLOX_PORTABLE float jitter(const Prior& prior, int retry) {
   float share = retry == 0 ? 0.0F : 1e-6F;
   for (int i = 0; i < retry; ++i) share *= 10;

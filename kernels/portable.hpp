@@ -19,6 +19,7 @@
 #define GPBLOX_INDEPENDENT
 #elif defined(__CUDACC__)
 #define GPBLOX_UNROLL
+#define GPBLOX_INDEPENDENT
 #else
 #define GPBLOX_UNROLL _Pragma("GCC unroll 16")
 #define GPBLOX_INDEPENDENT _Pragma("GCC ivdep")

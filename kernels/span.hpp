@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <utility>
 
@@ -28,5 +29,13 @@ class Span {
   T* data_ = nullptr;
   std::size_t size_ = 0;
 };
+
+/// Calls `visit` on consecutive parts of at most `most` elements.
+template <class T, class Visit>
+void for_each_run(Span<T> all, std::size_t most, Visit visit) {
+  for (std::size_t first = 0; first < all.size(); first += most) {
+    visit(all.subspan(first, std::min(most, all.size() - first)));
+  }
+}
 
 }  // namespace gpblox::kernels

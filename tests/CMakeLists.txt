@@ -2,22 +2,36 @@ find_package(GTest REQUIRED)
 find_package(nlohmann_json 3 REQUIRED)
 include(GoogleTest)
 
+# The code under test is optimised in its own targets; -O1 halves the time to compile the rest.
+function(gpblox_test_target name)
+  gpblox_target(${name})
+  target_link_libraries(${name} PRIVATE gpblox_apps gpblox_host GTest::gmock)
+  target_compile_options(${name} PRIVATE -O1)
+  set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE OFF) # To share headers.
+  target_precompile_headers(${name} REUSE_FROM real_backends)
+endfunction()
+
+# Its precompiled headers serve every test.
+add_library(real_backends OBJECT kernels/backends.cpp)
+gpblox_target(real_backends)
+target_link_libraries(real_backends PRIVATE gpblox_apps gpblox_host GTest::gmock)
+target_compile_options(real_backends PRIVATE -O1)
+set_target_properties(real_backends PROPERTIES POSITION_INDEPENDENT_CODE OFF)
+target_precompile_headers(real_backends PRIVATE <gmock/gmock.h> <Eigen/Geometry> <filesystem> <random>)
+
 function(gpblox_test name)
   add_executable(${name} ${ARGN})
-  gpblox_target(${name})
-  target_link_libraries(${name} PRIVATE gpblox_apps gpblox_host GTest::gmock_main)
-  target_compile_definitions(${name} PRIVATE GPBLOX_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
-  # The code under test is optimised in its own targets; this halves the time to compile tests.
-  target_compile_options(${name} PRIVATE -O1)
-  target_precompile_headers(${name} PRIVATE <gmock/gmock.h> <Eigen/Geometry> <filesystem> <random>)
+  gpblox_test_target(${name})
+  target_link_libraries(${name} PRIVATE GTest::gmock_main)
+  target_compile_definitions(${name} PRIVATE GPBLOX_TEST_DATA="${PROJECT_SOURCE_DIR}/tests/data")
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
                        PROPERTIES TIMEOUT 300)
 endfunction()
 
-gpblox_test(conformance_tests
-  kernels/backends.cpp
-  kernels/depth_conformance.cpp
-  kernels/gp_conformance.cpp)
+# One suite, linked once against the real back ends and once against the emulated one.
+add_library(conformance OBJECT kernels/depth_conformance.cpp kernels/gp_conformance.cpp)
+gpblox_test_target(conformance)
+gpblox_test(conformance_tests $<TARGET_OBJECTS:conformance> $<TARGET_OBJECTS:real_backends>)
 
 gpblox_test(library_tests
   engine/files_test.cpp
@@ -35,3 +49,19 @@ gpblox_test(apps_tests
 target_link_libraries(apps_tests PRIVATE nlohmann_json::nlohmann_json)
 target_compile_definitions(apps_tests PRIVATE GPBLOX_PROGRAM="$<TARGET_FILE:gpblox_cli>")
 add_dependencies(apps_tests gpblox_cli)
+
+include(simt/Emulation.cmake)
+gpblox_test(emulated_tests
+  $<TARGET_OBJECTS:conformance>
+  cuda/emulated_backends.cpp
+  cuda/mapper_test.cpp
+  simt/harness_test.cpp)
+target_link_libraries(emulated_tests PRIVATE emulated_cuda)
+add_executable(emulate_recording cuda/emulate_recording.cpp)
+gpblox_test_target(emulate_recording)
+target_link_libraries(emulate_recording PRIVATE emulated_cuda)
+
+if(GPBLOX_HAS_CUDA)
+  gpblox_test(vendor_library_tests cuda/vendor_library_test.cpp)
+  target_link_libraries(vendor_library_tests PRIVATE CUDA::cudart_static)
+endif()

@@ -21,7 +21,7 @@ Pass time_mapping(const std::vector<Frame>& frames, Mapper& mapper) {
   Pass pass;
   for (const Frame& frame : frames) {
     const Stopwatch clock;
-    mapper.integrate(frame.view(), frame.world_from_sensor);
+    frame.integrate_into(mapper);
     const double fuse_ms = clock.milliseconds();
     mapper.update();
     pass.frame_ms.push_back(clock.milliseconds());
@@ -58,15 +58,13 @@ double best_ms(int passes, Work work) {
 
 }  // namespace
 
-Report run_bench(const Arguments& arguments) {
-  Mapper mapper(arguments.config);
-  ReadOptions depth_only = arguments.read;
-  depth_only.color = false;
-  const auto recording = open_recording(arguments.input, depth_only);
+Report time_stages(const Recording& recording, const Arguments& arguments) {
+  Mapper mapper = announced(Mapper(arguments.config));
   std::vector<Frame> frames;
   const FrameCounts counts =
-      for_each_frame(*recording, chosen_frames(*recording, arguments), [&](Frame& frame) {
+      for_each_frame(recording, chosen_frames(recording, arguments), [&](Frame& frame) {
         mapper.sample(frame.view(), frame.world_from_sensor);  // To skip those that map would.
+        frame.color = {};
         frames.push_back(std::move(frame));
       });
 
@@ -104,6 +102,12 @@ Report run_bench(const Arguments& arguments) {
           {"mesh_ms", rounded(mesh_ms)},
           {"queries_per_s", queries_per_s(false)},
           {"variance_queries_per_s", queries_per_s(true)}};
+}
+
+Report run_bench(const Arguments& arguments) {
+  ReadOptions depth_only = arguments.read;
+  depth_only.color = false;
+  return time_stages(*open_recording(arguments.input, depth_only), arguments);
 }
 
 }  // namespace gpblox::apps

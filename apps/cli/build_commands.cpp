@@ -14,7 +14,7 @@ Report save(const Mapper& mapper, const std::filesystem::path& path) {
 }  // namespace
 
 Report run_map(const Arguments& arguments) {
-  Mapper mapper(arguments.config);
+  Mapper mapper = announced(Mapper(arguments.config));
   const auto recording = open_recording(arguments.input, arguments.read);
   check_output(arguments.out, {});
   if (!arguments.mesh.empty()) check_output(arguments.mesh, {arguments.out});
@@ -22,7 +22,7 @@ Report run_map(const Arguments& arguments) {
   Report report = map_frames(*recording, arguments, mapper);
   report.update(save(mapper, arguments.out));
   if (!arguments.mesh.empty()) {
-    report.update(write_mesh(mapper.mesh(arguments.meshing), arguments.mesh));
+    report.update(write_mesh(mesh_of(mapper, arguments), arguments.mesh));
   }
   return report;
 }
@@ -34,11 +34,11 @@ Report run_demo(const Arguments& arguments) {
   if (error) throw FileError(folder.string() + ": cannot create the folder: " + error.message());
   check_output(folder / "demo.gpb", {});
 
-  Mapper mapper(arguments.config);
+  Mapper mapper = announced(Mapper(arguments.config));
   catch_interrupts();
   Report report = map_frames(*demo_recording(96, {}), arguments, mapper);
   report.update(save(mapper, folder / "demo.gpb"));
-  const Mesh mesh = mapper.mesh();
+  const Mesh mesh = mesh_of(mapper, arguments);
   report.update(write_mesh(mesh, folder / "demo.ply"));
   report.update(write_picture(mesh, arguments, folder / "demo.png"));
   return report;

@@ -193,6 +193,9 @@ void declare_commands(CLI::App& app, Invocation& invocation) {
       .number("--passes", a.passes, 1, 1000, "Report the best of this many [3]")
       .configures()
       .meshes();
+  command("doctor", run_doctor, "List the back ends, check each against the reference, and time it",
+          "  gpblox doctor\n  gpblox doctor --json > report.json")
+      .number("--passes", a.passes, 1, 1000, "Report the best of this many [3]");
 }
 
 }  // namespace

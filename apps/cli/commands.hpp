@@ -41,5 +41,6 @@ Report run_info(const Arguments& arguments);
 Report run_merge(const Arguments& arguments);
 Report run_render(const Arguments& arguments);
 Report run_bench(const Arguments& arguments);
+Report run_doctor(const Arguments& arguments);
 
 }  // namespace gpblox::apps

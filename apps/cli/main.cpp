@@ -22,8 +22,10 @@ int run(int argc, const char* const* argv) {
   const tbb::global_control limit(
       tbb::global_control::max_allowed_parallelism,
       static_cast<std::size_t>(threads > 0 ? threads : tbb::info::default_concurrency()));
-  print_report(command(arguments), arguments.json);
+  const Report report = command(arguments);
+  print_report(report, arguments.json);
   if (!std::cout.flush()) throw FileError("standard output: cannot write to it; is the disk full?");
+  if (report.contains("ok") && report["ok"] == false) return 1;
   return interrupted() ? kInterrupted : 0;
 }
 

@@ -11,7 +11,7 @@ namespace gpblox::apps {
 namespace {
 
 Mapper load(const Arguments& arguments) {
-  return Mapper::load(arguments.map, arguments.config.execution);
+  return announced(Mapper::load(arguments.map, arguments.config.execution));
 }
 
 constexpr std::array<const char*, 10> kColumns{"x",  "y",  "z",  "distance", "variance",
@@ -60,19 +60,19 @@ Report corner_of(const Eigen::Vector3d& point) {
 
 Report run_mesh(const Arguments& arguments) {
   check_output(arguments.out, {arguments.map});
-  return write_mesh(load(arguments).mesh(arguments.meshing), arguments.out);
+  return write_mesh(mesh_of(load(arguments), arguments), arguments.out);
 }
 
 Report run_render(const Arguments& arguments) {
   check_output(arguments.out, {arguments.map});
-  return write_picture(load(arguments).mesh(arguments.meshing), arguments, arguments.out);
+  return write_picture(mesh_of(load(arguments), arguments), arguments, arguments.out);
 }
 
 Report run_query(const Arguments& arguments) {
   if (!arguments.out.empty()) check_output(arguments.out, {arguments.map});
   const Mapper mapper = load(arguments);
   const auto points = read_points(Table(arguments.points == "-" ? "/dev/stdin" : arguments.points));
-  const std::vector<Answer> answers = mapper.query(points);
+  const std::vector<Answer> answers = insist(mapper, [&] { return mapper.query(points); });
   if (!arguments.out.empty()) {
     write_file(arguments.out, to_csv(points, answers));
     const auto known = std::count_if(answers.begin(), answers.end(), std::mem_fn(&Answer::known));

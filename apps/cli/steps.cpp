@@ -20,6 +20,15 @@ std::string why_empty(const FrameCounts& frames, const ReturnCounts& pixels) {
 
 }  // namespace
 
+Mapper announced(Mapper mapper) {
+  if (const std::string warning = mapper.backend_warning(); !warning.empty()) warn(warning);
+  return mapper;
+}
+
+Mesh mesh_of(const Mapper& mapper, const Arguments& arguments) {
+  return insist(mapper, [&] { return mapper.mesh(arguments.meshing); });
+}
+
 std::vector<std::size_t> chosen_frames(const Recording& recording, const Arguments& arguments) {
   std::vector<std::size_t> indices = arguments.frames.indices(recording.size());
   if (indices.empty()) {
@@ -43,7 +52,7 @@ Report map_frames(const Recording& recording, const Arguments& arguments, Mapper
               "its depth image differs in size from the first, so the intrinsics "
               "cannot fit both");
         }
-        const Batch batch = mapper.integrate(frame.view(), frame.world_from_sensor);
+        const Batch batch = insist(mapper, [&] { return frame.integrate_into(mapper); });
         observations += batch.points();
         pixels.used += batch.returns().used;
         pixels.no_return += batch.returns().no_return;

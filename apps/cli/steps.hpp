@@ -2,14 +2,36 @@
 #pragma once
 
 #include "apps/cli/commands.hpp"
+#include "apps/cli/terminal.hpp"
 
 namespace gpblox::apps {
+
+/// Passes on the reason, if there is one, why a new mapper does not use the GPU.
+Mapper announced(Mapper mapper);
+
+/// Makes a call to the mapper again, with a warning, if its GPU failed and it moved to the CPU.
+template <class Call>
+auto insist(const Mapper& mapper, Call call) {
+  const std::string backend = mapper.backend();
+  try {
+    return call();
+  } catch (const BackendError& error) {
+    if (mapper.backend() == backend) throw;
+    warn(error.what());
+    return call();
+  }
+}
+
+Mesh mesh_of(const Mapper& mapper, const Arguments& arguments);
 
 /// The frames that --frames picks. Throws InputError if there are none.
 std::vector<std::size_t> chosen_frames(const Recording& recording, const Arguments& arguments);
 
 /// Integrates frames and reports what became of them. Throws InputError if nothing was mapped.
 Report map_frames(const Recording& recording, const Arguments& arguments, Mapper& mapper);
+
+/// The figures of `bench`.
+Report time_stages(const Recording& recording, const Arguments& arguments);
 
 /// Throws FileError if `out` cannot be written, or is one of the files to be kept.
 void check_output(const std::filesystem::path& out, const std::vector<std::filesystem::path>& kept);

@@ -7,6 +7,7 @@
 #include <string>
 
 #include "apps/io/image.hpp"
+#include "gpblox/mapper.hpp"
 
 namespace gpblox::apps {
 
@@ -24,6 +25,8 @@ struct Frame {
     frame.color = color.view();
     return frame;
   }
+
+  Batch integrate_into(Mapper& mapper) const { return mapper.integrate(view(), world_from_sensor); }
 };
 
 /// What the user may say about a recording. Whatever is left out takes its layout's default.

@@ -50,9 +50,9 @@ class DemoRecording final : public Recording {
     const Vector3d wall = out.cwiseProduct(Vector3d(2.3, 1.8, 0)) / out.cwiseAbs().maxCoeff();
     const std::array<std::pair<Vector3d, Vector3d>, 4> eyes_and_headings{{
         {1.3 * up - 0.2 * wall, out - 0.05 * up},
-        {2.1 * up + 0.8 * wall, along + 0.1 * out - 0.9 * up},
-        {2.1 * up + 0.8 * wall, -along + 0.1 * out - 0.9 * up},
-        {1.9 * up + 0.95 * wall, -out - 0.9 * up},
+        {1.85 * up + 0.8 * wall, along + 0.1 * out - 0.9 * up},
+        {1.85 * up + 0.8 * wall, -along + 0.1 * out - 0.9 * up},
+        {1.8 * up + 0.95 * wall, -out - 0.9 * up},
     }};
     const auto& [eye, ahead] = eyes_and_headings.at(static_cast<std::size_t>(laps));
     return camera_.capture(scene_, look_at(eye, eye + ahead, up),

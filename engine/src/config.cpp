@@ -95,6 +95,7 @@ void visit_all(AnyConfig& config, Visit visit) {
   visit("backend", execution.backend, Choices{{"auto", "cpu", "cuda"}});
   visit("threads", execution.threads, Integers{0, 1024});
   visit("leaf_update", execution.leaf_update, Choices{{"auto", "refactor", "incremental"}});
+  visit("cuda_solver", execution.cuda_solver, Choices{{"fused", "vendor"}});
   visit("cache_mib", execution.cache_mib, Integers{0, 1 << 20});
 }
 

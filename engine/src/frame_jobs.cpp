@@ -36,13 +36,13 @@ kernels::Raster raster_of(const ImageView<Pixel>& image, const char* name) {
     reject("the ", name, " image's stride is ", stride, " bytes; it must be at least ", packed,
            " and a multiple of ", alignof(Pixel));
   }
-  return {image.data, image.width, image.height, stride};
+  return {image.data, image.width, image.height, stride, image.memory == Memory::kDevice};
 }
 
 kernels::Pinhole pinhole_of(const Camera& camera, const kernels::Raster& image) {
-  // Rays must stay within about 89 degrees of the axis.
+  // Rays must stay within 85 degrees of the axis.
   const auto sound = [](double focal, double centre, int size) {
-    return std::abs(focal) < 1e7 && std::abs(centre) + size < 100 * std::abs(focal);
+    return std::abs(focal) < 1e7 && std::abs(centre) + size < 12 * std::abs(focal);
   };
   if (!sound(camera.fx, camera.cx, image.width) || !sound(camera.fy, camera.cy, image.height)) {
     reject("the intrinsics fx=", camera.fx, " fy=", camera.fy, " cx=", camera.cx, " cy=", camera.cy,

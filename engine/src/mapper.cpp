@@ -2,9 +2,9 @@
 
 #include <tbb/task_arena.h>
 
-#include <limits>
 #include <mutex>
 
+#include "engine/src/backends.hpp"
 #include "engine/src/frame_jobs.hpp"
 #include "engine/src/map_file.hpp"
 #include "engine/src/mesh/mesher.hpp"
@@ -12,7 +12,6 @@
 #include "gpblox/file.hpp"
 #include "host/codec.hpp"
 #include "host/map.hpp"
-#include "kernels/cpu/backend.hpp"
 
 namespace gpblox {
 namespace {
@@ -22,19 +21,18 @@ const Config& validated(const Config& config) {
   return config;
 }
 
-std::unique_ptr<kernels::Backend> make_backend(const Config& config) {
-  if (config.execution.backend == Backend::kCuda) {
-    throw BackendError("this gpblox has no CUDA back end; use the back end 'cpu' or 'auto'");
-  }
-  return kernels::cpu::make_backend(model_of(config));
+kernels::Moment moment_of(const QueryOptions& options) {
+  return options.variance ? kernels::Moment::kVariance : kernels::Moment::kMean;
 }
 
-Answer answer_of(const kernels::Prediction& posterior, float voxel_m) {
-  constexpr float kNan = std::numeric_limits<float>::quiet_NaN();
-  if (!(posterior.gap <= host::kKnownRadius)) return {kNan, kNan, Eigen::Vector3f::Constant(kNan)};
-  return {posterior.mean * voxel_m,
-          posterior.variance * voxel_m * voxel_m,
-          {posterior.gradient.x, posterior.gradient.y, posterior.gradient.z}};
+std::vector<kernels::Double3> in_voxels(kernels::Span<const Eigen::Vector3d> points_m,
+                                        double voxel_m) {
+  std::vector<kernels::Double3> positions;
+  positions.reserve(points_m.size());
+  for (const Eigen::Vector3d& point : points_m) {
+    positions.push_back(kernels::Double3{point.x(), point.y(), point.z()} * (1 / voxel_m));
+  }
+  return positions;
 }
 
 }  // namespace
@@ -54,7 +52,7 @@ struct Mapper::State {
         arena(config.execution.threads == 0
                   ? tbb::task_arena::automatic
                   : std::min(config.execution.threads, tbb::this_task_arena::max_concurrency())),
-        backend(make_backend(config)),
+        backend(choose_backend(config, backend_warning)),
         map(layer_settings_of(config), *backend) {}
 
   /// Runs `work` alone, on this map's threads.
@@ -64,9 +62,17 @@ struct Mapper::State {
     try {
       return arena.execute(work);
     } catch (const kernels::BackendFailure& failure) {
-      throw BackendError(failure.what());
+      if (!on_gpu()) throw BackendError(failure.what());
+      backend_warning =
+          failure.what() + std::string("; the map is intact, and continues on the CPU");
+      std::unique_ptr<kernels::Backend> cpu = make_backend(Backend::kCpu, model_of(config), {});
+      map.rebind(*cpu);
+      backend = std::move(cpu);
+      throw BackendError(backend_warning);
     }
   }
+
+  bool on_gpu() const { return backend->name() == "cuda"; }
 
   void add(const kernels::Statistics& statistics) {
     const std::lock_guard lock(mutex);
@@ -81,6 +87,7 @@ struct Mapper::State {
   const Config config;
   std::mutex mutex;
   tbb::task_arena arena;
+  std::string backend_warning;
   std::unique_ptr<kernels::Backend> backend;
   host::Map map;
 };
@@ -118,8 +125,13 @@ Batch Mapper::sample(const DepthFrame& frame, const Eigen::Isometry3d& world_fro
   const kernels::DepthJob job = job_of(frame, world_from_sensor, config());
   auto data = std::make_shared<Batch::Data>();
   data->voxel_size_m = config().voxel_size_m;
-  const auto [used, out_of_range] =
-      state_->run([&] { return state_->backend->sample(job, data->statistics); });
+  const auto [used, out_of_range] = state_->run([&] {
+    if ((job.depth.on_device || job.color.on_device || job.labels.on_device) && !state_->on_gpu()) {
+      throw InputError(
+          "the frame is in device memory, but the back end is the CPU; pass a host copy");
+    }
+    return state_->backend->sample(job, data->statistics);
+  });
   const std::int64_t pixels = std::int64_t{job.depth.width} * job.depth.height;
   data->returns = {used, pixels - used - out_of_range, out_of_range};
   return Batch(std::move(data));
@@ -143,19 +155,29 @@ void Mapper::update() {
 
 std::vector<Answer> Mapper::query(const Eigen::Vector3d* points_m, std::size_t count,
                                   const QueryOptions& options) const {
-  const double voxel_m = config().voxel_size_m;
-  const auto moment = options.variance ? kernels::Moment::kVariance : kernels::Moment::kMean;
-  std::vector<kernels::Double3> positions;
-  positions.reserve(count);
-  for (const Eigen::Vector3d& point : kernels::Span(points_m, count)) {
-    positions.push_back(kernels::Double3{point.x(), point.y(), point.z()} * (1 / voxel_m));
-  }
-  std::vector<kernels::Prediction> posterior(positions.size());
-  state_->run([&] { state_->map.geometry().predict(positions, moment, posterior); });
+  const auto positions = in_voxels({points_m, count}, config().voxel_size_m);
+  std::vector<kernels::Prediction> posterior(count);
+  state_->run([&] { state_->map.geometry().predict(positions, moment_of(options), posterior); });
+  const kernels::Calibration calibration = calibration_of(config());
   std::vector<Answer> answers;
-  answers.reserve(posterior.size());
-  for (const auto& one : posterior) answers.push_back(answer_of(one, static_cast<float>(voxel_m)));
+  answers.reserve(count);
+  for (const kernels::Prediction& one : posterior) {
+    const auto [distance, variance, gradient] = reading_of(one, calibration);
+    answers.push_back({distance, variance, {gradient.x, gradient.y, gradient.z}});
+  }
   return answers;
+}
+
+void Mapper::query_to_device(const Eigen::Vector3d* points_m, std::size_t count,
+                             DeviceAnswer* answers, const QueryOptions& options) const {
+  static_assert(sizeof(DeviceAnswer) == sizeof(kernels::Reading));
+  const auto positions = in_voxels({points_m, count}, config().voxel_size_m);
+  state_->run([&] {
+    if (!state_->on_gpu()) throw InputError("the back end is the CPU; use query() instead");
+    if (count == 0) return;
+    state_->map.geometry().read_on_device(positions, moment_of(options), calibration_of(config()),
+                                          reinterpret_cast<kernels::Reading*>(answers));
+  });
 }
 
 Mesh Mapper::mesh(const MeshOptions& options) const {
@@ -185,7 +207,8 @@ Counters Mapper::counters() const {
   const std::lock_guard lock(state_->mutex);
   const host::Scheduler& scheduler = state_->map.geometry().scheduler();
   const host::SolveCounts& counts = scheduler.counts();
-  return {counts.refactored, counts.updated, counts.retries, scheduler.cached_bytes()};
+  return {counts.refactored, counts.updated, counts.flops, counts.retries,
+          scheduler.cached_bytes()};
 }
 
 const Config& Mapper::config() const { return state_->config; }
@@ -193,6 +216,11 @@ const Config& Mapper::config() const { return state_->config; }
 std::string Mapper::backend() const {
   const std::lock_guard lock(state_->mutex);
   return state_->backend->name();
+}
+
+std::string Mapper::backend_warning() const {
+  const std::lock_guard lock(state_->mutex);
+  return state_->backend_warning;
 }
 
 std::string version() { return GPBLOX_VERSION; }

@@ -28,6 +28,10 @@ kernels::Model model_of(const Config& config) {
   return {prior, shape_of(config).largest_support()};
 }
 
+kernels::Calibration calibration_of(const Config& config) {
+  return {static_cast<float>(config.voxel_size_m)};
+}
+
 host::LayerSettings layer_settings_of(const Config& config) {
   const host::ObservationModel observations{
       static_cast<float>(config.prior_mean_voxels), squared(config.noise_voxels),

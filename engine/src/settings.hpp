@@ -14,6 +14,7 @@ void validate(const Config& config);
 void require_same_model(const Config& ours, const Config& theirs);
 
 kernels::Model model_of(const Config& config);
+kernels::Calibration calibration_of(const Config& config);
 host::LayerSettings layer_settings_of(const Config& config);
 
 }  // namespace gpblox

@@ -16,9 +16,6 @@
 namespace gpblox::kernels::cpu {
 namespace {
 
-constexpr const char* kNotPositiveDefinite =
-    "a leaf's covariance is not positive definite, even with jitter";
-
 /// Runs `work(i)` for each i below `count`, handing them out in order. With the longest jobs
 /// first, the threads finish together.
 template <class Work>
@@ -37,7 +34,7 @@ class CpuBackend final : public Backend {
 
   std::string name() const override { return "cpu"; }
 
-  PixelCounts sample(const DepthJob& job, Statistics& out) override {
+  ReturnTally sample(const DepthJob& job, Statistics& out) override {
     return sampler_.sample(job, out);
   }
 
@@ -74,7 +71,7 @@ class CpuBackend final : public Backend {
     });
   }
 
-  void predict(Span<const Probe> probes, Moment moment, Span<Prediction> out) override {
+  void predict(Span<const Probe> probes, Moment moment, Prediction* out) override {
     group_by_slot(probes);
     constexpr std::size_t kGrain = 256;
     tbb::parallel_for(tbb::blocked_range<std::size_t>(0, order_.size(), kGrain), [&](auto range) {
@@ -82,8 +79,7 @@ class CpuBackend final : public Backend {
       for (std::size_t first = range.begin(), end = first; first < range.end(); first = end) {
         const Slot slot = probes[order_[first]].slot;
         while (end < range.end() && probes[order_[end]].slot == slot) ++end;
-        const ProbeGroup group{
-            &slots_[slot], {&order_[first], end - first}, probes.data(), out.data()};
+        const ProbeGroup group{&slots_[slot], {&order_[first], end - first}, probes.data(), out};
         predict_group(prior_, group, moment, scratch);
       }
     });
@@ -148,5 +144,7 @@ class CpuBackend final : public Backend {
 std::unique_ptr<Backend> make_backend(const Model& model) {
   return std::make_unique<CpuBackend>(model);
 }
+
+std::string simd_target() { return target_name(); }
 
 }  // namespace gpblox::kernels::cpu

@@ -10,4 +10,7 @@ namespace gpblox::kernels::cpu {
 /// arena that calls it.
 std::unique_ptr<Backend> make_backend(const Model& model);
 
+/// Its name, such as "AVX2".
+std::string simd_target();
+
 }  // namespace gpblox::kernels::cpu

@@ -19,7 +19,7 @@ namespace {
 constexpr int kRun = 256;
 
 template <class Raw>
-void invert_pixels(const DepthJob job, const Raw* raw, int count, float* out, PixelCounts& counts) {
+void invert_pixels(const DepthJob job, const Raw* raw, int count, float* out, ReturnTally& counts) {
   int returns = 0;
   int used = 0;
 #pragma omp simd reduction(+ : returns, used)
@@ -34,8 +34,8 @@ void invert_pixels(const DepthJob job, const Raw* raw, int count, float* out, Pi
 }
 
 template <int kTile>
-PixelCounts average_row(const DepthJob job, int row, Tiles& tiles) {
-  PixelCounts counts{};
+ReturnTally average_row(const DepthJob job, int row, Tiles& tiles) {
+  ReturnTally counts{};
   const float noise = tiles.noise;
   const int top = row * kTile;
   const int bottom = row + 1 == job.tile_rows() ? job.depth.height : top + kTile;
@@ -117,7 +117,7 @@ void build_levels(const ExtremeTable shape, float* table) {
 
 }  // namespace
 
-PixelCounts average_tiles(const DepthJob& job, int row, Tiles& tiles) {
+ReturnTally average_tiles(const DepthJob& job, int row, Tiles& tiles) {
   return (job.tile() == 4   ? average_row<4>
           : job.tile() == 2 ? average_row<2>
                             : average_row<1>)(job, row, tiles);
@@ -189,17 +189,13 @@ void observe_block(const DepthJob& shared_job, const Tiles& tiles, BlockMask blo
   }
 
   Mask mask = 0;
-  Mask color_mask = 0;
   std::size_t kept = 0;
   for (int i = 0; i < count; ++i) {
-    out.values[kept] = seen[i];
-    out.pixels[kept] = {static_cast<std::uint16_t>(column[i]), static_cast<std::uint16_t>(row[i])};
+    out.samples[kept] = sample_of(job, column[i], row[i], seen[i]);
     kept += static_cast<std::size_t>(seen[i].weight > 0);
     mask |= static_cast<Mask>(seen[i].weight > 0) << bits[i];
-    color_mask |= static_cast<Mask>(takes_color(seen[i])) << bits[i];
   }
   out.mask = mask;
-  out.color_mask = job.color.data != nullptr ? color_mask : 0;
 }
 
 void build_extremes(const DepthJob& job, const Tiles& tiles, bool largest, float* table) {
@@ -252,7 +248,7 @@ HWY_EXPORT(observe_block);
 HWY_EXPORT(build_extremes);
 HWY_EXPORT(classify_cubes);
 
-PixelCounts average_tiles(const DepthJob& job, int row, Tiles& tiles) {
+ReturnTally average_tiles(const DepthJob& job, int row, Tiles& tiles) {
   return HWY_DYNAMIC_DISPATCH(average_tiles)(job, row, tiles);
 }
 

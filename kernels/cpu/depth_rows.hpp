@@ -22,7 +22,7 @@ struct Tiles {
 };
 
 /// Fills a row of `tiles.mean`, and counts its pixels. The last row also counts those below it.
-PixelCounts average_tiles(const DepthJob& job, int row, Tiles& tiles);
+ReturnTally average_tiles(const DepthJob& job, int row, Tiles& tiles);
 
 /// Fills a row of planes, and appends the grid points that they hit.
 void fit_planes(const DepthJob& job, int row, Tiles& tiles, std::vector<BlockMask>& hits);
@@ -30,9 +30,7 @@ void fit_planes(const DepthJob& job, int row, Tiles& tiles, std::vector<BlockMas
 /// The points of a block that a frame observed, packed in order.
 struct ObservedBlock {
   Mask mask;
-  Mask color_mask;
-  std::array<Observation, kBlockPoints> values;
-  std::array<std::array<std::uint16_t, 2>, kBlockPoints> pixels;
+  std::array<Sample, kBlockPoints> samples;
 };
 
 void observe_block(const DepthJob& job, const Tiles& tiles, BlockMask block, ObservedBlock& out);

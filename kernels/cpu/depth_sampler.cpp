@@ -37,15 +37,14 @@ void find_clear_cells(const DepthJob& job, const Extremes& extremes, Int3 group,
 
 }  // namespace
 
-PixelCounts DepthSampler::sample(const DepthJob& job, Statistics& out) {
-  out = {};
-  const PixelCounts counts = find_planes(job);
+ReturnTally DepthSampler::sample(const DepthJob& job, Statistics& out) {
+  const ReturnTally counts = find_planes(job);
   tbb::parallel_invoke([&] { sample_surface(job, out); },
                        [&] { sample_free_space(job, out.free_space); });
   return counts;
 }
 
-PixelCounts DepthSampler::find_planes(const DepthJob& job) {
+ReturnTally DepthSampler::find_planes(const DepthJob& job) {
   const std::ptrdiff_t stride = job.tile_columns() + 2 * kTileBorder;
   const auto size = static_cast<std::size_t>(stride * (job.tile_rows() + 2 * kTileBorder));
   if (tiles_.stride != stride || tiles_.mean.size() != size) {
@@ -55,16 +54,16 @@ PixelCounts DepthSampler::find_planes(const DepthJob& job) {
   tiles_.noise = measure_noise(job);
 
   const tbb::blocked_range<int> rows(0, job.tile_rows(), 8);
-  const auto add = [](PixelCounts a, PixelCounts b) {
-    return PixelCounts{a.used + b.used, a.out_of_range + b.out_of_range};
+  const auto add = [](ReturnTally a, ReturnTally b) {
+    return ReturnTally{a.used + b.used, a.out_of_range + b.out_of_range};
   };
-  const auto average = [&](auto range, PixelCounts counts) {
+  const auto average = [&](auto range, ReturnTally counts) {
     for (int row = range.begin(); row < range.end(); ++row) {
       counts = add(counts, average_tiles(job, row, tiles_));
     }
     return counts;
   };
-  const PixelCounts counts = tbb::parallel_reduce(rows, PixelCounts{}, average, add);
+  const ReturnTally counts = tbb::parallel_reduce(rows, ReturnTally{}, average, add);
 
   hits_.resize(static_cast<std::size_t>(job.tile_rows()));
   tbb::parallel_for(rows, [&](auto range) {
@@ -94,22 +93,10 @@ void DepthSampler::sample_surface(const DepthJob& job, Statistics& out) {
 
   int points = 0;
   for (std::size_t i = 0; i < blocks.size(); ++i) points += count_bits(observed_[i].mask);
-  out.geometry.blocks.reserve(blocks.size());
-  out.geometry.cells.resize(static_cast<std::size_t>(points));
-  Moments* next = out.geometry.cells.data();
+  BatchBuilder builder(out, static_cast<std::size_t>(points), job.color.data != nullptr);
   for (std::size_t i = 0; i < blocks.size(); ++i) {
-    const ObservedBlock& block = observed_[i];
-    if (block.mask == 0) continue;
-    out.geometry.blocks.push_back({blocks[i].key, block.mask});
-    next = std::transform(block.values.begin(), block.values.begin() + count_bits(block.mask), next,
-                          [](Observation seen) { return moments_of(seen); });
-    if (block.color_mask == 0) continue;
-    out.color.blocks.push_back({blocks[i].key, block.color_mask});
-    for_each_bit(block.color_mask, [&](int bit) {
-      const auto at = static_cast<std::size_t>(rank(block.mask, bit));
-      out.color.cells.push_back(
-          color_of(job, block.pixels[at][0], block.pixels[at][1], block.values[at]));
-    });
+    if (observed_[i].mask != 0)
+      builder.add({blocks[i].key, observed_[i].mask}, observed_[i].samples.data());
   }
 }
 
@@ -136,13 +123,12 @@ void DepthSampler::sample_free_space(const DepthJob& job, BlockList<Crossings>& 
 
   int cells = 0;
   for (std::size_t i = 0; i < count; ++i) {
-    out.blocks.insert(out.blocks.end(), clear_[i].begin(), clear_[i].end());
     for (const BlockMask& block : clear_[i]) cells += count_bits(block.mask);
   }
   out.cells.reserve(static_cast<std::size_t>(cells));
-  for (const auto& [key, mask] : out.blocks) {
-    out.cells.insert(out.cells.end(), static_cast<std::size_t>(count_bits(mask)),
-                     crossing_of(job, key));
+  for (std::size_t i = 0; i < count; ++i) {
+    for (const BlockMask& block : clear_[i])
+      add_free_block(out, block, crossing_of(job, block.key));
   }
 }
 

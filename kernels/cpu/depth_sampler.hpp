@@ -10,10 +10,10 @@ namespace gpblox::kernels::cpu {
 /// Turns depth images into statistics. Its members only keep their memory from frame to frame.
 class DepthSampler {
  public:
-  PixelCounts sample(const DepthJob& job, Statistics& out);
+  ReturnTally sample(const DepthJob& job, Statistics& out);
 
  private:
-  PixelCounts find_planes(const DepthJob& job);
+  ReturnTally find_planes(const DepthJob& job);
   void sample_surface(const DepthJob& job, Statistics& out);
   void sample_free_space(const DepthJob& job, BlockList<Crossings>& out);
 

@@ -10,7 +10,7 @@ namespace gpblox::kernels::cpu {
 /// The widest vector of any target we dispatch to, in floats.
 constexpr int kMaxLanes = 16;
 
-/// A leaf's points and weights α as four arrays, padded to whole vectors with weightless copies
+/// A leaf's points and weights α as separate arrays, padded to whole vectors with weightless copies
 /// of the first point.
 class LeafWeights {
  public:
@@ -18,13 +18,14 @@ class LeafWeights {
   void reset(Span<const TrainingPoint> points) {
     size_ = static_cast<int>(points.size());
     stride_ = round_up<std::size_t>(points.size(), kMaxLanes);
-    data_.resize(4 * stride_);
+    data_.resize(5 * stride_);
     for (std::size_t i = 0; i < stride_; ++i) {
       const TrainingPoint& point = points[i < points.size() ? i : 0];
       data_[i] = point.x;
       data_[stride_ + i] = point.y;
       data_[2 * stride_ + i] = point.z;
       data_[3 * stride_ + i] = 0;
+      data_[4 * stride_ + i] = point.scatter;
     }
   }
 
@@ -34,6 +35,7 @@ class LeafWeights {
   const float* z() const { return data_.data() + 2 * stride_; }
   const float* alpha() const { return data_.data() + 3 * stride_; }
   float* alpha() { return data_.data() + 3 * stride_; }
+  const float* scatter() const { return data_.data() + 4 * stride_; }
 
  private:
   int size_ = 0;

@@ -40,6 +40,17 @@ HWY_INLINE V exp2_negative(V x) {
   return hn::BitCast(kD, hn::Add(hn::BitCast(ints, sum), exponent));
 }
 
+HWY_INLINE V squared_length(V x, V y, V z) {
+  return hn::MulAdd(x, x, hn::MulAdd(y, y, hn::Mul(z, z)));
+}
+
+/// See scatter_weight().
+HWY_INLINE V scatter_weights(V squared) {
+  const V rate = every_lane(1 / (kScatterRadius * kScatterRadius));
+  const V rest = hn::Max(hn::NegMulAdd(squared, rate, every_lane(1)), every_lane(0));
+  return hn::Mul(rest, rest);
+}
+
 /// Running sums over training points, for a prior of unit variance.
 template <bool kTapered>
 struct Sums {
@@ -52,7 +63,7 @@ struct Sums {
 
   /// Adds points at the offset (dx, dy, dz) and returns their covariance; see covariance().
   HWY_INLINE V add(const Prior& prior, V dx, V dy, V dz, V alpha) {
-    const V squared = hn::MulAdd(dx, dx, hn::MulAdd(dy, dy, hn::Mul(dz, dz)));
+    const V squared = squared_length(dx, dy, dz);
     const V r = hn::Sqrt(squared);
     V slope =
         exp2_negative(hn::Mul(r, every_lane(-1.44269504F * prior.rate)));  // k'(r)/r over −rate²
@@ -78,9 +89,9 @@ struct Sums {
 };
 
 Prediction finish(const Prior& prior, float mean, Float3 gradient, float squared_gap,
-                  float variance) {
+                  float variance, float scatter) {
   return {prior.mean + prior.variance * mean, variance,
-          gradient * (-prior.variance * prior.rate * prior.rate), std::sqrt(squared_gap)};
+          gradient * (-prior.variance * prior.rate * prior.rate), std::sqrt(squared_gap), scatter};
 }
 
 HWY_INLINE float total(V v) { return hn::GetLane(hn::SumOfLanes(kD, v)); }
@@ -97,9 +108,9 @@ void predict_means(const Prior prior, const ProbeGroup& group) {
                hn::Sub(every_lane(at.z), hn::LoadU(kD, leaf.z() + i)),
                hn::LoadU(kD, leaf.alpha() + i));
     }
-    group.out[index] = finish(
-        prior, total(sums.mean), {total(sums.x), total(sums.y), total(sums.z)},
-        hn::GetLane(hn::MinOfLanes(kD, sums.squared_gap)), std::numeric_limits<float>::quiet_NaN());
+    group.out[group.probes[index].index] =
+        finish(prior, total(sums.mean), {total(sums.x), total(sums.y), total(sums.z)},
+               hn::GetLane(hn::MinOfLanes(kD, sums.squared_gap)), NAN, NAN);
   }
 }
 
@@ -158,21 +169,27 @@ void predict_variances(const Prior prior, const ProbeGroup& group, float* k) {
       at.z[lane] = position.z;
     }
     auto sums = Sums<kTapered>::zero();
+    V scatter = every_lane(0);
+    V nearness = every_lane(1e-9F);
     for (std::ptrdiff_t i = 0; i < leaf.size(); ++i) {
-      const V value = sums.add(prior, hn::Sub(hn::LoadU(kD, at.x.data()), every_lane(leaf.x()[i])),
-                               hn::Sub(hn::LoadU(kD, at.y.data()), every_lane(leaf.y()[i])),
-                               hn::Sub(hn::LoadU(kD, at.z.data()), every_lane(leaf.z()[i])),
-                               every_lane(leaf.alpha()[i]));
+      const V dx = hn::Sub(hn::LoadU(kD, at.x.data()), every_lane(leaf.x()[i]));
+      const V dy = hn::Sub(hn::LoadU(kD, at.y.data()), every_lane(leaf.y()[i]));
+      const V dz = hn::Sub(hn::LoadU(kD, at.z.data()), every_lane(leaf.z()[i]));
+      const V value = sums.add(prior, dx, dy, dz, every_lane(leaf.alpha()[i]));
       hn::StoreU(hn::Mul(value, every_lane(prior.variance)), kD, k + i * kLanes);
+      const V weight = scatter_weights(squared_length(dx, dy, dz));
+      scatter = hn::MulAdd(weight, every_lane(leaf.scatter()[i]), scatter);
+      nearness = hn::Add(nearness, weight);
     }
+    const Lanes scatters = lanes_of(hn::Div(scatter, nearness));
     const Lanes norm = lanes_of(explained(group.leaf->factor.data(), leaf.size(), k));
     const Lanes mean = lanes_of(sums.mean);
     const Lanes gap = lanes_of(sums.squared_gap);
     const Vec3<Lanes> slope{lanes_of(sums.x), lanes_of(sums.y), lanes_of(sums.z)};
     for (std::size_t lane = 0; lane < count; ++lane) {
-      group.out[group.indices[first + lane]] =
+      group.out[group.probes[group.indices[first + lane]].index] =
           finish(prior, mean[lane], {slope.x[lane], slope.y[lane], slope.z[lane]}, gap[lane],
-                 std::max(prior.variance - norm[lane], 0.0F));
+                 std::max(prior.variance - norm[lane], 0.0F), scatters[lane]);
     }
   }
 }

@@ -7,7 +7,7 @@
 
 namespace gpblox::kernels::cpu {
 
-/// Probes that share a leaf: out[i] answers probes[i], for each i in `indices`.
+/// Probes that share a leaf: probes[i] for each i in `indices`.
 struct ProbeGroup {
   const LeafState* leaf;
   Span<const std::uint32_t> indices;

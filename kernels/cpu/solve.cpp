@@ -220,6 +220,7 @@ bool store(const System& system, std::ptrdiff_t lane, const LeafTask& task, Mome
 
 }  // namespace
 
+const char* target_name() { return hwy::TargetName(HWY_TARGET); }
 int group_size() { return kLanes; }
 
 std::uint32_t solve_group(Span<const LeafTask> group, const float* table, float jitter,
@@ -245,9 +246,11 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gpblox::kernels::cpu {
 
+HWY_EXPORT(target_name);
 HWY_EXPORT(group_size);
 HWY_EXPORT(solve_group);
 
+const char* target_name() { return HWY_DYNAMIC_DISPATCH(target_name)(); }
 int group_size() { return HWY_DYNAMIC_DISPATCH(group_size)(); }
 
 std::uint32_t solve_group(Span<const LeafTask> group, const float* covariance_table, float jitter,

@@ -13,6 +13,9 @@ struct LeafTask {
   LeafState* state;
 };
 
+/// The SIMD target in use.
+const char* target_name();
+
 /// How many leaves solve_group takes on the SIMD target in use.
 int group_size();
 

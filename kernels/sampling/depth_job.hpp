@@ -14,6 +14,7 @@ struct Raster {
   int width;
   int height;
   std::size_t stride;  ///< Bytes from row to row.
+  bool on_device;
 
   template <class Pixel>
   GPBLOX_PORTABLE const Pixel* row(int v) const {
@@ -56,6 +57,7 @@ struct DepthJob {
   float units_per_voxel;
   float min_depth, max_depth;  ///< In the image's own units.
   Raster color;                ///< 8-bit RGB, of any size.
+  Raster labels;               ///< 16-bit, of any size.
   Pinhole camera;
   GridPose pose;
   TrainingRule rule;
@@ -74,7 +76,7 @@ struct DepthJob {
   }
 };
 
-struct PixelCounts {
+struct ReturnTally {
   std::int64_t used;
   std::int64_t out_of_range;  ///< The others gave no return.
 };

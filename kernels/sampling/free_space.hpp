@@ -97,16 +97,8 @@ GPBLOX_PORTABLE Crossings crossing_of(const DepthJob& job, Int3 block) {
   return {1 + static_cast<int>(range_weight(job, job.pose.to_sensor(centre).z) * kCrossingScale)};
 }
 
-/// However wide the lens, free space is recorded only in blocks that meet these grid points.
-GPBLOX_PORTABLE Box free_space_limits(const DepthJob& job) {
-  constexpr int kGroupBits = kFreeBlockBits + kBlockBits;  // Back ends work in groups of blocks.
-  const Int3 range = splat(static_cast<int>(job.free_range));
-  return {
-      ((job.pose.origin - range) >> kGroupBits) * (1 << kGroupBits),
-      ((job.pose.origin + range) >> kGroupBits) * (1 << kGroupBits) + splat((1 << kGroupBits) - 1)};
-}
-
-/// The blocks of free-space cells that hold the camera's view out to a depth.
+/// The blocks of free-space cells that hold the camera's view out to a depth, in whole groups of 4
+/// × 4 × 4.
 GPBLOX_PORTABLE Box view_bounds(const DepthJob& job, float depth) {
   Box box{job.pose.origin, job.pose.origin};
   for (int corner = 0; corner < 4; ++corner) {
@@ -114,8 +106,12 @@ GPBLOX_PORTABLE Box view_bounds(const DepthJob& job, float depth) {
                                       static_cast<float>((corner >> 1) * job.depth.height) - 0.5F);
     box.extend(job.pose.nearest_to(ray * depth));
   }
-  box.clip(free_space_limits(job));
-  return {box.low >> kFreeBlockBits, box.high >> kFreeBlockBits};
+  // However wide the lens, the range bounds the work.
+  const Int3 range = splat(static_cast<int>(job.free_range));
+  box.clip({job.pose.origin - range, job.pose.origin + range});
+  constexpr int kGroupBits = kFreeBlockBits + kBlockBits;
+  return {first_point(box.low >> kGroupBits),
+          first_point(box.high >> kGroupBits) + splat(kBlockSide - 1)};
 }
 
 }  // namespace gpblox::kernels

@@ -1,8 +1,8 @@
 // What a depth image says about one pseudo-point. The rules of depth_planes.hpp hold here too.
 #pragma once
 
+#include "kernels/sampling/batch_builder.hpp"
 #include "kernels/sampling/depth_planes.hpp"
-#include "kernels/statistics.hpp"
 
 namespace gpblox::kernels {
 
@@ -97,17 +97,28 @@ GPBLOX_PORTABLE Observation paper_value(const DepthJob& job, float depth, const 
                   clamp(distance, -job.truncation, job.truncation));
 }
 
-/// Points this near the surface take its colour.
-GPBLOX_PORTABLE bool takes_color(Observation seen) {
-  return all(seen.weight > 0, std::abs(seen.distance) <= static_cast<int>(kDistanceScale));
+/// The pixel of another image of the same view that is nearest to a depth pixel.
+template <class Channel, int kChannels>
+GPBLOX_PORTABLE const Channel* beside(const DepthJob& job, const Raster& image, int column,
+                                      int row) {
+  if (image.width != job.depth.width)
+    column = (2 * column + 1) * image.width / (2 * job.depth.width);
+  if (image.height != job.depth.height) row = (2 * row + 1) * image.height / (2 * job.depth.height);
+  return image.row<Channel>(row) + std::ptrdiff_t{kChannels} * column;
 }
 
-GPBLOX_PORTABLE ColorSums color_of(const DepthJob& job, int column, int row, Observation seen) {
-  const std::ptrdiff_t u = (2 * column + 1) * job.color.width / (2 * job.depth.width);
-  const int v = (2 * row + 1) * job.color.height / (2 * job.depth.height);
-  const std::uint8_t* rgb = job.color.row<std::uint8_t>(v) + 3 * u;
-  const std::int64_t weight = 1 + seen.weight / 64;  // Coarse weights are enough, and pack better.
-  return {weight, weight * rgb[0], weight * rgb[1], weight * rgb[2]};
+GPBLOX_PORTABLE Sample sample_of(const DepthJob& job, int column, int row, Observation seen) {
+  Sample sample{
+      static_cast<std::int16_t>(seen.weight), static_cast<std::int16_t>(seen.distance), 0, 0, 0, 0};
+  if (job.labels.data != nullptr)
+    sample.label = *beside<std::uint16_t, 1>(job, job.labels, column, row);
+  if (job.color.data != nullptr) {
+    const std::uint8_t* rgb = beside<std::uint8_t, 3>(job, job.color, column, row);
+    sample.red = rgb[0];
+    sample.green = rgb[1];
+    sample.blue = rgb[2];
+  }
+  return sample;
 }
 
 }  // namespace gpblox::kernels

@@ -115,6 +115,18 @@ TEST_F(Program, BenchReportsEveryStage) {
   }
 }
 
+TEST_F(Program, WithoutAGpuCudaIsRefusedAndDoctorSaysWhy) {
+  record(ball_frames(), "in");
+  const std::string hidden = "CUDA_VISIBLE_DEVICES= \"$GPBLOX\" ";
+  const Outcome refused = shell(hidden + "map in --out m.gpb --backend cuda");
+  EXPECT_EQ(refused.status, 1);
+  const auto report = shell(hidden + "doctor --passes 1 --json").json();
+  EXPECT_EQ(report["ok"], true);
+  EXPECT_EQ(report["cpu"]["parity"], "passed");
+  EXPECT_GT(report["cpu"]["update_ms"], 0);
+  EXPECT_THAT(refused.err, HasSubstr(report["cuda"]["unavailable"].get<std::string>()));
+}
+
 TEST_F(Program, ExitStatusTellsUsageFromInput) {
   record(ball_frames(), "in");
   folder.write("bad.gpb", "junk");

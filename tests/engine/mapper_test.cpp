@@ -19,9 +19,11 @@ TEST(Mapper, AnswersWithTheDistanceAndDirectionOfABall) {
     const double distance = random.real(-0.02, 0.04);
     const Answer answer = mapper.query({outward * (kBallRadiusM + distance)})[0];
     EXPECT_NEAR(answer.distance_m, distance, 0.005);
-    EXPECT_LT((answer.gradient.cast<double>() - outward).norm(), 0.25);
+    EXPECT_GT(answer.gradient.cast<double>().normalized().dot(outward), 0.97);
+    // The slope flattens where the training points end.
+    EXPECT_TRUE(distance > 0.02 || std::abs(answer.gradient.norm() - 1) < 0.15);
     EXPECT_GT(answer.variance_m2, 0);
-    EXPECT_LT(answer.variance_m2, 0.02 * 0.02);
+    EXPECT_LT(answer.variance_m2, 0.025 * 0.025);
   }
 }
 

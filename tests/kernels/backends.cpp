@@ -3,10 +3,11 @@
 #include <hwy/targets.h>
 
 #include "kernels/cpu/backend.hpp"
+#include "kernels/cuda/backend.hpp"
 
 namespace gpblox::test {
 
-/// Every SIMD target that was compiled and that this processor has.
+/// Every SIMD target that was compiled and that this processor has, and a real GPU.
 std::vector<BackendCase> backend_cases() {
   std::vector<BackendCase> cases;
   hwy::SetSupportedTargetsForTest(0);
@@ -17,6 +18,15 @@ std::vector<BackendCase> backend_cases() {
       return std::string();
     };
     cases.push_back({hwy::TargetName(target), enter, kernels::cpu::make_backend});
+  }
+  const auto need_gpu = [] {
+    const auto [present, description] = kernels::cuda::availability();
+    return present ? "" : description;
+  };
+  for (const bool vendor : {false, true}) {
+    cases.push_back({vendor ? "GpuVendor" : "Gpu", need_gpu, [vendor](const kernels::Model& model) {
+                       return kernels::cuda::make_backend(model, {nullptr, vendor});
+                     }});
   }
   return cases;
 }

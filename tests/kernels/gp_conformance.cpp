@@ -18,30 +18,35 @@ void expect_reference(kernels::Backend& backend, const kernels::Prior& prior, co
   Random random(1);
   const auto probes = list.probes(random, 20);
   std::vector<Prediction> answers(probes.size());
-  backend.predict(probes, moment, answers);
+  backend.predict(probes, moment, answers.data());
   std::vector<kernels::reference::Gp> oracles;
+  oracles.reserve(list.leaves.size());
   for (const auto& leaf : list.leaves) {
     oracles.push_back(kernels::reference::Gp::of_leaf(prior, list.points_of(leaf)));
   }
-  for (std::size_t i = 0; i < probes.size(); ++i) {
-    const auto& leaf = list.leaves[probes[i].slot];
-    const auto& oracle = oracles[probes[i].slot];
+  for (const kernels::Probe& probe : probes) {
+    const Prediction& answer = answers[probe.index];
+    const auto& leaf = list.leaves[probe.slot];
+    const auto& oracle = oracles[probe.slot];
     SCOPED_TRACE("leaf of " + std::to_string(leaf.size));
-    const Eigen::Vector3d x(probes[i].position.x, probes[i].position.y, probes[i].position.z);
-    const kernels::Float3 gradient = answers[i].gradient;
-    ASSERT_NEAR(answers[i].mean, oracle.mean(x), kTolerance);
-    ASSERT_LT((Eigen::Vector3d(gradient.x, gradient.y, gradient.z) - oracle.gradient(x)).norm(),
-              kTolerance);
-    if (moment == Moment::kVariance) {
-      ASSERT_NEAR(answers[i].variance, oracle.variance(x), 1e-4);
-    } else {
-      ASSERT_TRUE(std::isnan(answers[i].variance));
-    }
+    const Eigen::Vector3d x(probe.position.x, probe.position.y, probe.position.z);
+    const Eigen::Vector3d gradient(answer.gradient.x, answer.gradient.y, answer.gradient.z);
+    ASSERT_NEAR(answer.mean, oracle.mean(x), kTolerance);
+    ASSERT_LT((gradient - oracle.gradient(x)).norm(), kTolerance);
     double gap = HUGE_VAL;
+    Eigen::Vector2d scatter(0, 1e-9);
     for (const TrainingPoint& p : list.points_of(leaf)) {
-      gap = std::min(gap, (Eigen::Vector3d(p.x, p.y, p.z) - x).norm());
+      const double r = (Eigen::Vector3d(p.x, p.y, p.z) - x).norm();
+      gap = std::min(gap, r);
+      if (r < 1.5) scatter += std::pow(1 - r * r / 2.25, 2) * Eigen::Vector2d(p.scatter, 1);
     }
-    ASSERT_NEAR(answers[i].gap, gap, 1e-5);
+    ASSERT_NEAR(answer.gap, gap, 1e-5);
+    if (moment == Moment::kMean) {
+      ASSERT_TRUE(std::isnan(answer.variance));
+      continue;
+    }
+    ASSERT_NEAR(answer.variance, oracle.variance(x), 1e-4);
+    ASSERT_TRUE(gap > 1 || std::abs(answer.scatter - scatter[0] / scatter[1]) < 1e-5);
   }
 }
 
@@ -74,7 +79,7 @@ TEST_P(Conformance, SolvesLargeLeaves) {
 TEST_P(Conformance, EmptyCallsChangeNothing) {
   const LeafList list = leaves_of_sizes({20});
   const auto backend = make({kMatern, kExtent});
-  backend->predict({}, Moment::kVariance, {});
+  backend->predict({}, Moment::kVariance, nullptr);
   backend->solve(list.jobs(), Moment::kVariance);
   EXPECT_EQ(backend->solve({}, Moment::kMean), 0);
   backend->update({});
@@ -83,12 +88,12 @@ TEST_P(Conformance, EmptyCallsChangeNothing) {
 
 TEST_P(Conformance, ALeafDoesNotDependOnThoseSolvedWithIt) {
   const LeafList list = leaves_of_sizes({41, 120, 7, 88, 43});
-  const std::vector<kernels::Probe> probe{{{1.3F, 0.2F, 2.4F}, 0}};
+  const std::vector<kernels::Probe> probe{{{1.3F, 0.2F, 2.4F}, 0, 0}};
   const auto answer = [&](std::size_t leaves) {
     const auto backend = make({kMatern, kExtent});
     backend->solve({{list.leaves.data(), leaves}, list.points}, Moment::kVariance);
     Prediction one{};
-    backend->predict(probe, Moment::kVariance, {&one, 1});
+    backend->predict(probe, Moment::kVariance, &one);
     return std::pair(one.mean, one.variance);
   };
   EXPECT_EQ(answer(1), answer(5));
@@ -100,14 +105,14 @@ TEST_P(Conformance, GradientEqualsFiniteDifferences) {
     const auto backend = make({prior, kExtent});
     backend->solve(list.jobs(), Moment::kMean);
     Random random(3);
-    constexpr float kStep = 0.02F;
+    constexpr float kStep = 0.05F;  // Smaller, and the rounding of floats would show.
     for (const kernels::Probe& probe : list.probes(random, 20)) {
       for (int axis = 0; axis < 3; ++axis) {
         const kernels::Float3 step = kernels::unit(axis).cast<float>() * kStep;
         const std::vector<kernels::Probe> line{
-            probe, {probe.position - step, 0}, {probe.position + step, 0}};
+            {probe.position, 0, 0}, {probe.position - step, 0, 1}, {probe.position + step, 0, 2}};
         std::vector<Prediction> at(3);
-        backend->predict(line, Moment::kMean, at);
+        backend->predict(line, Moment::kMean, at.data());
         EXPECT_NEAR(at[0].gradient[axis], (at[2].mean - at[1].mean) / (2 * kStep), 3e-3);
       }
     }
@@ -149,12 +154,12 @@ TEST_P(Conformance, IncrementalEqualsRefactoredAfterThousandsOfUpdates) {
 
 TEST_P(Conformance, RetriesASingularLeafWithJitter) {
   LeafList list = leaves_of_sizes({30});
-  list.add({{1, 1, 1, -2, 0}, {1, 1, 1, -2, -1e-5F}});
+  list.add({{1, 1, 1, -2, 0}, {1, 1, 1, -2, -1e-4F}});
   const auto backend = make({kMatern, kExtent});
   const auto mean_there = [&] {
-    const kernels::Probe probe{{1, 1, 1}, 1};
+    const kernels::Probe probe{{1, 1, 1}, 1, 0};
     Prediction answer{};
-    backend->predict({&probe, 1}, Moment::kMean, {&answer, 1});
+    backend->predict({&probe, 1}, Moment::kMean, &answer);
     return answer.mean;
   };
   EXPECT_EQ(backend->solve(list.jobs(), Moment::kMean), 1);
@@ -168,7 +173,7 @@ TEST_P(Conformance, RetriesASingularLeafWithJitter) {
 
 TEST_P(Conformance, ReportsALeafThatJitterCannotSave) {
   LeafList list;
-  list.add({{0, 0, 0, 1, -100}});
+  list.add({{0, 0, 0, 1, -1000}});
   EXPECT_THROW(make({kMatern, kExtent})->solve(list.jobs(), Moment::kMean),
                kernels::BackendFailure);
   EXPECT_THROW(make({kMatern, kExtent})->update(list.jobs()), kernels::BackendFailure);

@@ -23,7 +23,7 @@ inline std::vector<kernels::TrainingPoint> random_leaf(Random& random, int size)
         const double distance = (Eigen::Vector3d(at.x, at.y, at.z) - centre).norm() - 6;
         const auto [x, y, z] = at.cast<std::int8_t>();
         points.push_back({x, y, z, static_cast<float>(distance - 3 + 0.05 * random.normal()),
-                          std::pow(10.0F, random.real_f(-3.4, 0))});
+                          std::pow(10.0F, random.real_f(-3.4, 0)), random.real_f(0, 1)});
       });
   random.shuffle(points);
   points.resize(static_cast<std::size_t>(size));
@@ -53,13 +53,16 @@ struct LeafList {
     std::vector<kernels::Probe> all;
     for (const kernels::LeafJob& leaf : leaves) {
       const double high = cube_side_for(leaf.size) - 2.5;
-      all.push_back({points[leaf.first].position().cast<float>(), leaf.slot});
+      all.push_back({points[leaf.first].position().cast<float>(), leaf.slot, 0});
       for (int left = random.integer(1, most_per_leaf); left > 1; --left) {
         all.push_back(
             {{random.real_f(-0.5, high), random.real_f(-0.5, high), random.real_f(-0.5, high)},
-             leaf.slot});
+             leaf.slot,
+             0});
       }
     }
+    random.shuffle(all);
+    for (std::size_t i = 0; i < all.size(); ++i) all[i].index = static_cast<std::uint32_t>(i);
     random.shuffle(all);
     return all;
   }

@@ -43,7 +43,7 @@ inline std::vector<apps::Frame> ball_frames() {
 
 inline Mapper map_of(const std::vector<apps::Frame>& frames, const Config& config = {}) {
   Mapper mapper(config);
-  for (const apps::Frame& frame : frames) mapper.integrate(frame.view(), frame.world_from_sensor);
+  for (const apps::Frame& frame : frames) frame.integrate_into(mapper);
   return mapper;
 }
 

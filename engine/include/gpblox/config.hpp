@@ -22,7 +22,16 @@ enum class LeafUpdate {
   kIncremental,  ///< Rank-one updates and block appends of the precision matrix.
 };
 
-enum class Backend { kAuto, kCpu, kCuda };
+enum class Backend {
+  kAuto,  ///< CUDA if there is a device and it passes a parity check, else the CPU.
+  kCpu,
+  kCuda,  ///< On the device that is current when the Mapper is made.
+};
+
+enum class CudaSolver {
+  kFused,   ///< Our kernel, for every leaf that fits shared memory.
+  kVendor,  ///< cuSOLVER and cuBLAS for all leaves, as a baseline.
+};
 
 /// How a map is computed on this machine. It does not change the map, and is not saved with it.
 struct Execution {
@@ -32,6 +41,9 @@ struct Execution {
   LeafUpdate leaf_update = LeafUpdate::kAuto;
   /// Budget for Cholesky factors and precision matrices, in MiB.
   int cache_mib = 64;
+  CudaSolver cuda_solver = CudaSolver::kFused;
+  /// A cudaStream_t for all GPU work, which must outlive the Mapper. If null, it makes its own.
+  void* cuda_stream = nullptr;
 };
 
 /// What a map means. All of it but `execution` is saved with the map.

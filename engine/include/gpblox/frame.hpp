@@ -11,6 +11,12 @@ struct Rgb {
   std::uint8_t red, green, blue;
 };
 
+enum class Memory {
+  kHost,
+  /// For the CUDA back end only. The data must be ready in the order of `Execution::cuda_stream`.
+  kDevice,
+};
+
 template <class Pixel>
 struct ImageView {
   const Pixel* data = nullptr;
@@ -18,6 +24,7 @@ struct ImageView {
   int height = 0;
   /// From one row to the next; 0 if the rows are packed.
   std::size_t stride_bytes = 0;
+  Memory memory = Memory::kHost;
 };
 
 /// Pinhole intrinsics in pixels. The centre of the first pixel is (0, 0).

@@ -9,6 +9,7 @@
 
 #include "gpblox/batch.hpp"
 #include "gpblox/config.hpp"
+#include "gpblox/diagnosis.hpp"
 #include "gpblox/error.hpp"
 #include "gpblox/frame.hpp"
 #include "gpblox/mesh.hpp"
@@ -30,6 +31,13 @@ struct Answer {
   bool known() const { return !std::isnan(distance_m); }
 };
 
+/// An Answer as plain floats, for the caller's own CUDA kernels.
+struct DeviceAnswer {
+  float distance_m;
+  float variance_m2;
+  float gradient[3];
+};
+
 struct MapInfo {
   /// Pseudo-points observed, and how many of them train the GP.
   std::size_t points = 0;
@@ -44,6 +52,8 @@ struct MapInfo {
 struct Counters {
   std::uint64_t leaves_refactored = 0;
   std::uint64_t leaves_updated_incrementally = 0;
+  /// Of those factorisations, at n³/3 each.
+  double cholesky_flops = 0;
   /// Factorisations repeated with jitter.
   std::uint64_t retries = 0;
   /// Of factors and precisions, now.
@@ -51,6 +61,9 @@ struct Counters {
 };
 
 /// A Gaussian-process signed-distance map. Any thread may call any method; calls take turns.
+///
+/// If the GPU fails, the call throws BackendError having changed nothing, and the Mapper carries on
+/// with the CPU: make the call again.
 class Mapper {
  public:
   /// Throws InputError for a setting out of range, BackendError if the back end cannot run here.
@@ -84,6 +97,10 @@ class Mapper {
     return query(points_m.data(), points_m.size(), options);
   }
 
+  /// Leaves the answers in device memory. Throws InputError unless the back end is CUDA.
+  void query_to_device(const Eigen::Vector3d* points_m, std::size_t count, DeviceAnswer* answers,
+                       const QueryOptions& options = {}) const;
+
   /// The zero level of the posterior mean.
   Mesh mesh(const MeshOptions& options = {}) const;
 
@@ -94,6 +111,8 @@ class Mapper {
   const Config& config() const;
   /// The back end in use: "cpu" or "cuda".
   std::string backend() const;
+  /// Why a GPU that is present is not in use; empty otherwise.
+  std::string backend_warning() const;
 
  private:
   struct State;

@@ -38,7 +38,7 @@ Lattice sample_mean(host::Layer& layer, int subdivisions) {
     answers.resize(positions.size());
     layer.predict(positions, kernels::Moment::kMean, answers);
     for (std::size_t i = 0; i < answers.size(); ++i) {
-      if (answers[i].gap <= host::kKnownRadius) *targets[i] = answers[i].mean;
+      if (answers[i].gap <= kernels::kKnownRadius) *targets[i] = answers[i].mean;
     }
     positions.clear();
     targets.clear();

@@ -65,6 +65,7 @@ Mesh build_mesh(host::Map& map, double voxel_m, const MeshOptions& options) {
   if (!(options.max_deviation_voxels > 0)) throw InputError("max_deviation_voxels must be above 0");
 
   host::Layer& geometry = map.geometry();
+  geometry.refactor_all();
   Surface surface = march_cubes(sample_mean(geometry, options.subdivisions));
   std::vector<kernels::Prediction> posterior(surface.vertices.size());
   geometry.predict(surface.vertices, kernels::Moment::kVariance, posterior);

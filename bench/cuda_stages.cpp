@@ -1,0 +1,58 @@
+// Each stage of the CUDA back end, between two events on its stream. That includes the copies and
+// the host's share of a call. Without a device there are no cases.
+#include "bench/stages.hpp"
+#include "kernels/cuda/backend.hpp"
+#include "kernels/cuda/runtime.hpp"
+
+namespace gpblox::bench {
+namespace {
+
+using kernels::cuda::check;
+
+class EventClock {
+ public:
+  EventClock() {
+    check(cudaEventCreate(&start_), "creating an event");
+    check(cudaEventCreate(&stop_), "creating an event");
+  }
+
+  double seconds_of(const std::function<void()>& call) const {
+    check(cudaEventRecord(start_, stream()), "recording an event");
+    call();
+    check(cudaEventRecord(stop_, stream()), "recording an event");
+    check(cudaEventSynchronize(stop_), "waiting for an event");
+    float milliseconds = 0;
+    check(cudaEventElapsedTime(&milliseconds, start_, stop_), "reading events");
+    return milliseconds / 1000;
+  }
+
+  cudaStream_t stream() const { return stream_.get(); }
+
+ private:
+  kernels::cuda::Stream stream_{nullptr};
+  cudaEvent_t start_ = nullptr;
+  cudaEvent_t stop_ = nullptr;
+};
+
+/// Never destroyed, as the CUDA runtime may be gone by then.
+const EventClock& event_clock() {
+  static const auto* const one = new EventClock;
+  return *one;
+}
+
+Rig cuda_rig(bool vendor) {
+  return {[vendor] {
+            return kernels::cuda::make_backend(model_of({}), {event_clock().stream(), vendor});
+          },
+          [](const std::function<void()>& call) { return event_clock().seconds_of(call); }};
+}
+
+}  // namespace
+
+void add_cuda_stages() {
+  if (!kernels::cuda::availability().present) return;
+  add_stages("cuda", cuda_rig(false));
+  add_case("cuda/solve_with_cusolver", time_solve<kernels::Moment::kMean>, cuda_rig(true));
+}
+
+}  // namespace gpblox::bench

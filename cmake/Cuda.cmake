@@ -1,0 +1,32 @@
+# Sets GPBLOX_HAS_CUDA, and if it is true enables the language.
+set(GPBLOX_HAS_CUDA OFF)
+if(NOT GPBLOX_CUDA)
+  return()
+endif()
+
+if(GPBLOX_CUDA STREQUAL "AUTO")
+  find_package(CUDAToolkit 12 QUIET)
+else()
+  find_package(CUDAToolkit 12 REQUIRED)
+endif()
+if(NOT CUDAToolkit_FOUND OR NOT CUDAToolkit_NVCC_EXECUTABLE)
+  message(STATUS "No CUDA toolkit of version 12 or later: building for the CPU only")
+  return()
+endif()
+
+# By default, code for each GPU we target that this nvcc knows, and PTX for any other.
+if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
+  execute_process(COMMAND ${CUDAToolkit_NVCC_EXECUTABLE} --list-gpu-code OUTPUT_VARIABLE known)
+  set(CMAKE_CUDA_ARCHITECTURES 75-virtual)
+  foreach(architecture 75 86 87 89 110 120)
+    if(known MATCHES "sm_${architecture}[\r\n]")
+      list(APPEND CMAKE_CUDA_ARCHITECTURES ${architecture}-real)
+    endif()
+  endforeach()
+endif()
+
+if(NOT CMAKE_CUDA_COMPILER)
+  set(CMAKE_CUDA_COMPILER ${CUDAToolkit_NVCC_EXECUTABLE})
+endif()
+enable_language(CUDA)
+set(GPBLOX_HAS_CUDA ON)

@@ -1,0 +1,91 @@
+// The CUDA runtime, with exceptions and ownership.
+#pragma once
+
+#include <cuda_runtime.h>
+#include <nvtx3/nvToolsExt.h>
+
+#include <string>
+
+#include "kernels/backend.hpp"
+
+namespace gpblox::kernels::cuda {
+
+inline void check(cudaError_t status, const char* doing) {
+  if (status == cudaSuccess) return;
+  cudaGetLastError();  // The caller's own CUDA code must not find our error.
+  throw BackendFailure(std::string("CUDA failed while ") + doing + ": " +
+                       cudaGetErrorString(status));
+}
+
+/// A device, and the one stream that all our work on it goes to.
+class Stream {
+ public:
+  explicit Stream(void* callers) : stream_(static_cast<cudaStream_t>(callers)) {
+    check(cudaGetDevice(&device_), "finding a device");
+    processors_ = attribute(cudaDevAttrMultiProcessorCount);
+    max_shared_bytes_ = attribute(cudaDevAttrMaxSharedMemoryPerBlockOptin);
+    if (callers != nullptr) return;
+    check(cudaStreamCreateWithFlags(&stream_, cudaStreamNonBlocking), "creating a stream");
+    owned_ = true;
+  }
+  Stream(const Stream&) = delete;
+  Stream& operator=(const Stream&) = delete;
+  ~Stream() {
+    if (owned_) cudaStreamDestroy(stream_);
+  }
+
+  cudaStream_t get() const { return stream_; }
+  int device() const { return device_; }
+  int processors() const { return processors_; }
+  /// Per thread block, for a kernel that opts in.
+  std::size_t max_shared_bytes() const { return static_cast<std::size_t>(max_shared_bytes_); }
+
+  void synchronize() const { check(cudaStreamSynchronize(stream_), "running kernels"); }
+
+  template <class T>
+  void fill_bytes(T* to, int byte, std::size_t count) const {
+    check(cudaMemsetAsync(to, byte, count * sizeof(T), stream_), "clearing memory");
+  }
+
+  /// Between device and pinned memory, in any direction.
+  template <class T>
+  void copy(T* to, const T* from, std::size_t count) const {
+    if (count == 0) return;
+    check(cudaMemcpyAsync(to, from, count * sizeof(T), cudaMemcpyDefault, stream_), "copying");
+  }
+
+ private:
+  int attribute(cudaDeviceAttr which) const {
+    int value = 0;
+    check(cudaDeviceGetAttribute(&value, which, device_), "querying the device");
+    return value;
+  }
+
+  cudaStream_t stream_;
+  bool owned_ = false;
+  int device_ = 0;
+  int processors_ = 0;
+  int max_shared_bytes_ = 0;
+};
+
+/// One call to the back end: an NVTX range, with our device current on whichever thread runs it.
+class Call {
+ public:
+  Call(const Stream& stream, const char* name) : ours_(stream.device()) {
+    check(cudaGetDevice(&theirs_), "finding a device");
+    if (theirs_ != ours_) check(cudaSetDevice(ours_), "selecting the device");
+    nvtxRangePushA(name);
+  }
+  Call(const Call&) = delete;
+  Call& operator=(const Call&) = delete;
+  ~Call() {
+    nvtxRangePop();
+    if (theirs_ != ours_) cudaSetDevice(theirs_);
+  }
+
+ private:
+  int ours_;
+  int theirs_ = 0;
+};
+
+}  // namespace gpblox::kernels::cuda
