@@ -6,33 +6,46 @@ pkg_check_modules(GPBLOX_YAML REQUIRED IMPORTED_TARGET yaml-cpp)
 
 # Readers, simulators and the renderer, which tests and benchmarks use too.
 add_library(gpblox_apps STATIC
+  analysis/surface_score.cpp
+  analysis/tuner.cpp
+  datasets/carmen.cpp
   datasets/folder.cpp
+  datasets/frame.cpp
+  datasets/kitti.cpp
   datasets/recording.cpp
   datasets/slice.cpp
   datasets/three_d_match.cpp
+  io/class_file.cpp
   io/config_file.cpp
   io/image.cpp
+  io/ply_file.cpp
   io/points_file.cpp
   io/table.cpp
   io/text.cpp
+  render/floor_plan.cpp
+  render/paint.cpp
   render/picture.cpp
+  render/plot.cpp
   render/rasterizer.cpp
   render/view.cpp
   sim/demo_room.cpp
+  sim/polygon_world.cpp
   sim/scene.cpp)
 gpblox_target(gpblox_apps)
 target_precompile_headers(gpblox_apps PRIVATE <Eigen/Geometry> <filesystem>)
 target_link_libraries(gpblox_apps
   PUBLIC gpblox::gpblox
-  PRIVATE PNG::PNG PkgConfig::GPBLOX_TURBOJPEG PkgConfig::GPBLOX_YAML)
+  PRIVATE PNG::PNG PkgConfig::GPBLOX_TURBOJPEG PkgConfig::GPBLOX_YAML TBB::tbb)
 
 add_executable(gpblox_cli
+  cli/analysis_commands.cpp
   cli/bench_command.cpp
   cli/build_commands.cpp
   cli/command_line.cpp
   cli/doctor_command.cpp
   cli/frame_loop.cpp
   cli/main.cpp
+  cli/query_command.cpp
   cli/read_commands.cpp
   cli/report.cpp
   cli/steps.cpp

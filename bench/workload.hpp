@@ -23,7 +23,7 @@ struct Workload {
   explicit Workload(const Config& config) {
     const auto recording = apps::demo_recording(12, {});
     const auto backend = kernels::cpu::make_backend(model_of(config));
-    const host::LayerSettings settings = layer_settings_of(config);
+    const host::LayerSettings settings = map_settings_of(config).geometry;
     host::Store<kernels::Moments> store;
     const host::Store<kernels::Crossings> free_space;
     host::TrainingSet training(settings.observations, free_space);

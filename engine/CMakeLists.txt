@@ -1,10 +1,12 @@
 add_library(gpblox
   src/backends.cpp
+  src/class_surface.cpp
   src/config.cpp
   src/file.cpp
   src/frame_jobs.cpp
   src/map_file.cpp
   src/mapper.cpp
+  src/mapper_queries.cpp
   src/mesh/cube_cases.cpp
   src/mesh/lattice.cpp
   src/mesh/marching_cubes.cpp

@@ -1,7 +1,9 @@
 add_library(gpblox_host STATIC
+  class_posterior.cpp
   codec.cpp
   envelope.cpp
   layer.cpp
+  map.cpp
   octree.cpp
   scheduler.cpp
   training_set.cpp)

@@ -2,8 +2,6 @@
 
 #include <xxhash.h>
 
-#include <cstdlib>
-
 namespace gpblox::host {
 
 using kernels::BlockList;
@@ -68,6 +66,11 @@ void encode(const kernels::Statistics& statistics, ByteWriter& out) {
   encode_list(statistics.geometry, out);
   encode_list(statistics.color, out);
   encode_list(statistics.free_space, out);
+  out.varint(statistics.classes.size());
+  for (const auto& [label, list] : statistics.classes) {
+    out.fixed<kernels::Label>(label);
+    encode_list(list, out);
+  }
 }
 
 kernels::Statistics decode_statistics(ByteReader& in) {
@@ -75,6 +78,13 @@ kernels::Statistics decode_statistics(ByteReader& in) {
   statistics.geometry = decode_list<kernels::Moments>(in);
   statistics.color = decode_list<kernels::ColorSums>(in);
   statistics.free_space = decode_list<kernels::Crossings>(in);
+  kernels::Label previous = 0;
+  for (std::size_t left = in.count(3); left > 0; --left) {
+    const auto label = in.fixed<kernels::Label>();
+    if (label <= previous) throw Malformed("its classes are out of order");
+    previous = label;
+    statistics.classes[label] = decode_list<kernels::Moments>(in);
+  }
   return statistics;
 }
 

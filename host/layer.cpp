@@ -61,10 +61,7 @@ Span<const Probe> Layer::locate(Span<const Double3> positions) {
 }
 
 Probe Layer::probe_at(Double3 position, std::size_t index) const {
-  constexpr double kLimit = kernels::kMaxCoordinate;
-  const bool on_grid = std::abs(position.x) < kLimit && std::abs(position.y) < kLimit &&
-                       std::abs(position.z) < kLimit;
-  const Leaf* leaf = on_grid ? tree_.find(kernels::nearest_point(position)) : nullptr;
+  const Leaf* leaf = is_on_grid(position) ? tree_.find(kernels::nearest_point(position)) : nullptr;
   if (leaf == nullptr) return {{}, Leaf::kNoSlot, 0};
   return {(position - leaf->corner.cast<double>()).cast<float>(), leaf->slot,
           static_cast<std::uint32_t>(index)};

@@ -12,18 +12,14 @@ namespace gpblox::host {
 struct LayerSettings {
   ObservationModel observations;
   TreeShape shape;
-  UpdatePolicy policy;
-  std::size_t cache_bytes;
 };
 
 /// One signed-distance function: its statistics, and the posterior that is cached from them.
 class Layer {
  public:
-  Layer(const LayerSettings& settings, const Store<kernels::Crossings>& free_space,
-        kernels::Backend& backend)
-      : training_(settings.observations, free_space),
-        tree_(settings.shape),
-        scheduler_(backend, settings.policy, settings.cache_bytes) {}
+  /// Layers share a scheduler, and so one cache.
+  Layer(const LayerSettings& settings, const Store<kernels::Crossings>& free_space, Scheduler& scheduler)
+      : training_(settings.observations, free_space), tree_(settings.shape), scheduler_(scheduler) {}
 
   void add(const kernels::BlockList<kernels::Moments>& batch) { store_.add(batch); }
 
@@ -38,7 +34,6 @@ class Layer {
     refresh();
     scheduler_.refactor_all();
   }
-  void rebind(kernels::Backend& backend) { scheduler_.rebind(backend); }
 
   /// The posterior at positions given in voxels. Where there is no leaf, the gap is infinite and
   /// the rest NaN.
@@ -54,7 +49,6 @@ class Layer {
   std::size_t leaf_count();
 
   const Store<kernels::Moments>& store() const { return store_; }
-  const Scheduler& scheduler() const { return scheduler_; }
 
  private:
   void refresh() { scheduler_.note(tree_.refresh(training_.refresh(store_))); }
@@ -65,7 +59,7 @@ class Layer {
   Store<kernels::Moments> store_;
   TrainingSet training_;
   Octree tree_;
-  Scheduler scheduler_;
+  Scheduler& scheduler_;
 
   // Kept between calls for its memory only.
   std::vector<kernels::Probe> probes_;

@@ -1,43 +1,61 @@
 #pragma once
 
+#include <map>
+#include <vector>
+
 #include "host/layer.hpp"
 
 namespace gpblox::host {
 
+using kernels::Label;
+
+struct MapSettings {
+  LayerSettings geometry;
+  LayerSettings classes;
+  UpdatePolicy policy;
+  std::size_t cache_bytes;
+};
+
 /// The sum of all batches, and the posterior of each layer in it.
 class Map {
  public:
-  Map(const LayerSettings& settings, kernels::Backend& backend)
-      : geometry_(settings, free_space_, backend) {}
+  Map(const MapSettings& settings, kernels::Backend& backend)
+      : class_settings_(settings.classes),
+        scheduler_(backend, settings.policy, settings.cache_bytes),
+        geometry_(settings.geometry, free_space_, scheduler_) {}
 
-  void add(const kernels::Statistics& batch) {
-    geometry_.add(batch.geometry);
-    colors_.add(batch.color);
-    free_space_.add(batch.free_space);
-  }
+  void add(const kernels::Statistics& batch);
 
   /// Everything, in canonical order.
-  kernels::Statistics statistics() const {
-    return {geometry_.store().sorted(), colors_.sorted(), free_space_.sorted()};
-  }
+  kernels::Statistics statistics() const;
 
   /// The layer that every ray trains.
-  Layer& geometry() {
-    free_space_.take_touched([&](std::uint32_t number, Mask cells) {
-      geometry_.reconsider({free_space_.blocks()[number].key, cells});
-    });
-    return geometry_;
-  }
+  Layer& geometry();
 
-  /// Moves to a back end that holds nothing yet.
-  void rebind(kernels::Backend& backend) { geometry_.rebind(backend); }
+  /// The layer that rays with this label train, or null if there were none.
+  Layer* class_layer(Label label);
+  std::vector<Label> classes() const;
+
+  /// The classes with data within two steps of a grid point, and perhaps a few more, in order.
+  const std::vector<Label>& classes_near(Int3 point) const;
 
   const Store<kernels::ColorSums>& colors() const { return colors_; }
+  const Store<kernels::Crossings>& free_space() const { return free_space_; }
+  Scheduler& scheduler() { return scheduler_; }
 
  private:
+  void list_class(Label label, Int3 block);
+  void pass_on_crossings();
+
+  LayerSettings class_settings_;
   Store<kernels::Crossings> free_space_;
   Store<kernels::ColorSums> colors_;
+  Scheduler scheduler_;
   Layer geometry_;
+  std::map<Label, Layer> classes_;
+  /// By regions that coincide with the blocks of free space.
+  kernels::GridIndex region_index_;
+  std::vector<std::vector<Label>> region_classes_;
 };
 
 }  // namespace gpblox::host

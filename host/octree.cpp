@@ -26,7 +26,7 @@ void Leaf::gather(kernels::TrainingPoint* out) const {
     kernels::for_each_bit(member.mask, [&](int bit) {
       const auto [x, y, z] = (first + kernels::offset_of(bit)).cast<std::int8_t>();
       const TrainingBlock::Value value = member.block->values[static_cast<std::size_t>(bit)];
-      *out++ = {x, y, z, value.residual, value.noise};
+      *out++ = {x, y, z, value.residual, value.noise, value.scatter};
     });
   }
 }
@@ -81,7 +81,7 @@ class Octree::Descent {
     const bool split_now = !node.children;
     if (split_now) node.children = std::make_unique<std::array<Node, 8>>();
     auto& lists = distribute(members, corner, level);
-    for (std::size_t i = 0; i < 8; ++i) {
+    for (std::size_t i = 0; i < (shape_.planar ? 4 : 8); ++i) {
       const Int3 child_corner = corner + kernels::cube_corner(static_cast<int>(i)) * (side / 2);
       visit((*node.children)[i], child_corner, level - 1, lists[i], split_now);
     }
@@ -185,6 +185,7 @@ void Octree::enlist(const TrainingBlock& block) {
   const Int3 low = (first_point(block.key) - splat(margin)) >> kRootBits;
   const Int3 high = (first_point(block.key) + splat(kernels::kBlockSide - 1 + margin)) >> kRootBits;
   kernels::for_each_in_box(low, high, [&](Int3 key) {
+    if (shape_.planar && key.z != 0) return;
     const std::uint32_t number = root_index_.insert(key);
     if (number == roots_.size()) roots_.emplace_back().corner = key * kRootSide;
     Root& root = roots_[number];

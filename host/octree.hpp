@@ -23,6 +23,7 @@ constexpr int kMinLeafSide = 2;
 struct TreeShape {
   int max_points;  ///< max(N): a node with more points in its support splits.
   double overlap;  ///< δ: the support's side over the test region's.
+  bool planar = false;  ///< All points have z = 0, and it is a quadtree.
 
   /// How many layers of grid points the support adds around a test region; at least one.
   int margin(int side) const {

@@ -127,4 +127,18 @@ class Store {
   std::size_t points_ = 0;
 };
 
+template <class Cell>
+kernels::BlockList<Cell> sorted(const kernels::BlockList<Cell>& list) {
+  Store<Cell> store;
+  store.add(list);
+  return store.sorted();
+}
+
+/// A batch in canonical order.
+inline kernels::Statistics sorted(const kernels::Statistics& batch) {
+  kernels::Statistics all{sorted(batch.geometry), sorted(batch.color), sorted(batch.free_space), {}};
+  for (const auto& [label, list] : batch.classes) all.classes[label] = sorted(list);
+  return all;
+}
+
 }  // namespace gpblox::host

@@ -41,11 +41,14 @@ void TrainingSet::convert(const Store<kernels::Moments>::Block& from, TrainingBl
         needed += gain * static_cast<float>(crossings->weight);
       }
     }
+    static const float TA=getenv("TA")?(float)atof(getenv("TA")):1, TB=getenv("TB")?(float)atof(getenv("TB")):0, TC=getenv("TC")?(float)atof(getenv("TC")):0, TD=getenv("TD")?(float)atof(getenv("TD")):0; //TUNE
+    const float spread = std::max(static_cast<float>(sums.square) * inverse * (1 / kernels::kDistanceScale) - mean * mean, 0.0F);
+    const float per_weight = 1 / (weight / kernels::kWeightScale + 0.05F);
     const TrainingBlock::Value value{
         mean - model_.prior_mean,
-        model_.noise_floor + model_.unit_noise * kernels::kWeightScale * inverse};
+        model_.noise_floor + model_.unit_noise * kernels::kWeightScale * inverse, TA * spread + (TB * spread + TC) * per_weight + TD * spread * spread};
     const TrainingBlock::Value old = std::exchange(to.values[static_cast<std::size_t>(bit)], value);
-    differs |= static_cast<Mask>(old.residual != value.residual || old.noise != value.noise) << bit;
+    differs |= static_cast<Mask>(old.residual != value.residual || old.noise != value.noise || old.scatter != value.scatter) << bit;
     active |= static_cast<Mask>(kernels::all(std::abs(mean) <= model_.band, weight > needed))
               << bit;
   });

@@ -23,6 +23,7 @@ struct TrainingBlock {
   struct Value {
     float residual;
     float noise;
+    float scatter;
   };
 
   Int3 key{};

@@ -1,5 +1,6 @@
 add_library(gpblox_kernels STATIC
   cpu/backend.cpp
+  cpu/cloud_sampler.cpp
   cpu/depth_rows.cpp
   cpu/depth_sampler.cpp
   cpu/precision.cpp

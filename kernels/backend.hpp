@@ -6,7 +6,7 @@
 
 #include "kernels/leaf_jobs.hpp"
 #include "kernels/reading.hpp"
-#include "kernels/sampling/depth_job.hpp"
+#include "kernels/sampling/cloud_job.hpp"
 #include "kernels/statistics.hpp"
 
 namespace gpblox::kernels {
@@ -34,8 +34,9 @@ class Backend {
 
   virtual std::string name() const = 0;
 
-  /// Fills an empty `out` with the statistics of one depth image, its blocks in any order.
+  /// Fills an empty `out` with the statistics of one frame, its blocks in any order.
   virtual ReturnTally sample(const DepthJob& job, Statistics& out) = 0;
+  virtual ReturnTally sample(const CloudJob& job, Statistics& out) = 0;
 
   /// Solves (K + Σ) α = ζ − μ₀ for each leaf by Cholesky, and keeps the factor for kVariance.
   /// An earlier factor is dropped; an earlier precision stays. Returns the number of retries.

@@ -109,6 +109,11 @@ GPBLOX_PORTABLE Int3 nearest_point(Vec3<Real> position) {
 /// Bound on grid coordinates: 268 km at 1 mm voxels. Sums and mesh lattices still fit 32 bits.
 constexpr std::int32_t kMaxCoordinate = 1 << 28;
 
+GPBLOX_PORTABLE bool is_on_grid(Double3 position) {
+  return std::abs(position.x) < kMaxCoordinate && std::abs(position.y) < kMaxCoordinate &&
+         std::abs(position.z) < kMaxCoordinate;
+}
+
 /// A subset of a block; bit x + 4 y + 16 z stands for the point (x, y, z).
 using Mask = std::uint64_t;
 

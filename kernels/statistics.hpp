@@ -4,6 +4,7 @@
 
 #include <array>
 #include <cstdint>
+#include <map>
 #include <vector>
 
 #include "kernels/grid.hpp"
@@ -82,11 +83,15 @@ struct BlockList {
   std::vector<Cell> cells;
 };
 
+/// A class; 0 is "unlabelled".
+using Label = std::uint16_t;
+
 /// The paper's mini-batch, from one frame or summed over many.
 struct Statistics {
   BlockList<Moments> geometry;
   BlockList<ColorSums> color;
   BlockList<Crossings> free_space;
+  std::map<Label, BlockList<Moments>> classes;
 };
 
 }  // namespace gpblox::kernels

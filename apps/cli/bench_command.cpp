@@ -59,11 +59,11 @@ double best_ms(int passes, Work work) {
 }  // namespace
 
 Report time_stages(const Recording& recording, const Arguments& arguments) {
-  Mapper mapper = announced(Mapper(arguments.config));
+  Mapper mapper = mapper_for(recording, arguments);
   std::vector<Frame> frames;
   const FrameCounts counts =
       for_each_frame(recording, chosen_frames(recording, arguments), [&](Frame& frame) {
-        mapper.sample(frame.view(), frame.world_from_sensor);  // To skip those that map would.
+        frame.sample_with(mapper);  // To skip those that map would.
         frame.color = {};
         frames.push_back(std::move(frame));
       });
@@ -73,7 +73,7 @@ Report time_stages(const Recording& recording, const Arguments& arguments) {
   Counters counters;
   Mesh mesh;
   for (int i = 0; i < arguments.passes; ++i) {
-    mapper = Mapper(arguments.config);
+    mapper = Mapper(mapper.config());
     const Pass pass = time_mapping(frames, mapper);
     if (pass.fuse_ms + pass.update_ms < best.fuse_ms + best.update_ms) best = pass;
     counters = mapper.counters();
@@ -85,7 +85,7 @@ Report time_stages(const Recording& recording, const Arguments& arguments) {
 
   const std::vector<Eigen::Vector3d> points = points_near(mesh, arguments.config.voxel_size_m);
   const auto queries_per_s = [&](bool variance) {
-    const double ms = best_ms(arguments.passes, [&] { mapper.query(points, {variance}); });
+    const double ms = best_ms(arguments.passes, [&] { mapper.query(points, {variance, false}); });
     return std::llround(1000 * kQueries / ms);
   };
   const auto per_frame = [&](std::uint64_t count) { return count / frames.size(); };

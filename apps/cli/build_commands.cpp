@@ -14,15 +14,15 @@ Report save(const Mapper& mapper, const std::filesystem::path& path) {
 }  // namespace
 
 Report run_map(const Arguments& arguments) {
-  Mapper mapper = announced(Mapper(arguments.config));
   const auto recording = open_recording(arguments.input, arguments.read);
+  Mapper mapper = mapper_for(*recording, arguments);
   check_output(arguments.out, {});
   if (!arguments.mesh.empty()) check_output(arguments.mesh, {arguments.out});
   catch_interrupts();
   Report report = map_frames(*recording, arguments, mapper);
   report.update(save(mapper, arguments.out));
   if (!arguments.mesh.empty()) {
-    report.update(write_mesh(mesh_of(mapper, arguments), arguments.mesh));
+    report.update(write_mesh(mesh_of(mapper, arguments), arguments, arguments.mesh));
   }
   return report;
 }
@@ -39,8 +39,8 @@ Report run_demo(const Arguments& arguments) {
   Report report = map_frames(*demo_recording(96, {}), arguments, mapper);
   report.update(save(mapper, folder / "demo.gpb"));
   const Mesh mesh = mesh_of(mapper, arguments);
-  report.update(write_mesh(mesh, folder / "demo.ply"));
-  report.update(write_picture(mesh, arguments, folder / "demo.png"));
+  report.update(write_mesh(mesh, arguments, folder / "demo.ply"));
+  report.update(write_picture(mapper, mesh, arguments, folder / "demo.png"));
   return report;
 }
 

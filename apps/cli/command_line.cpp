@@ -35,8 +35,8 @@ class Command {
   }
 
   template <class Value>
-  Command& allow(const std::string& name, Value& value, const std::string& help) {
-    app_.add_option(name, value, help)->type_name("PATH");
+  Command& allow(const std::string& name, Value& value, const std::string& help, const char* type = "PATH") {
+    app_.add_option(name, value, help)->type_name(type);
     return *this;
   }
 
@@ -45,6 +45,16 @@ class Command {
                   const std::string& help) {
     app_.add_option(name, value, help)->check(between(low, high));
     return *this;
+  }
+
+  Command& flag(const std::string& name, bool& value, const std::string& help) {
+    app_.add_flag(name, value, help);
+    return *this;
+  }
+
+  Command& names_classes() {
+    return text("--classes", "PATH", "Names and colours of classes: id,name,red,green,blue",
+                [&classes = arguments_.classes](const std::string& path) { classes = read_classes(Table(path)); });
   }
 
   Command& reads_map() { return require("MAP", arguments_.map, "A map file (.gpb)").executes(); }
@@ -58,9 +68,10 @@ class Command {
            frames = *slice;
          });
     ReadOptions& read = arguments_.read;
+    app_.add_flag_callback("--no-labels", [&read] { read.labels = false; }, "Ignore the recording's labels");
     number("--depth-scale", read.depth_scale, 1e-3, 1e9, "Depth units per metre [1000]");
-    number("--min-range", read.min_range_m, 0, 1e4, "Ignore returns nearer than this, in m [0.1]");
-    return number("--max-range", read.max_range_m, 1e-3, 1e4, "or farther than this [5]");
+    number("--min-range", read.min_range_m, 0, 1e4, "Ignore returns nearer than this, in m [by sensor]");
+    return number("--max-range", read.max_range_m, 1e-3, 1e4, "or farther than this");
   }
 
   /// CLI11 runs callbacks in this order, so each of these overrides those before it.
@@ -91,12 +102,12 @@ class Command {
   }
 
   Command& draws() {
-    text("--mode", "shaded|plain|variance", "What to paint the surface with [shaded]",
+    text("--mode", "shaded|plain|class|variance", "What to paint the surface with [shaded]",
          [&paint = arguments_.paint](const std::string& name) {
            const std::map<std::string, Paint> paints{{"shaded", Paint::kShaded},
                                                      {"plain", Paint::kPlain},
-                                                     {"variance", Paint::kVariance}};
-           if (paints.count(name) == 0) throw InputError("choose shaded, plain or variance");
+                                                     {"class", Paint::kClass}, {"variance", Paint::kVariance}};
+           if (paints.count(name) == 0) throw InputError("choose shaded, plain, class or variance");
            paint = paints.at(name);
          });
     ViewRequest& view = arguments_.view;
@@ -162,18 +173,23 @@ void declare_commands(CLI::App& app, Invocation& invocation) {
       .reads_recording()
       .require("--out", a.out, "The map to write")
       .allow("--mesh", a.mesh, "Also write a PLY mesh")
+.names_classes()
       .configures()
       .meshes();
   command("mesh", run_mesh, "Write a map's surface as a PLY mesh",
           "  gpblox mesh kitchen.gpb --out kitchen.ply")
       .reads_map()
       .require("--out", a.out, "The mesh to write")
+.names_classes()
       .meshes();
-  command("query", run_query, "Print the distance, variance and gradient at points, as CSV",
+  command("query", run_query, "Print the distance, variance, gradient and class at points, as CSV",
           "  gpblox query kitchen.gpb points.csv\n  echo 0.5,0,1.2 | gpblox query kitchen.gpb -")
       .reads_map()
-      .require("POINTS", a.points, "One x,y,z per line, in metres; - for standard input")
-      .allow("--out", a.out, "Write the CSV here instead");
+      .require("POINTS", a.points, "One x,y,z (or x,y in 2-D) per line, in metres; - for standard input")
+      .allow("--out", a.out, "Write the CSV here instead")
+      .allow("--to-class", a.to_class, "Measure to the nearest surface of this class", "CLASS")
+      .flag("--distribution", a.distribution, "Add a column with each class's probability")
+      .names_classes();
   command("info", run_info, "Describe a map", "  gpblox info kitchen.gpb --json").reads_map();
   command("merge", run_merge, "Add maps that share a world frame and settings",
           "  gpblox merge monday.gpb tuesday.gpb --out both.gpb")
@@ -185,8 +201,20 @@ void declare_commands(CLI::App& app, Invocation& invocation) {
           "  gpblox render kitchen.gpb --out sure.png --mode variance --eye 0,-1,-2")
       .reads_map()
       .require("--out", a.out, "The picture to write")
-      .draws()
+.draws().names_classes()
       .meshes();
+  command("eval", run_eval, "Score a map or mesh against a true mesh or cloud",
+          "  gpblox eval room.gpb truth.ply --threshold 0.02")
+      .require("OURS", a.map, "A map, or a PLY mesh or cloud")
+      .require("TRUTH", a.truth, "The same")
+      .number("--threshold", a.threshold_m, 1e-6, 1e3, "For the F-score, in m [0.01]")
+      .executes()
+      .meshes();
+  command("tune", run_tune, "Fit the kernel, noise and variance to a recording",
+          "  gpblox tune kitchen/ --out kinect.yaml\n  gpblox map hall/ --config kinect.yaml --out hall.gpb")
+      .reads_recording()
+      .allow("--out", a.out, "The config file to write [tuned.yaml]")
+      .configures();
   command("bench", run_bench, "Time each stage on frames held in memory",
           "  gpblox bench kitchen/ --threads 2 --json")
       .reads_recording()
@@ -201,7 +229,7 @@ void declare_commands(CLI::App& app, Invocation& invocation) {
 }  // namespace
 
 std::variant<Invocation, int> parse_command_line(int argc, const char* const* argv) {
-  CLI::App app("Gaussian-process signed-distance maps from posed depth images.", "gpblox");
+  CLI::App app("Gaussian-process signed-distance maps from posed depth images and lidar scans.", "gpblox");
   app.set_version_flag("--version", "gpblox " + version());
   app.require_subcommand(0, 1);
   app.get_formatter()->column_width(34);

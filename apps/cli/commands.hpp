@@ -7,7 +7,8 @@
 #include "apps/cli/report.hpp"
 #include "apps/datasets/recording.hpp"
 #include "apps/datasets/slice.hpp"
-#include "apps/render/picture.hpp"
+#include "apps/render/paint.hpp"
+#include "apps/render/view.hpp"
 #include "gpblox/gpblox.hpp"
 
 namespace gpblox::apps {
@@ -29,7 +30,12 @@ struct Arguments {
 
   MeshOptions meshing;
   ViewRequest view;
-  Paint paint = Paint::kShaded;
+  std::optional<Paint> paint;
+  std::optional<ClassTable> classes;
+  std::string to_class;
+  bool distribution = false;
+  std::filesystem::path truth;
+  double threshold_m = 0.01;
   int passes = 3;
 };
 
@@ -40,6 +46,8 @@ Report run_query(const Arguments& arguments);
 Report run_info(const Arguments& arguments);
 Report run_merge(const Arguments& arguments);
 Report run_render(const Arguments& arguments);
+Report run_eval(const Arguments& arguments);
+Report run_tune(const Arguments& arguments);
 Report run_bench(const Arguments& arguments);
 Report run_doctor(const Arguments& arguments);
 

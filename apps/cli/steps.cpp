@@ -1,7 +1,8 @@
 #include "apps/cli/steps.hpp"
 
 #include "apps/cli/frame_loop.hpp"
-#include "apps/cli/terminal.hpp"
+#include "apps/render/floor_plan.hpp"
+#include "apps/render/picture.hpp"
 
 namespace gpblox::apps {
 
@@ -15,7 +16,7 @@ std::string why_empty(const FrameCounts& frames, const ReturnCounts& pixels) {
   if (pixels.out_of_range > pixels.used) {
     return "the depths are out of range; check --depth-scale and --max-range";
   }
-  return "the depth images hold no surface";
+  return "the frames hold no surface";
 }
 
 }  // namespace
@@ -23,6 +24,16 @@ std::string why_empty(const FrameCounts& frames, const ReturnCounts& pixels) {
 Mapper announced(Mapper mapper) {
   if (const std::string warning = mapper.backend_warning(); !warning.empty()) warn(warning);
   return mapper;
+}
+
+Mapper load_map(const fs::path& path, const Arguments& arguments) {
+  return announced(Mapper::load(path, arguments.config.execution));
+}
+
+Mapper mapper_for(const Recording& recording, const Arguments& arguments) {
+  Config config = arguments.config;
+  config.dimensions = std::min(config.dimensions, recording.dimensions());
+  return announced(Mapper(config));
 }
 
 Mesh mesh_of(const Mapper& mapper, const Arguments& arguments) {
@@ -83,26 +94,37 @@ void check_output(const fs::path& out, const std::vector<fs::path>& kept) {
   }
 }
 
-Report write_mesh(const Mesh& mesh, const fs::path& path) {
-  if (mesh.triangles.empty()) warn("the map has no surface that it is sure of; the mesh is empty");
-  save_ply(mesh, path);
-  return {{"mesh", path.string()},
-          {"vertices", mesh.vertices.size()},
-          {"triangles", mesh.triangles.size()}};
+Report write_mesh(Mesh mesh, const Arguments& arguments, const fs::path& path) {
+  if (mesh.vertices.empty()) warn("the map has no surface that it is sure of; the mesh is empty");
+  const ClassTable classes = arguments.classes.value_or(ClassTable());
+  if (arguments.classes) paint_classes(mesh, classes);
+  save_ply(mesh, path, classes.names);
+  Report report{{"mesh", path.string()}, {"vertices", mesh.vertices.size()}, {"triangles", mesh.triangles.size()}};
+  if (!mesh.segments.empty()) report["segments"] = mesh.segments.size();
+  return report;
 }
 
-Report write_picture(const Mesh& mesh, const Arguments& arguments, const fs::path& path) {
-  if (mesh.triangles.empty()) {
-    throw InputError(arguments.map.string() +
-                     ": it has no surface to draw; map more frames, or raise --max-deviation");
+Report write_picture(const Mapper& mapper, Mesh mesh, const Arguments& arguments, const fs::path& path) {
+  if (mesh.vertices.empty()) {
+    throw InputError(arguments.map.string() + ": it has no surface to draw; map more frames, or raise --max-deviation");
   }
-  const Picture picture = draw_picture(mesh, choose_view(mesh, arguments.view), arguments.paint);
-  write_png(path, picture.image);
+  const bool planar = mapper.config().dimensions == 2;
+  const Paint paint = arguments.paint.value_or(arguments.classes ? Paint::kClass : Paint::kShaded);
   Report report{{"picture", path.string()}};
-  if (arguments.paint == Paint::kVariance) {
-    report["blue_deviation_mm"] = rounded(1000 * picture.low_deviation_m);
-    report["yellow_deviation_mm"] = rounded(1000 * picture.high_deviation_m);
+  if (paint == Paint::kVariance) {
+    const auto [low_m, high_m] = paint_variance(mesh);
+    report["blue_deviation_mm"] = rounded(1000 * low_m);
+    report["yellow_deviation_mm"] = rounded(1000 * high_m);
+  } else if (paint == Paint::kClass) {
+    const ClassTable classes = arguments.classes.value_or(ClassTable());
+    for (const auto& [label, rgb] : paint_classes(mesh, classes)) {
+      report["legend"][classes.name(label)] = {rgb.red, rgb.green, rgb.blue};
+    }
+  } else if (planar || paint == Paint::kPlain) {
+    paint_plain(mesh, planar ? Rgb{20, 24, 32} : Rgb{200, 200, 200});
   }
+  write_png(path, planar ? draw_floor_plan(mapper, mesh, arguments.view.width)
+                         : draw_picture(mesh, choose_view(mesh, arguments.view)));
   return report;
 }
 

@@ -9,6 +9,11 @@ namespace gpblox::apps {
 /// Passes on the reason, if there is one, why a new mapper does not use the GPU.
 Mapper announced(Mapper mapper);
 
+Mapper load_map(const std::filesystem::path& path, const Arguments& arguments);
+
+/// An empty map with as many dimensions as the recording.
+Mapper mapper_for(const Recording& recording, const Arguments& arguments);
+
 /// Makes a call to the mapper again, with a warning, if its GPU failed and it moved to the CPU.
 template <class Call>
 auto insist(const Mapper& mapper, Call call) {
@@ -36,8 +41,10 @@ Report time_stages(const Recording& recording, const Arguments& arguments);
 /// Throws FileError if `out` cannot be written, or is one of the files to be kept.
 void check_output(const std::filesystem::path& out, const std::vector<std::filesystem::path>& kept);
 
-Report write_mesh(const Mesh& mesh, const std::filesystem::path& path);
-Report write_picture(const Mesh& mesh, const Arguments& arguments,
-                     const std::filesystem::path& path);
+/// With a class file, vertices take their classes' colours.
+Report write_mesh(Mesh mesh, const Arguments& arguments, const std::filesystem::path& path);
+
+/// A view of a 3-D map, or the floor plan of a 2-D one.
+Report write_picture(const Mapper& mapper, Mesh mesh, const Arguments& arguments, const std::filesystem::path& path);
 
 }  // namespace gpblox::apps

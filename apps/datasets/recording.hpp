@@ -1,33 +1,13 @@
 #pragma once
 
-#include <Eigen/Geometry>
 #include <filesystem>
 #include <memory>
 #include <optional>
 #include <string>
 
-#include "apps/io/image.hpp"
-#include "gpblox/mapper.hpp"
+#include "apps/datasets/frame.hpp"
 
 namespace gpblox::apps {
-
-/// A decoded frame that owns its pixels.
-struct Frame {
-  Eigen::Isometry3d world_from_sensor = Eigen::Isometry3d::Identity();
-  Image<std::uint16_t> depth;
-  Image<Rgb> color;
-  /// Everything about the sensor but its images.
-  DepthFrame sensor;
-
-  DepthFrame view() const {
-    DepthFrame frame = sensor;
-    frame.depth = depth.view();
-    frame.color = color.view();
-    return frame;
-  }
-
-  Batch integrate_into(Mapper& mapper) const { return mapper.integrate(view(), world_from_sensor); }
-};
 
 /// What the user may say about a recording. Whatever is left out takes its layout's default.
 struct ReadOptions {
@@ -35,11 +15,16 @@ struct ReadOptions {
   std::optional<double> min_range_m;
   std::optional<double> max_range_m;
   bool color = true;
+  bool labels = true;
 
-  void apply_to(DepthFrame& sensor) const {
-    sensor.units_per_metre = depth_scale.value_or(sensor.units_per_metre);
+  /// For a DepthFrame or a PointCloud.
+  template <class Sensor>
+  void apply_to(Sensor& sensor) const {
     sensor.min_range_m = min_range_m.value_or(sensor.min_range_m);
     sensor.max_range_m = max_range_m.value_or(sensor.max_range_m);
+    if constexpr (std::is_same_v<Sensor, DepthFrame>) {
+      sensor.units_per_metre = depth_scale.value_or(sensor.units_per_metre);
+    }
   }
 };
 
@@ -52,6 +37,7 @@ class Recording {
   virtual ~Recording() = default;
 
   virtual std::size_t size() const = 0;
+  virtual int dimensions() const { return 3; }
 
   /// How a warning refers to a frame.
   virtual std::string name(std::size_t index) const = 0;

@@ -34,7 +34,7 @@ Camera read_camera(const fs::path& folder) {
 class ThreeDMatch final : public Recording {
  public:
   ThreeDMatch(std::vector<fs::path> depths, const Camera& camera, const ReadOptions& options)
-      : depths_(std::move(depths)), wants_color_(options.color) {
+      : depths_(std::move(depths)), options_(options) {
     sensor_.camera = camera;
     options.apply_to(sensor_);
   }
@@ -53,15 +53,16 @@ class ThreeDMatch final : public Recording {
     frame.world_from_sensor.matrix() = Table(stem + ".pose.txt").matrix(4, 4);
     frame.depth = read_depth_image(depths_[index]);
     for (const char* suffix : {".color.jpg", ".color.png"}) {
-      if (wants_color_ && is_present(stem + suffix)) frame.color = read_color_image(stem + suffix);
+      if (options_.color && is_present(stem + suffix)) frame.color = read_color_image(stem + suffix);
     }
+    if (options_.labels && is_present(stem + ".label.png")) frame.labels = read_label_image(stem + ".label.png");
     return frame;
   }
 
  private:
   std::vector<fs::path> depths_;
   DepthFrame sensor_;
-  bool wants_color_;
+  ReadOptions options_;
 };
 
 }  // namespace

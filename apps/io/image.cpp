@@ -56,6 +56,22 @@ class PngReader {
     return read_pixels<std::uint16_t>();
   }
 
+  Image<Label> labels() {
+    read_header();
+    if (png_get_channels(png_, info_) != 1) {
+      fail(path_, "it has colours, but labels must be grey values or palette indices");
+    }
+    if (png_get_bit_depth(png_, info_) == 16) {
+      png_set_swap(png_);
+      return read_pixels<Label>();
+    }
+    png_set_packing(png_);
+    const auto bytes = read_pixels<std::uint8_t>();
+    Image<Label> image(bytes.width, bytes.height);
+    std::copy(bytes.pixels.begin(), bytes.pixels.end(), image.pixels.begin());
+    return image;
+  }
+
   Image<Rgb> color() {
     read_header();
     png_set_expand(png_);
@@ -150,6 +166,8 @@ void encode_png(const fs::path& path, const Image<Pixel>& image, png_uint_32 for
 Image<std::uint16_t> read_depth_image(const fs::path& path) {
   return PngReader(path, read_file(path)).depth();
 }
+
+Image<Label> read_label_image(const fs::path& path) { return PngReader(path, read_file(path)).labels(); }
 
 Image<Rgb> read_color_image(const fs::path& path) {
   const std::string bytes = read_file(path);

@@ -38,6 +38,9 @@ struct Image {
 /// A 16-bit grey PNG, its values untouched.
 Image<std::uint16_t> read_depth_image(const std::filesystem::path& path);
 
+/// A PNG of class ids: grey values of any depth, or palette indices.
+Image<Label> read_label_image(const std::filesystem::path& path);
+
 /// A PNG or a JPEG, whatever its name says.
 Image<Rgb> read_color_image(const std::filesystem::path& path);
 

@@ -15,7 +15,7 @@ struct Columns {
 };
 
 /// Finds headers such as "x", "X (m)" and "x_m".
-std::optional<Columns> columns_of(const Table& table, const Table::Row& heading) {
+std::optional<Columns> columns_of(const Table& table, const Table::Row& heading, int dimensions) {
   Columns columns{{}, heading.fields.size()};
   std::array<int, 3> found{};
   std::string other_unit;
@@ -36,6 +36,7 @@ std::optional<Columns> columns_of(const Table& table, const Table::Row& heading)
     columns.xyz[axis] = i;
     ++found[axis];
   }
+  if (dimensions == 2) found[2] = 1;
   if (std::count(found.begin(), found.end(), 0) != 0) return std::nullopt;
   if (found != std::array{1, 1, 1}) table.fail(heading, "x, y or z heads two columns; rename one");
   if (!other_unit.empty()) {
@@ -46,15 +47,16 @@ std::optional<Columns> columns_of(const Table& table, const Table::Row& heading)
 
 }  // namespace
 
-std::vector<Eigen::Vector3d> read_points(const Table& table) {
+std::vector<Eigen::Vector3d> read_points(const Table& table, int dimensions) {
   std::optional<Columns> named;
   for (auto heading = table.headings().rbegin(); !named && heading != table.headings().rend();) {
-    named = columns_of(table, *heading++);
+    named = columns_of(table, *heading++, dimensions);
   }
   if (!named && table.rows().empty() && !table.headings().empty()) {
     table.fail(table.headings().front(), "there are no points; write one x,y,z per line");
   }
-  const Columns columns = named.value_or(Columns());
+  Columns columns = named.value_or(Columns());
+  if (!named && dimensions == 2 && !table.rows().empty() && table.rows()[0].fields.size() == 2) columns.count = 2;
   std::vector<Eigen::Vector3d> points;
   points.reserve(table.rows().size());
   for (const Table::Row& row : table.rows()) {
@@ -64,7 +66,7 @@ std::vector<Eigen::Vector3d> read_points(const Table& table) {
                           "; name every column in a header line, and use decimal points");
     }
     const auto [x, y, z] = columns.xyz;
-    points.push_back({table.number(row, x), table.number(row, y), table.number(row, z)});
+    points.push_back({table.number(row, x), table.number(row, y), dimensions == 2 ? 0 : table.number(row, z)});
   }
   return points;
 }

@@ -1,7 +1,6 @@
 #include "apps/render/picture.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 
 #include "apps/render/rasterizer.hpp"
@@ -14,36 +13,6 @@ namespace {
 
 /// Samples per pixel along each side.
 constexpr int kSamples = 2;
-
-Vector3f heat(float share) {
-  static const std::array<Vector3f, 4> stops{
-      {{48, 40, 120}, {40, 130, 160}, {100, 196, 100}, {252, 228, 50}}};
-  const float at = std::clamp(share, 0.0F, 0.999F) * 3;
-  const auto stop = static_cast<std::size_t>(at);
-  return stops[stop] + (at - std::floor(at)) * (stops[stop + 1] - stops[stop]);
-}
-
-/// Sets the picture's scale to the middle 96 % of the deviations, and paints each vertex.
-std::vector<Vector3f> paint_vertices(const Mesh& mesh, Paint paint, Picture& picture) {
-  std::vector<float> deviations;
-  deviations.reserve(mesh.vertices.size());
-  for (const Vertex& vertex : mesh.vertices) deviations.push_back(std::sqrt(vertex.variance_m2));
-  std::sort(deviations.begin(), deviations.end());
-  const float low = deviations[deviations.size() / 50];
-  const float high = deviations[deviations.size() - 1 - deviations.size() / 50];
-  picture.low_deviation_m = low;
-  picture.high_deviation_m = high;
-
-  std::vector<Vector3f> colors;
-  colors.reserve(mesh.vertices.size());
-  for (const Vertex& vertex : mesh.vertices) {
-    const Rgb color = paint == Paint::kShaded ? vertex.color : Rgb{200, 200, 200};
-    colors.push_back(paint == Paint::kVariance
-                         ? heat((std::sqrt(vertex.variance_m2) - low) / std::max(high - low, 1e-9F))
-                         : Vector3f(color.red, color.green, color.blue));
-  }
-  return colors;
-}
 
 /// Darkens creases and what lies just behind an edge. A plane's inverse depth is linear, so two
 /// opposite neighbours that average nearer than the pixel between them enclose it.
@@ -70,9 +39,8 @@ float openness(const Image<Fragment>& fragments, int u, int v, float focal) {
 
 }  // namespace
 
-Picture draw_picture(const Mesh& mesh, const View& view, Paint paint) {
-  Picture picture{Image<Rgb>(view.width, view.height)};
-  const std::vector<Vector3f> colors = paint_vertices(mesh, paint, picture);
+Image<Rgb> draw_picture(const Mesh& mesh, const View& view) {
+  Image<Rgb> image(view.width, view.height);
   const Camera& lens = view.camera;
   const View fine{view.world_from_camera,
                   {lens.fx * kSamples, lens.fy * kSamples, lens.cx * kSamples, lens.cy * kSamples},
@@ -89,7 +57,8 @@ Picture draw_picture(const Mesh& mesh, const View& view, Paint paint) {
     Vector3f normal = Vector3f::Zero();
     for (int i = 0; i < 3; ++i) {
       const std::uint32_t vertex = mesh.triangles[fragment.triangle][static_cast<std::size_t>(i)];
-      color += fragment.shares[i] * colors[vertex];
+      const Rgb rgb = mesh.vertices[vertex].color;
+      color += fragment.shares[i] * Vector3f(rgb.red, rgb.green, rgb.blue);
       normal += fragment.shares[i] * mesh.vertices[vertex].normal;
     }
     const float lit = 0.66F + 0.42F * normal.normalized().dot(light);
@@ -102,10 +71,10 @@ Picture draw_picture(const Mesh& mesh, const View& view, Paint paint) {
         sum += shade(u * kSamples + i % kSamples, v * kSamples + i / kSamples);
       }
       const auto mean = (sum / (kSamples * kSamples)).cwiseMin(255).cast<std::uint8_t>().eval();
-      picture.image.at(u, v) = {mean.x(), mean.y(), mean.z()};
+      image.at(u, v) = {mean.x(), mean.y(), mean.z()};
     }
   }
-  return picture;
+  return image;
 }
 
 }  // namespace gpblox::apps

@@ -70,6 +70,7 @@ struct Choices {
 template <class AnyConfig, class Visit>
 void visit_saved(AnyConfig& config, Visit visit) {
   visit("voxel_size_m", config.voxel_size_m, Reals{0.001, 100});
+  visit("dimensions", config.dimensions, Integers{2, 3});
   visit("training_rule", config.training_rule, Choices{{"robust", "paper"}});
   visit("frame_size", config.frame_size, Integers{1, 9});
   visit("truncation_voxels", config.truncation_voxels, Reals{1, kernels::kMaxDistanceVoxels});
@@ -84,6 +85,11 @@ void visit_saved(AnyConfig& config, Visit visit) {
   visit("noise_floor_voxels", config.noise_floor_voxels, Reals{0, 100});
   visit("band_voxels", config.band_voxels, Reals{0.5, kernels::kMaxDistanceVoxels});
   visit("min_weight", config.min_weight, Reals{0, 1e6});
+  visit("class_noise_voxels", config.class_noise_voxels, Reals{0.001, 100});
+  visit("class_noise_floor_voxels", config.class_noise_floor_voxels, Reals{0, 100});
+  visit("variance", config.variance, Choices{{"calibrated", "posterior"}});
+  visit("variance_scale", config.variance_scale, Reals{1e-3, 1e6});
+  visit("min_deviation_voxels", config.min_deviation_voxels, Reals{0, 100});
   visit("max_leaf_points", config.max_leaf_points, Integers{1, 1000});
   visit("leaf_overlap", config.leaf_overlap, Reals{1, 3});
 }
@@ -126,7 +132,9 @@ Config Config::paper() {
   config.free_space_range_voxels = 0;
   config.kernel = Kernel::kCompactMatern;
   config.noise_voxels = 0.5;
-  config.noise_floor_voxels = 0;
+  config.class_noise_voxels = config.noise_voxels;
+  config.noise_floor_voxels = config.class_noise_floor_voxels = 0;
+  config.variance = Variance::kPosterior;
   config.band_voxels = kernels::kMaxDistanceVoxels;
   config.min_weight = 0;
   config.max_leaf_points = 200;

@@ -9,6 +9,7 @@ namespace gpblox {
 namespace {
 
 constexpr int kMaxImageSide = 16384;
+constexpr std::size_t kMaxCloudPoints = std::size_t{1} << 24;
 
 /// Rotations saved with three decimals pass; a scale or a shear of one per cent does not.
 constexpr double kRotationTolerance = 0.01;
@@ -83,6 +84,20 @@ kernels::GridPose grid_pose_of(const Eigen::Isometry3d& world_from_sensor, doubl
   return {origin, (exact - origin.cast<double>()).cast<float>(), axis(0), axis(1), axis(2)};
 }
 
+void check_range(double min_m, double max_m, double voxel_m) {
+  if (min_m >= 0 && min_m < max_m && max_m <= kMaxRangeVoxels * voxel_m) return;
+  reject("the range is ", min_m, " to ", max_m, " m; it must rise, and lie between 0 and ", kMaxRangeVoxels * voxel_m, " m");
+}
+
+template <class Job>
+void set_rule(const Config& config, Job& job) {
+  const bool paper = config.training_rule == TrainingRule::kPaper;
+  job.rule = paper ? kernels::TrainingRule::kPaper : kernels::TrainingRule::kRobust;
+  job.truncation = static_cast<float>(config.truncation_voxels);
+  job.reach = config.frame_size / 2;
+  job.free_range = static_cast<float>(config.free_space_range_voxels);
+}
+
 /// The largest tile that spans under 0.6 degrees, and under two voxels at the far limit.
 int tile_bits_for(const DepthFrame& frame, const kernels::Raster& image, double voxel_m) {
   const double focal = std::min(std::abs(frame.camera.fx), std::abs(frame.camera.fy));
@@ -96,10 +111,12 @@ int tile_bits_for(const DepthFrame& frame, const kernels::Raster& image, double 
 kernels::DepthJob job_of(const DepthFrame& frame, const Eigen::Isometry3d& world_from_sensor,
                          const Config& config) {
   const double voxel_m = config.voxel_size_m;
+  if (config.dimensions == 2) reject("a 2-D map takes point clouds, not depth images");
   kernels::DepthJob job{};
   job.depth = std::visit([](const auto& image) { return raster_of(image, "depth"); }, frame.depth);
   job.float_depth = std::holds_alternative<ImageView<float>>(frame.depth);
   if (frame.color.data != nullptr) job.color = raster_of(frame.color, "colour");
+  if (frame.labels.data != nullptr) job.labels = raster_of(frame.labels, "label");
   job.camera = pinhole_of(frame.camera, job.depth);
   job.pose = grid_pose_of(world_from_sensor, voxel_m);
 
@@ -108,22 +125,39 @@ kernels::DepthJob job_of(const DepthFrame& frame, const Eigen::Isometry3d& world
   if (!(scale >= 1e-3 && scale <= 1e9)) {
     reject("units_per_metre is ", scale, "; it must be from 0.001 to 1e9, such as 1000 for mm");
   }
-  if (!(frame.min_range_m >= 0 && frame.min_range_m < frame.max_range_m &&
-        frame.max_range_m <= kMaxRangeVoxels * voxel_m)) {
-    reject("the range is ", frame.min_range_m, " to ", frame.max_range_m,
-           " m; it must rise, and lie between 0 and ", kMaxRangeVoxels * voxel_m, " m");
-  }
+  check_range(frame.min_range_m, frame.max_range_m, voxel_m);
   job.units_per_voxel = static_cast<float>(scale * voxel_m);
   job.min_depth = static_cast<float>(std::max(frame.min_range_m, 0.01 * voxel_m) * scale);
   job.max_depth = static_cast<float>(frame.max_range_m * scale);
 
-  const bool paper = config.training_rule == TrainingRule::kPaper;
-  job.rule = paper ? kernels::TrainingRule::kPaper : kernels::TrainingRule::kRobust;
-  job.tile_bits = paper ? 0 : tile_bits_for(frame, job.depth, voxel_m);
-  job.free_range = static_cast<float>(config.free_space_range_voxels);
+  set_rule(config, job);
+  job.tile_bits = job.rule == kernels::TrainingRule::kPaper ? 0 : tile_bits_for(frame, job.depth, voxel_m);
   job.voxel_m = static_cast<float>(voxel_m);
-  job.truncation = static_cast<float>(config.truncation_voxels);
-  job.reach = config.frame_size / 2;
+  return job;
+}
+
+kernels::CloudJob job_of(const PointCloud& cloud, const Eigen::Isometry3d& world_from_sensor, const Config& config) {
+  const double voxel_m = config.voxel_size_m;
+  if (cloud.size > kMaxCloudPoints) {
+    reject("the cloud has ", cloud.size, " points, above the limit of ", kMaxCloudPoints, "; split it");
+  }
+  if (cloud.points == nullptr && cloud.size > 0) reject("the cloud has no data");
+  if (cloud.stride_bytes < 3 * sizeof(float) || cloud.stride_bytes % sizeof(float) != 0) {
+    reject("the cloud's stride is ", cloud.stride_bytes, " bytes; it must be at least 12 and a multiple of 4");
+  }
+  check_range(cloud.min_range_m, cloud.max_range_m, voxel_m);
+
+  kernels::CloudJob job{};
+  const bool on_device = cloud.memory == Memory::kDevice;
+  job.points = {cloud.points, 1, static_cast<int>(cloud.size), cloud.stride_bytes, on_device};
+  job.labels = {cloud.labels, 1, static_cast<int>(cloud.size), sizeof(Label), on_device};
+  job.voxels_per_metre = static_cast<float>(1 / voxel_m);
+  job.min_range = static_cast<float>(cloud.min_range_m / voxel_m);
+  job.max_range = static_cast<float>(cloud.max_range_m / voxel_m);
+  job.pose = grid_pose_of(world_from_sensor, voxel_m);
+  job.planar = config.dimensions == 2;
+  if (job.planar) job.pose.position.z = static_cast<float>(job.pose.origin.z = 0);
+  set_rule(config, job);
   return job;
 }
 

@@ -5,12 +5,14 @@
 
 #include "gpblox/config.hpp"
 #include "gpblox/frame.hpp"
-#include "kernels/sampling/depth_job.hpp"
+#include "kernels/sampling/cloud_job.hpp"
 
 namespace gpblox {
 
 /// Throws InputError.
 kernels::DepthJob job_of(const DepthFrame& frame, const Eigen::Isometry3d& world_from_sensor,
                          const Config& config);
+
+kernels::CloudJob job_of(const PointCloud& cloud, const Eigen::Isometry3d& world_from_sensor, const Config& config);
 
 }  // namespace gpblox

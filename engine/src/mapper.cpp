@@ -1,17 +1,13 @@
 #include "gpblox/mapper.hpp"
 
-#include <tbb/task_arena.h>
-
-#include <mutex>
-
 #include "engine/src/backends.hpp"
 #include "engine/src/frame_jobs.hpp"
 #include "engine/src/map_file.hpp"
+#include "engine/src/mapper_state.hpp"
 #include "engine/src/mesh/mesher.hpp"
 #include "engine/src/settings.hpp"
 #include "gpblox/file.hpp"
 #include "host/codec.hpp"
-#include "host/map.hpp"
 
 namespace gpblox {
 namespace {
@@ -21,76 +17,53 @@ const Config& validated(const Config& config) {
   return config;
 }
 
-kernels::Moment moment_of(const QueryOptions& options) {
-  return options.variance ? kernels::Moment::kVariance : kernels::Moment::kMean;
-}
-
-std::vector<kernels::Double3> in_voxels(kernels::Span<const Eigen::Vector3d> points_m,
-                                        double voxel_m) {
-  std::vector<kernels::Double3> positions;
-  positions.reserve(points_m.size());
-  for (const Eigen::Vector3d& point : points_m) {
-    positions.push_back(kernels::Double3{point.x(), point.y(), point.z()} * (1 / voxel_m));
-  }
-  return positions;
-}
-
 }  // namespace
-
-struct Batch::Data {
-  double voxel_size_m = 0;
-  ReturnCounts returns;
-  kernels::Statistics statistics;
-};
 
 std::size_t Batch::points() const { return data_->statistics.geometry.cells.size(); }
 ReturnCounts Batch::returns() const { return data_->returns; }
 
-struct Mapper::State {
-  explicit State(const Config& wanted)
-      : config(validated(wanted)),
-        arena(config.execution.threads == 0
-                  ? tbb::task_arena::automatic
-                  : std::min(config.execution.threads, tbb::this_task_arena::max_concurrency())),
-        backend(choose_backend(config, backend_warning)),
-        map(layer_settings_of(config), *backend) {}
+Mapper::State::State(const Config& wanted)
+    : config(validated(wanted)),
+      arena(config.execution.threads == 0
+                ? tbb::task_arena::automatic
+                : std::min(config.execution.threads, tbb::this_task_arena::max_concurrency())),
+      backend(choose_backend(config, backend_warning)),
+      map(map_settings_of(config), *backend) {}
 
-  /// Runs `work` alone, on this map's threads.
-  template <class Work>
-  auto run(Work work) {
-    const std::lock_guard lock(mutex);
-    try {
-      return arena.execute(work);
-    } catch (const kernels::BackendFailure& failure) {
-      if (!on_gpu()) throw BackendError(failure.what());
-      backend_warning =
-          failure.what() + std::string("; the map is intact, and continues on the CPU");
-      std::unique_ptr<kernels::Backend> cpu = make_backend(Backend::kCpu, model_of(config), {});
-      map.rebind(*cpu);
-      backend = std::move(cpu);
-      throw BackendError(backend_warning);
+void Mapper::State::recover_and_throw(const kernels::BackendFailure& failure) {
+  if (!on_gpu()) throw BackendError(failure.what());
+  backend_warning = failure.what() + std::string("; the map is intact, and continues on the CPU");
+  std::unique_ptr<kernels::Backend> cpu = make_backend(Backend::kCpu, model_of(config), {});
+  map.scheduler().rebind(*cpu);
+  backend = std::move(cpu);
+  throw BackendError(backend_warning);
+}
+
+template <class Job>
+Batch Mapper::State::sample(const Job& job, std::int64_t returns, bool on_device) {
+  auto data = std::make_shared<Batch::Data>();
+  data->voxel_size_m = config.voxel_size_m;
+  data->dimensions = config.dimensions;
+  const auto [used, out_of_range] = run([&] {
+    if (on_device && !on_gpu()) {
+      throw InputError("the frame is in device memory, but the back end is the CPU; pass a host copy");
     }
-  }
+    return backend->sample(job, data->statistics);
+  });
+  data->returns = {used, returns - used - out_of_range, out_of_range};
+  return Batch(std::move(data));
+}
 
-  bool on_gpu() const { return backend->name() == "cuda"; }
+void Mapper::State::add(const kernels::Statistics& statistics) {
+  const std::lock_guard lock(mutex);
+  map.add(statistics);
+  class_surfaces.clear();
+}
 
-  void add(const kernels::Statistics& statistics) {
-    const std::lock_guard lock(mutex);
-    map.add(statistics);
-  }
-
-  kernels::Statistics snapshot() {
-    const std::lock_guard lock(mutex);
-    return map.statistics();
-  }
-
-  const Config config;
-  std::mutex mutex;
-  tbb::task_arena arena;
-  std::string backend_warning;
-  std::unique_ptr<kernels::Backend> backend;
-  host::Map map;
-};
+kernels::Statistics Mapper::State::snapshot() {
+  const std::lock_guard lock(mutex);
+  return map.statistics();
+}
 
 Mapper::Mapper(const Config& config) : state_(std::make_unique<State>(config)) {}
 Mapper::Mapper(Mapper&&) noexcept = default;
@@ -115,31 +88,20 @@ void Mapper::save(const std::filesystem::path& path) const {
   write_file(path, encode_map({config(), state_->snapshot()}));
 }
 
-Batch Mapper::integrate(const DepthFrame& frame, const Eigen::Isometry3d& world_from_sensor) {
-  Batch batch = sample(frame, world_from_sensor);
-  add(batch);
-  return batch;
-}
-
 Batch Mapper::sample(const DepthFrame& frame, const Eigen::Isometry3d& world_from_sensor) const {
   const kernels::DepthJob job = job_of(frame, world_from_sensor, config());
-  auto data = std::make_shared<Batch::Data>();
-  data->voxel_size_m = config().voxel_size_m;
-  const auto [used, out_of_range] = state_->run([&] {
-    if ((job.depth.on_device || job.color.on_device || job.labels.on_device) && !state_->on_gpu()) {
-      throw InputError(
-          "the frame is in device memory, but the back end is the CPU; pass a host copy");
-    }
-    return state_->backend->sample(job, data->statistics);
-  });
-  const std::int64_t pixels = std::int64_t{job.depth.width} * job.depth.height;
-  data->returns = {used, pixels - used - out_of_range, out_of_range};
-  return Batch(std::move(data));
+  return state_->sample(job, std::int64_t{job.depth.width} * job.depth.height,
+                        job.depth.on_device || job.color.on_device || job.labels.on_device);
+}
+
+Batch Mapper::sample(const PointCloud& cloud, const Eigen::Isometry3d& world_from_sensor) const {
+  const kernels::CloudJob job = job_of(cloud, world_from_sensor, config());
+  return state_->sample(job, job.size(), job.points.on_device);
 }
 
 void Mapper::add(const Batch& batch) {
-  if (batch.data_->voxel_size_m != config().voxel_size_m) {
-    throw InputError("the batch was sampled at another voxel size; sample it with this map");
+  if (batch.data_->voxel_size_m != config().voxel_size_m || batch.data_->dimensions != config().dimensions) {
+    throw InputError("the batch was sampled for another grid; sample it with this map");
   }
   state_->add(batch.data_->statistics);
 }
@@ -153,35 +115,8 @@ void Mapper::update() {
   state_->run([&] { state_->map.geometry().update(); });
 }
 
-std::vector<Answer> Mapper::query(const Eigen::Vector3d* points_m, std::size_t count,
-                                  const QueryOptions& options) const {
-  const auto positions = in_voxels({points_m, count}, config().voxel_size_m);
-  std::vector<kernels::Prediction> posterior(count);
-  state_->run([&] { state_->map.geometry().predict(positions, moment_of(options), posterior); });
-  const kernels::Calibration calibration = calibration_of(config());
-  std::vector<Answer> answers;
-  answers.reserve(count);
-  for (const kernels::Prediction& one : posterior) {
-    const auto [distance, variance, gradient] = reading_of(one, calibration);
-    answers.push_back({distance, variance, {gradient.x, gradient.y, gradient.z}});
-  }
-  return answers;
-}
-
-void Mapper::query_to_device(const Eigen::Vector3d* points_m, std::size_t count,
-                             DeviceAnswer* answers, const QueryOptions& options) const {
-  static_assert(sizeof(DeviceAnswer) == sizeof(kernels::Reading));
-  const auto positions = in_voxels({points_m, count}, config().voxel_size_m);
-  state_->run([&] {
-    if (!state_->on_gpu()) throw InputError("the back end is the CPU; use query() instead");
-    if (count == 0) return;
-    state_->map.geometry().read_on_device(positions, moment_of(options), calibration_of(config()),
-                                          reinterpret_cast<kernels::Reading*>(answers));
-  });
-}
-
 Mesh Mapper::mesh(const MeshOptions& options) const {
-  return state_->run([&] { return build_mesh(state_->map, config().voxel_size_m, options); });
+  return state_->run([&] { return build_mesh(state_->map, config(), options); });
 }
 
 std::string Mapper::digest() const { return host::digest(state_->snapshot()); }
@@ -191,6 +126,7 @@ MapInfo Mapper::info() const {
     MapInfo info;
     info.points = state_->map.geometry().store().points();
     info.leaves = state_->map.geometry().leaf_count();
+    info.classes = state_->map.classes();
     info.has_color = state_->map.colors().points() > 0;
     for (const kernels::BlockMask& block : state_->map.geometry().training_points()) {
       kernels::for_each_bit(block.mask, [&](int bit) {
@@ -205,7 +141,7 @@ MapInfo Mapper::info() const {
 
 Counters Mapper::counters() const {
   const std::lock_guard lock(state_->mutex);
-  const host::Scheduler& scheduler = state_->map.geometry().scheduler();
+  const host::Scheduler& scheduler = state_->map.scheduler();
   const host::SolveCounts& counts = scheduler.counts();
   return {counts.refactored, counts.updated, counts.flops, counts.retries,
           scheduler.cached_bytes()};

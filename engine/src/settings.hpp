@@ -2,7 +2,7 @@
 #pragma once
 
 #include "gpblox/config.hpp"
-#include "host/layer.hpp"
+#include "host/map.hpp"
 #include "kernels/backend.hpp"
 
 namespace gpblox {
@@ -15,6 +15,6 @@ void require_same_model(const Config& ours, const Config& theirs);
 
 kernels::Model model_of(const Config& config);
 kernels::Calibration calibration_of(const Config& config);
-host::LayerSettings layer_settings_of(const Config& config);
+host::MapSettings map_settings_of(const Config& config);
 
 }  // namespace gpblox

@@ -8,6 +8,7 @@
 #include <atomic>
 #include <numeric>
 
+#include "kernels/cpu/cloud_sampler.hpp"
 #include "kernels/cpu/depth_sampler.hpp"
 #include "kernels/cpu/precision.hpp"
 #include "kernels/cpu/predict.hpp"
@@ -35,7 +36,11 @@ class CpuBackend final : public Backend {
   std::string name() const override { return "cpu"; }
 
   ReturnTally sample(const DepthJob& job, Statistics& out) override {
-    return sampler_.sample(job, out);
+    return depth_sampler_.sample(job, out);
+  }
+
+  ReturnTally sample(const CloudJob& job, Statistics& out) override {
+    return cloud_sampler_.sample(job, out);
   }
 
   int solve(const LeafJobs& jobs, Moment moment) override {
@@ -129,7 +134,8 @@ class CpuBackend final : public Backend {
   Prior prior_;
   std::vector<float> table_;
   std::vector<LeafState> slots_;
-  DepthSampler sampler_;
+  DepthSampler depth_sampler_;
+  CloudSampler cloud_sampler_;
 
   // Kept between calls for their memory only.
   tbb::enumerable_thread_specific<std::vector<float>> scratch_;

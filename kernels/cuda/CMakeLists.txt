@@ -1,4 +1,5 @@
-set(sources backend.cpp depth_sampler.cu fused_solve.cu predict.cu update.cu vendor_solver.cu)
+set(sources backend.cpp cloud_sampler.cu depth_sampler.cu
+  fused_solve.cu predict.cu update.cu vendor_solver.cu)
 list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 set_property(GLOBAL PROPERTY GPBLOX_CUDA_SOURCES ${sources})
 
@@ -21,4 +22,4 @@ if(GPBLOX_WARNINGS_AS_ERRORS)
 endif()
 target_compile_options(gpblox_cuda PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${flags}>")
 # Sampling must round as the CPU does.
-set_source_files_properties(depth_sampler.cu PROPERTIES COMPILE_OPTIONS --fmad=false)
+set_source_files_properties(cloud_sampler.cu depth_sampler.cu PROPERTIES COMPILE_OPTIONS --fmad=false)

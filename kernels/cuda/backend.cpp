@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "kernels/cuda/cloud_sampler.hpp"
 #include "kernels/cuda/depth_sampler.hpp"
 #include "kernels/cuda/vendor_solver.hpp"
 
@@ -27,6 +28,11 @@ class CudaBackend final : public Backend {
   ReturnTally sample(const DepthJob& job, Statistics& out) override {
     const Call call(stream_, "gpblox::sample");
     return depth_sampler_.sample(job, out);
+  }
+
+  ReturnTally sample(const CloudJob& job, Statistics& out) override {
+    const Call call(stream_, "gpblox::sample");
+    return cloud_sampler_.sample(job, out);
   }
 
   int solve(const LeafJobs& jobs, Moment moment) override {
@@ -187,6 +193,7 @@ class CudaBackend final : public Backend {
 
   BatchOutput output_;
   DepthSampler depth_sampler_{stream_, output_};
+  CloudSampler cloud_sampler_{stream_, output_};
 
   // Kept between calls for their memory only.
   std::vector<SolveTask> tasks_;

@@ -57,9 +57,9 @@ class BatchOutput {
     return fits;
   }
 
-  ReturnTally read(bool has_color, Statistics& out) const {
+  ReturnTally read(const SampleContents& contents, Statistics& out) const {
     const OutputCounts counts = *counts_on_host_.data();
-    BatchBuilder builder(out, static_cast<std::size_t>(counts.samples), has_color);
+    BatchBuilder builder(out, static_cast<std::size_t>(counts.samples), contents);
     for (const OutputBlock& block : Span(blocks_.data(), static_cast<std::size_t>(counts.blocks))) {
       builder.add({block.key, block.mask}, samples_.data() + block.value);
     }

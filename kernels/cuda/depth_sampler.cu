@@ -1,7 +1,5 @@
 // Depth sampling. The arithmetic is that of kernels/sampling, compiled without FMA contraction, so
 // a frame gives the same integers here as on the CPU.
-#include <cstring>
-
 #include "kernels/cuda/batch_output.cuh"
 #include "kernels/cuda/depth_sampler.hpp"
 #include "kernels/sampling/free_space.hpp"
@@ -153,22 +151,12 @@ __global__ void find_free_space(DepthJob job, TileArrays tiles, Box blocks, Outp
 
 ReturnTally DepthSampler::sample(const DepthJob& job, Statistics& out) {
   DepthJob resident = job;
-  resident.depth = on_device(job.depth, job.float_depth ? 4 : 2, depth_);
-  resident.color = on_device(job.color, 3, color_);
-  resident.labels = on_device(job.labels, 2, labels_);
+  resident.depth = to_device(stream_, job.depth, job.float_depth ? 4 : 2, depth_);
+  resident.color = to_device(stream_, job.color, 3, color_);
+  resident.labels = to_device(stream_, job.labels, 2, labels_);
   while (!attempt(resident)) {
   }
-  return output_.read(job.color.data != nullptr, out);
-}
-
-Raster DepthSampler::on_device(const Raster& image, std::size_t pixel_bytes,
-                               Upload<char>& upload) const {
-  if (image.data == nullptr || image.on_device) return image;
-  const std::size_t row_bytes = pixel_bytes * static_cast<std::size_t>(image.width);
-  char* to = upload.stage(row_bytes * static_cast<std::size_t>(image.height));
-  for (int v = 0; v < image.height; ++v, to += row_bytes)
-    std::memcpy(to, image.row<char>(v), row_bytes);
-  return {upload.send(stream_), image.width, image.height, row_bytes, true};
+  return output_.read(contents_of(job), out);
 }
 
 /// Returns false, having made room, if the frame did not fit the table or the output.
@@ -181,13 +169,14 @@ bool DepthSampler::attempt(const DepthJob& job) {
   float* extremes = extremes_.reserve(2 * levels * count);
   const TileArrays tiles{noise_.reserve(1), means_.reserve(padded), planes_.reserve(count),
                          extremes, extremes + levels * count};
-  const BlockTable table(table_.reserve(BlockTable::words(table_bits_)), table_bits_,
-                         block_of(job.pose.origin));
+  const std::size_t words = 1 + BlockTable::words(table_bits_);
+  std::uint64_t* memory = table_.reserve(words);
+  const BlockTable table(memory, memory + 1, table_bits_, block_of(job.pose.origin));
   table_size_.reserve(1);
 
   const OutputView out = output_.begin(stream_);
   stream_.fill_bytes(tiles.means, 0, padded);
-  stream_.fill_bytes(table_.data(), 0, BlockTable::words(table_bits_));
+  stream_.fill_bytes(table_.data(), 0, words);
   launch(stream_, {1, NoiseProbe::kBins, NoiseProbe::kBins * sizeof(int)}, measure_noise, job,
          tiles.noise);
   const int with_partial =
@@ -198,7 +187,7 @@ bool DepthSampler::attempt(const DepthJob& job) {
                            : average_tiles<1>,
          job, tiles, out.counts);
   launch(stream_, covering(count), fit_planes, job, tiles, table);
-  launch(stream_, {8 * stream_.processors(), 128}, observe_blocks, job, tiles, table, out);
+  launch(stream_, filling(stream_), observe_blocks, job, tiles, table, out);
   if (job.free_range > 0) {
     for (int level = 1; level < shape.levels(); ++level) {
       launch(stream_, covering(count), build_extremes, shape, tiles, level);
@@ -210,9 +199,7 @@ bool DepthSampler::attempt(const DepthJob& job) {
   stream_.copy(table_size_.data(), table_.data(), 1);
 
   const bool output_fits = output_.finish(stream_);
-  const bool table_fits = !table.overflowed(*table_size_.data());
-  if (!table_fits) table_bits_ += 2;
-  return output_fits && table_fits;
+  return BlockTable::fit(*table_size_.data(), table_bits_) && output_fits;
 }
 
 }  // namespace gpblox::kernels::cuda

@@ -14,7 +14,6 @@ class DepthSampler {
   ReturnTally sample(const DepthJob& job, Statistics& out);
 
  private:
-  Raster on_device(const Raster& image, std::size_t pixel_bytes, Upload<char>& upload) const;
   bool attempt(const DepthJob& job);
 
   const Stream& stream_;

@@ -22,6 +22,9 @@ inline Shape covering(std::size_t items, int threads = 128) {
   return {static_cast<int>(divide_up(items, static_cast<std::size_t>(threads))), threads};
 }
 
+/// Enough threads to keep the device busy, for kernels that stride over their items.
+inline Shape filling(const Stream& stream) { return {8 * stream.processors(), 128}; }
+
 template <class... Parameters, class... Arguments>
 void launch(const Stream& stream, Shape shape, void (*kernel)(Parameters...),
             Arguments... arguments) {

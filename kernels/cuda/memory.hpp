@@ -86,6 +86,15 @@ class Upload {
   std::size_t count_ = 0;
 };
 
+/// The image itself if it is already there, or absent.
+inline Raster to_device(const Stream& stream, const Raster& image, std::size_t pixel_bytes, Upload<char>& upload) {
+  if (image.data == nullptr || image.on_device) return image;
+  const std::size_t row_bytes = pixel_bytes * static_cast<std::size_t>(image.width);
+  char* to = upload.stage(row_bytes * static_cast<std::size_t>(image.height));
+  for (int v = 0; v < image.height; ++v) to = std::copy_n(image.row<char>(v), row_bytes, to);
+  return {upload.send(stream), image.width, image.height, row_bytes, true};
+}
+
 /// Small device arrays, cut from large allocations in size classes. All work is on one stream, so
 /// an array can be handed out again as soon as it is given back.
 class Pool {

@@ -17,11 +17,16 @@ struct alignas(4) Sample {
   std::uint8_t red, green, blue;
 };
 
+struct SampleContents {
+  bool color;
+  bool labels;
+  float truncation;
+};
+
 class BatchBuilder {
  public:
   /// Leaves the free space of `out` alone. `samples` is how many will be added.
-  BatchBuilder(Statistics& out, std::size_t samples, bool has_color)
-      : out_(out), has_color_(has_color) {
+  BatchBuilder(Statistics& out, std::size_t samples, const SampleContents& contents) : out_(out), contents_(contents) {
     out.geometry.cells.resize(samples);
     next_ = out.geometry.cells.data();
   }
@@ -31,7 +36,8 @@ class BatchBuilder {
     const Span samples(first, static_cast<std::size_t>(count_bits(block.mask)));
     out_.geometry.blocks.push_back(block);
     for (const Sample& sample : samples) *next_++ = moments_of({sample.weight, sample.distance});
-    if (has_color_) add_color(block, first);
+    if (contents_.color) add_color(block, first);
+    if (contents_.labels) add_classes(block, first);
   }
 
  private:
@@ -50,8 +56,31 @@ class BatchBuilder {
     if (near != 0) out_.color.blocks.push_back({block.key, near});
   }
 
+  /// A ray that only passes by says nothing about the class of what it passes.
+  void add_classes(BlockMask block, const Sample* sample) {
+    const int passing = quantize(0, contents_.truncation).distance;
+    const Moments* moments = next_ - count_bits(block.mask);
+    for_each_bit(block.mask, [&](int bit) {
+      if (sample->label != 0 && sample->distance < passing) {
+        if (sample->label != label_) {
+          label_ = sample->label;
+          class_ = &out_.classes[label_];
+        }
+        if (class_->blocks.empty() || class_->blocks.back().key != block.key) {
+          class_->blocks.push_back({block.key, 0});
+        }
+        class_->blocks.back().mask |= only(bit);
+        class_->cells.push_back(*moments);
+      }
+      ++sample;
+      ++moments;
+    });
+  }
+
   Statistics& out_;
-  bool has_color_;
+  SampleContents contents_;
+  Label label_ = 0;  ///< The latest seen, and its list.
+  BlockList<Moments>* class_ = nullptr;
   Moments* next_;
 };
 

@@ -42,21 +42,35 @@ GPBLOX_PORTABLE std::uint64_t atomic_swap_if(std::uint64_t* at, std::uint64_t ex
 #endif
 }
 
+GPBLOX_PORTABLE void atomic_raise(std::uint64_t* at, std::uint64_t value) {
+  for (std::uint64_t seen = atomic_load(at); seen < value;) {
+    const std::uint64_t found = atomic_swap_if(at, seen, value);
+    seen = found == seen ? value : found;
+  }
+}
+
 /// A hash table of block masks that many threads fill at once, in memory that was zeroed.
 /// It has a fixed capacity; the caller checks overflowed() afterwards, and starts again if so.
 class BlockTable {
  public:
-  static constexpr int kFull = -1;
+  static constexpr int kNone = -1;
 
-  /// The size of a table with 2^bits places. Its first word counts the blocks inserted.
-  static std::size_t words(int bits) { return 1 + (std::size_t{5} << (bits - 1)); }
+  /// The memory of a table with 2^bits places.
+  static std::size_t words(int bits) { return std::size_t{5} << (bits - 1); }
 
-  /// Keys must be within 2²⁰ of `origin`.
-  BlockTable(std::uint64_t* memory, int bits, Int3 origin)
-      : count_(memory),
-        codes_(memory + 1),
-        masks_(codes_ + (std::size_t{1} << bits)),
-        places_(masks_ + (std::size_t{1} << bits)),
+  /// Returns whether a table held the blocks that it counted. If not, it raises `bits`.
+  static bool fit(std::uint64_t count, int& bits) {
+    if (count <= std::uint64_t{1} << (bits - 1)) return true;
+    ++bits;
+    return false;
+  }
+
+  /// `count` is zeroed too. Keys must be within 2²⁰ of `origin`.
+  BlockTable(std::uint64_t* count, std::uint64_t* memory, int bits, Int3 origin)
+      : count_(count),
+        codes_(memory),
+        masks_(memory == nullptr ? nullptr : codes_ + (std::size_t{1} << bits)),
+        places_(memory == nullptr ? nullptr : masks_ + (std::size_t{1} << bits)),
         bits_(bits),
         low_(origin - splat(1 << (kKeyBits - 1))) {}
 
@@ -66,7 +80,7 @@ class BlockTable {
     return offset.x | offset.y << kKeyBits | offset.z << 2 * kKeyBits | std::uint64_t{1} << 63;
   }
 
-  /// Adds points to a block, and returns its place or kFull.
+  /// Adds points to a block, and returns its place or kNone.
   GPBLOX_PORTABLE int insert(Int3 key, Mask mask) const {
     const std::uint64_t code = encode(key);
     for (int place = first_place(code);; place = next_place(place)) {
@@ -76,7 +90,7 @@ class BlockTable {
         const std::uint64_t number = atomic_add(count_, 1);
         if (number < capacity()) places_[number] = static_cast<std::uint64_t>(place);
       } else if (found != code) {
-        if (overflowed(atomic_load(count_))) return kFull;
+        if (overflowed()) return kNone;
         continue;
       }
       if ((mask & ~atomic_load(masks_ + place)) != 0) atomic_or(masks_ + place, mask);
@@ -84,13 +98,23 @@ class BlockTable {
     }
   }
 
-  GPBLOX_PORTABLE bool overflowed(std::uint64_t count) const { return count > capacity(); }
+  GPBLOX_PORTABLE bool overflowed() const { return atomic_load(count_) > capacity(); }
 
   // The rest is for after all insertions.
 
   /// No blocks if it overflowed.
-  GPBLOX_PORTABLE int size() const { return overflowed(*count_) ? 0 : static_cast<int>(*count_); }
+  GPBLOX_PORTABLE int size() const { return overflowed() ? 0 : static_cast<int>(*count_); }
   GPBLOX_PORTABLE int place_of(int number) const { return static_cast<int>(places_[number]); }
+
+  GPBLOX_PORTABLE Mask mask(int place) const { return masks_[place]; }
+
+  /// A block's place, or kNone. Not for a table that overflowed.
+  GPBLOX_PORTABLE int find(Int3 key) const {
+    const std::uint64_t code = encode(key);
+    int place = first_place(code);
+    while (codes_[place] != code && codes_[place] != 0) place = next_place(place);
+    return codes_[place] == code ? place : kNone;
+  }
 
   GPBLOX_PORTABLE BlockMask block(int place) const {
     const std::uint64_t code = codes_[place];

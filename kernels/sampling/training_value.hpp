@@ -107,6 +107,10 @@ GPBLOX_PORTABLE const Channel* beside(const DepthJob& job, const Raster& image, 
   return image.row<Channel>(row) + std::ptrdiff_t{kChannels} * column;
 }
 
+inline SampleContents contents_of(const DepthJob& job) {
+  return {job.color.data != nullptr, job.labels.data != nullptr, job.truncation};
+}
+
 GPBLOX_PORTABLE Sample sample_of(const DepthJob& job, int column, int row, Observation seen) {
   Sample sample{
       static_cast<std::int16_t>(seen.weight), static_cast<std::int16_t>(seen.distance), 0, 0, 0, 0};

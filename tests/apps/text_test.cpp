@@ -13,7 +13,7 @@ using testing::HasSubstr;
 
 std::vector<Eigen::Vector3d> points_in(const std::string& bytes) {
   const TempFolder folder;
-  return apps::read_points(apps::Table(folder.write("points é.csv", bytes)));
+  return apps::read_points(apps::Table(folder.write("points é.csv", bytes)), 3);
 }
 
 std::string widened(std::string_view ascii, bool big_endian) {

@@ -94,7 +94,7 @@ TEST_F(Emulated, TakesDeviceInputAndLeavesAnswersThereOnTheCallersStream) {
   const std::vector<Eigen::Vector3d> points{{9, 9, 9}, frame.world_from_sensor.translation() / 3};
   kernels::cuda::DeviceBuffer<DeviceAnswer> answers;
   kernels::cuda::PinnedBuffer<DeviceAnswer> copies;
-  mapper.query_to_device(points.data(), 2, answers.reserve(2));
+  mapper.query_to_device(points, answers.reserve(2));
   stream.copy(copies.reserve(2), answers.data(), 2);
   stream.synchronize();
   const Answer expected = mapper.query(points)[1];
@@ -102,7 +102,7 @@ TEST_F(Emulated, TakesDeviceInputAndLeavesAnswersThereOnTheCallersStream) {
   EXPECT_EQ(copies.data()[1].distance_m, expected.distance_m);
   EXPECT_EQ(copies.data()[1].variance_m2, expected.variance_m2);
   EXPECT_EQ(copies.data()[1].gradient[2], expected.gradient.z());
-  EXPECT_THROW(cpu.query_to_device(points.data(), 2, answers.data()), InputError);
+  EXPECT_THROW(cpu.query_to_device(points, answers.data()), InputError);
 }
 
 TEST_F(Emulated, AnyFailureLeavesTheMapWholeOnTheCpu) {

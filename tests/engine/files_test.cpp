@@ -78,7 +78,7 @@ TEST(File, WritesThroughLinksAndRefusesFolders) {
 
 TEST(Ply, HasTheDocumentedLayoutAndDoublesWhenFarOut) {
   const TempFolder folder;
-  Mesh mesh{std::vector<Vertex>(3, {{1, 2, 3}, {0, 0, 1}, 0.5F, {7, 8, 9}, 4}), {{0, 1, 2}}};
+  Mesh mesh{std::vector<Vertex>(3, {{1, 2, 3}, {0, 0, 1}, 0.5F, {7, 8, 9}, 4}), {{0, 1, 2}}, {}};
   const auto body = [&](const char* type) {
     save_ply(mesh, folder / "mesh.ply");
     const std::string bytes = read_file(folder / "mesh.ply");

@@ -17,7 +17,7 @@ TEST(Mapper, AnswersWithTheDistanceAndDirectionOfABall) {
   for (int i = 0; i < 200; ++i) {
     const Vector3d outward = random.direction();
     const double distance = random.real(-0.02, 0.04);
-    const Answer answer = mapper.query({outward * (kBallRadiusM + distance)})[0];
+    const Answer answer = mapper.query(Vector3d(outward * (kBallRadiusM + distance)))[0];
     EXPECT_NEAR(answer.distance_m, distance, 0.005);
     EXPECT_GT(answer.gradient.cast<double>().normalized().dot(outward), 0.97);
     // The slope flattens where the training points end.
@@ -86,7 +86,7 @@ TEST(Mapper, KeepsItsPrecisionAHundredKilometresOut) {
   const std::vector<Answer> answers = far.query(points);
   for (std::size_t i = 0; i < points.size(); i += 7) {
     EXPECT_NEAR((points[i] - shift).norm(), kBallRadiusM, 0.005);
-    EXPECT_NEAR(answers[i].distance_m, near.query({Vector3d(points[i] - shift)})[0].distance_m,
+    EXPECT_NEAR(answers[i].distance_m, near.query(Vector3d(points[i] - shift))[0].distance_m,
                 1e-5);
   }
 }

@@ -67,8 +67,10 @@ TEST(Mesh, VerticesCarryNormalAndColour) {
 }
 
 TEST(Mesh, OfTheRoomLiesOnItsSurfacesAndIsCutByVariance) {
+  Config config;
+  config.variance = Variance::kPosterior;
   const apps::Scene room = apps::demo_room();
-  const Mapper mapper = map_of(room_frames(9));
+  const Mapper mapper = map_of(room_frames(9), config);
   const auto mean_error_m = [&](const Mesh& mesh) {
     double sum = 0;
     for (const Vertex& vertex : mesh.vertices) sum += std::abs(room.distance(vertex.position_m));

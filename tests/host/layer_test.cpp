@@ -17,8 +17,8 @@ using kernels::Moment;
 using kernels::Prediction;
 
 struct Rig {
-  explicit Rig(UpdatePolicy policy, std::size_t cache_bytes = 1 << 26, int max_points = 200)
-      : map({kObservations, {max_points, 1.5}, policy, cache_bytes}, *backend) {}
+  explicit Rig(UpdatePolicy policy, std::size_t cache_bytes = 1 << 26)
+      : map({{kObservations, {200, 1.5}}, {}, policy, cache_bytes}, *backend) {}
 
   std::vector<Prediction> predict(const std::vector<Double3>& positions, Moment moment) {
     std::vector<Prediction> answers(positions.size());
@@ -26,7 +26,7 @@ struct Rig {
     return answers;
   }
 
-  const host::Scheduler& scheduler() { return map.geometry().scheduler(); }
+  const host::Scheduler& scheduler() { return map.scheduler(); }
 
   std::unique_ptr<kernels::Backend> backend = kernels::cpu::make_backend({kMatern, kExtent});
   host::Map map;

@@ -41,15 +41,8 @@ double mean_m(const kernels::Moments& sums) {
          kernels::kDistanceScale * kVoxelM;
 }
 
-template <class Cell>
-kernels::BlockList<Cell> sorted(const kernels::BlockList<Cell>& list) {
-  host::Store<Cell> store;
-  store.add(list);
-  return store.sorted();
-}
-
 std::string digest_of(const Statistics& s) {
-  return host::digest({sorted(s.geometry), sorted(s.color), sorted(s.free_space)});
+  return host::digest(host::sorted(s));
 }
 
 /// Float depth of a smooth surface, seen from a pose that is off the grid.

@@ -16,6 +16,11 @@ enum class Kernel {
   kCompactMatern,  ///< The same, tapered to zero at `support_radius_voxels`.
 };
 
+enum class Variance {
+  kCalibrated,  ///< The error to expect, from how far the observations near a point disagree.
+  kPosterior,   ///< The GP's own, as in the paper.
+};
+
 enum class LeafUpdate {
   kAuto,         ///< Whichever of the two has been measured to be cheaper for the leaf.
   kRefactor,     ///< A new Cholesky factorisation.
@@ -50,6 +55,8 @@ struct Execution {
 struct Config {
   /// Spacing of the pseudo-points.
   double voxel_size_m = 0.05;
+  /// 3, or 2 for a map of the plane z = 0 from laser scans.
+  int dimensions = 3;
 
   TrainingRule training_rule = TrainingRule::kRobust;
   /// Side of the cube of pseudo-points that is trained around each hit. Odd.
@@ -76,6 +83,16 @@ struct Config {
   double band_voxels = 1.6;
   /// and only once their total weight is above this.
   double min_weight = 0;
+
+  /// σ and its floor for class layers. They are far larger, so that wrong labels are outvoted.
+  double class_noise_voxels = 2;
+  double class_noise_floor_voxels = 0.3;
+
+  Variance variance = Variance::kCalibrated;
+  /// Multiplies the variances that queries and meshes report. `gpblox tune` fits it.
+  double variance_scale = 1;
+  /// No calibrated standard deviation is smaller.
+  double min_deviation_voxels = 0.005;
 
   /// max(N): a leaf of the octree with more training points splits.
   int max_leaf_points = 200;

@@ -7,6 +7,9 @@
 
 namespace gpblox {
 
+/// A class; 0 is "unlabelled".
+using Label = std::uint16_t;
+
 struct Rgb {
   std::uint8_t red, green, blue;
 };
@@ -42,8 +45,25 @@ struct DepthFrame {
   /// Depths outside this range are ignored.
   double min_range_m = 0.1;
   double max_range_m = 5;
-  /// Optional. It covers the same view as the depth, at any resolution.
+  /// Optional. They cover the same view as the depth, at any resolution.
   ImageView<Rgb> color;
+  ImageView<Label> labels;
+};
+
+/// Returns in the sensor's frame, in any order, from any kind of lidar. In a 2-D map they are
+/// flattened onto z = 0 after the pose is applied.
+struct PointCloud {
+  /// x, y and z in metres. (0, 0, 0), NaN and infinity mean "no return".
+  const float* points = nullptr;
+  std::size_t size = 0;
+  /// From one point to the next.
+  std::size_t stride_bytes = 3 * sizeof(float);
+  /// Optional; one per point.
+  const Label* labels = nullptr;
+  /// Returns outside this range are ignored.
+  double min_range_m = 0.1;
+  double max_range_m = 50;
+  Memory memory = Memory::kHost;
 };
 
 }  // namespace gpblox

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <Eigen/Geometry>
-#include <cmath>
 #include <filesystem>
 #include <memory>
 #include <string>
@@ -13,30 +12,9 @@
 #include "gpblox/error.hpp"
 #include "gpblox/frame.hpp"
 #include "gpblox/mesh.hpp"
+#include "gpblox/query.hpp"
 
 namespace gpblox {
-
-struct QueryOptions {
-  /// Without it a query is several times faster, and `variance_m2` is NaN.
-  bool variance = true;
-};
-
-/// The map at one point. Its floats are NaN farther than a voxel from any trained pseudo-point.
-struct Answer {
-  /// To the nearest surface; positive in free space.
-  float distance_m;
-  float variance_m2;
-  Eigen::Vector3f gradient;
-
-  bool known() const { return !std::isnan(distance_m); }
-};
-
-/// An Answer as plain floats, for the caller's own CUDA kernels.
-struct DeviceAnswer {
-  float distance_m;
-  float variance_m2;
-  float gradient[3];
-};
 
 struct MapInfo {
   /// Pseudo-points observed, and how many of them train the GP.
@@ -44,6 +22,7 @@ struct MapInfo {
   std::size_t training_points = 0;
   std::size_t leaves = 0;
   bool has_color = false;
+  std::vector<Label> classes;
   /// Of the training points.
   Eigen::AlignedBox3d bounds_m;
 };
@@ -78,28 +57,33 @@ class Mapper {
   void save(const std::filesystem::path& path) const;
 
   /// add(sample(frame, world_from_sensor)), and returns the batch.
-  Batch integrate(const DepthFrame& frame, const Eigen::Isometry3d& world_from_sensor);
+  template <class Frame>
+  Batch integrate(const Frame& frame, const Eigen::Isometry3d& world_from_sensor) {
+    Batch batch = sample(frame, world_from_sensor);
+    add(batch);
+    return batch;
+  }
   /// Reads nothing from the map. Throws InputError for a bad frame or a pose that is not rigid.
   Batch sample(const DepthFrame& frame, const Eigen::Isometry3d& world_from_sensor) const;
+  Batch sample(const PointCloud& cloud, const Eigen::Isometry3d& world_from_sensor) const;
   /// Throws InputError if the batch was sampled at another voxel size.
   void add(const Batch& batch);
   /// Adds a whole map. Throws InputError if its saved settings differ.
   void merge(const Mapper& other);
 
-  /// Solves every leaf whose data has changed. It is optional, as queries solve what they need:
+  /// Solves every leaf of the geometry whose data has changed. It is optional, as queries solve what they need:
   /// call it to choose when the time is spent.
   void update();
 
-  std::vector<Answer> query(const Eigen::Vector3d* points_m, std::size_t count,
-                            const QueryOptions& options = {}) const;
-  std::vector<Answer> query(const std::vector<Eigen::Vector3d>& points_m,
-                            const QueryOptions& options = {}) const {
-    return query(points_m.data(), points_m.size(), options);
-  }
-
-  /// Leaves the answers in device memory. Throws InputError unless the back end is CUDA.
-  void query_to_device(const Eigen::Vector3d* points_m, std::size_t count, DeviceAnswer* answers,
-                       const QueryOptions& options = {}) const;
+  std::vector<Answer> query(Points points_m, const QueryOptions& options = {}) const;
+  /// Leaves the answers, without labels, in device memory. Throws InputError unless the back end is CUDA.
+  void query_to_device(Points points_m, DeviceAnswer* answers, const QueryOptions& options = {}) const;
+  /// For each point, the classes that were seen there, the most likely first.
+  std::vector<std::vector<ClassProbability>> class_probabilities(Points points_m) const;
+  /// To the nearest surface of one class, however far. Away from that surface, distances are
+  /// unsigned and good to about a voxel, and have no variance.
+  std::vector<Answer> distance_to_class(Label label, Points points_m) const;
+  std::vector<Occupancy> occupancy(Points points_m) const;
 
   /// The zero level of the posterior mean.
   Mesh mesh(const MeshOptions& options = {}) const;

@@ -4,6 +4,8 @@
 #include <array>
 #include <cstdint>
 #include <filesystem>
+#include <map>
+#include <string>
 #include <vector>
 
 #include "gpblox/frame.hpp"
@@ -24,17 +26,19 @@ struct Vertex {
   float variance_m2;
   /// Grey where no frame had colour.
   Rgb color;
-  /// The most likely class; 0 is "unlabelled".
-  std::uint16_t label;
+  /// The most likely class.
+  Label label;
 };
 
 struct Mesh {
   std::vector<Vertex> vertices;
   /// Counter-clockwise when seen from free space.
   std::vector<std::array<std::uint32_t, 3>> triangles;
+  /// A 2-D map has these contours instead, with free space on their left.
+  std::vector<std::array<std::uint32_t, 2>> segments;
 };
 
-/// Writes binary PLY, atomically. Throws FileError.
-void save_ply(const Mesh& mesh, const std::filesystem::path& path);
+/// Writes binary PLY, atomically, with any class names as comments. Throws FileError.
+void save_ply(const Mesh& mesh, const std::filesystem::path& path, const std::map<Label, std::string>& class_names = {});
 
 }  // namespace gpblox

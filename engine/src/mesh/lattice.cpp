@@ -27,7 +27,7 @@ std::vector<BlockMask> voxels_near_data(host::Layer& layer) {
 
 }  // namespace
 
-Lattice sample_mean(host::Layer& layer, int subdivisions) {
+Lattice sample_mean(host::Layer& layer, int subdivisions, bool planar) {
   Lattice lattice;
   lattice.subdivisions = subdivisions;
   const int side = lattice.side();
@@ -44,6 +44,7 @@ Lattice sample_mean(host::Layer& layer, int subdivisions) {
     targets.clear();
   };
   for (const BlockMask& voxels : voxels_near_data(layer)) {
+    if (planar && voxels.key.z != 0) continue;
     lattice.index.insert(voxels.key);
     lattice.chunks.push_back(
         {voxels.key, std::vector<float>(static_cast<std::size_t>(side * side * side),
@@ -52,8 +53,9 @@ Lattice sample_mean(host::Layer& layer, int subdivisions) {
     kernels::for_each_bit(voxels.mask, [&](int bit) {
       const Int3 low = kernels::offset_of(bit) * subdivisions;
       kernels::for_each_in_box(low, low + kernels::splat(subdivisions - 1), [&](Int3 at) {
+        if (planar && at.z > 1) return;
         positions.push_back(kernels::first_point(voxels.key).cast<double>() +
-                            at.cast<double>() * (1.0 / subdivisions));
+                            Int3{at.x, at.y, planar ? 0 : at.z}.cast<double>() * (1.0 / subdivisions));
         targets.push_back(&values[(at.z * side + at.y) * side + at.x]);
       });
     });

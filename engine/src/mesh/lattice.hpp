@@ -22,7 +22,8 @@ struct Lattice {
   int side() const { return subdivisions * kernels::kBlockSide; }
 };
 
-/// The posterior mean wherever it is known, with its chunks in canonical order.
-Lattice sample_mean(host::Layer& layer, int subdivisions);
+/// The posterior mean wherever it is known, with its chunks in canonical order. A planar
+/// map fills the two lowest sheets alike, so that cubes find its contours.
+Lattice sample_mean(host::Layer& layer, int subdivisions, bool planar);
 
 }  // namespace gpblox

@@ -6,7 +6,9 @@
 #include <cmath>
 
 #include "engine/src/mesh/marching_cubes.hpp"
+#include "engine/src/settings.hpp"
 #include "gpblox/error.hpp"
+#include "host/class_posterior.hpp"
 
 namespace gpblox {
 
@@ -37,14 +39,29 @@ Rgb color_at(const host::Store<kernels::ColorSums>& colors, Double3 position) {
   return {channel(0), channel(1), channel(2)};
 }
 
-/// Renumbers the triangles' vertices in order of use, and returns the old number of each.
-std::vector<std::uint32_t> compact(std::vector<std::array<std::uint32_t, 3>>& triangles,
-                                   std::size_t vertex_count) {
+/// A 2-D surface is an upright strip, whose lower edge is the contour.
+std::vector<std::array<std::uint32_t, 2>> lower_edges(const Surface& strip) {
+  std::vector<std::array<std::uint32_t, 2>> edges;
+  for (const auto& corners : strip.triangles) {
+    for (std::size_t i = 0; i < 3; ++i) {
+      const std::array<std::uint32_t, 2> edge{corners[(i + 1) % 3], corners[i]};
+      if (strip.vertices[edge[0]].z == 0 && strip.vertices[edge[1]].z == 0) edges.push_back(edge);
+    }
+  }
+  return edges;
+}
+
+/// Keeps the faces whose vertices are all sure, renumbers those in order of use, and returns the
+/// old number of each.
+template <class Face, class IsSure>
+std::vector<std::uint32_t> cut(std::vector<Face>& faces, std::size_t vertex_count, IsSure is_sure) {
+  const auto is_unsure = [&](const Face& face) { return !std::all_of(face.begin(), face.end(), is_sure); };
+  faces.erase(std::remove_if(faces.begin(), faces.end(), is_unsure), faces.end());
   constexpr std::uint32_t kUnused = ~0U;
   std::vector<std::uint32_t> new_number(vertex_count, kUnused);
   std::vector<std::uint32_t> old_number;
-  for (auto& triangle : triangles) {
-    for (std::uint32_t& vertex : triangle) {
+  for (Face& face : faces) {
+    for (std::uint32_t& vertex : face) {
       if (new_number[vertex] == kUnused) {
         new_number[vertex] = static_cast<std::uint32_t>(old_number.size());
         old_number.push_back(vertex);
@@ -57,7 +74,7 @@ std::vector<std::uint32_t> compact(std::vector<std::array<std::uint32_t, 3>>& tr
 
 }  // namespace
 
-Mesh build_mesh(host::Map& map, double voxel_m, const MeshOptions& options) {
+Mesh build_mesh(host::Map& map, const Config& config, const MeshOptions& options) {
   if (options.subdivisions < 1 || options.subdivisions > 4) {
     throw InputError("subdivisions is " + std::to_string(options.subdivisions) +
                      ", but must be from 1 to 4");
@@ -66,26 +83,35 @@ Mesh build_mesh(host::Map& map, double voxel_m, const MeshOptions& options) {
 
   host::Layer& geometry = map.geometry();
   geometry.refactor_all();
-  Surface surface = march_cubes(sample_mean(geometry, options.subdivisions));
+  const bool planar = config.dimensions == 2;
+  Surface surface = march_cubes(sample_mean(geometry, options.subdivisions, planar));
   std::vector<kernels::Prediction> posterior(surface.vertices.size());
   geometry.predict(surface.vertices, kernels::Moment::kVariance, posterior);
+  const host::ClassPosterior classes = host::classify(map, surface.vertices, posterior);
 
   Mesh mesh;
+  if (planar) {
+    mesh.segments = lower_edges(surface);
+  } else {
+    mesh.triangles = std::move(surface.triangles);
+  }
   const double max_variance = options.max_deviation_voxels * options.max_deviation_voxels;
-  const auto is_sure = [&](std::uint32_t i) { return posterior[i].variance <= max_variance; };
-  std::copy_if(
-      surface.triangles.begin(), surface.triangles.end(), std::back_inserter(mesh.triangles),
-      [&](const auto& corners) { return std::all_of(corners.begin(), corners.end(), is_sure); });
+  const auto is_sure = [&](std::uint32_t i) {
+    return posterior[i].variance <= max_variance && posterior[i].gap <= kernels::kKnownRadius;
+  };
+  const std::vector<std::uint32_t> kept = planar ? cut(mesh.segments, posterior.size(), is_sure)
+                                                 : cut(mesh.triangles, posterior.size(), is_sure);
 
-  const std::vector<std::uint32_t> kept = compact(mesh.triangles, surface.vertices.size());
+  const kernels::Calibration calibration = calibration_of(config);
   mesh.vertices.resize(kept.size());
   tbb::parallel_for(std::size_t{0}, kept.size(), [&](std::size_t i) {
     const Double3 at = surface.vertices[kept[i]];
     const kernels::Float3 gradient = posterior[kept[i]].gradient;
-    mesh.vertices[i] = {Eigen::Vector3d(at.x, at.y, at.z) * voxel_m,
+    const host::ClassEvidence* best = classes.best(kept[i]);
+    mesh.vertices[i] = {Eigen::Vector3d(at.x, at.y, at.z) * config.voxel_size_m,
                         Eigen::Vector3f(gradient.x, gradient.y, gradient.z).normalized(),
-                        static_cast<float>(posterior[kept[i]].variance * voxel_m * voxel_m),
-                        color_at(map.colors(), at), 0};
+                        variance_m2(posterior[kept[i]], calibration), color_at(map.colors(), at),
+                        best == nullptr ? Label{0} : best->label};
   });
   return mesh;
 }

@@ -1,11 +1,12 @@
 #pragma once
 
+#include "gpblox/config.hpp"
 #include "gpblox/mesh.hpp"
 #include "host/map.hpp"
 
 namespace gpblox {
 
-/// The surface of a map, cut by variance and coloured. Throws InputError for bad options.
-Mesh build_mesh(host::Map& map, double voxel_m, const MeshOptions& options);
+/// The surface of a map, cut by variance coloured and labelled. Throws InputError for bad options.
+Mesh build_mesh(host::Map& map, const Config& config, const MeshOptions& options);
 
 }  // namespace gpblox

@@ -1,0 +1,77 @@
+#include "apps/analysis/tuner.hpp"
+
+#include <algorithm>
+
+namespace gpblox::apps {
+namespace {
+
+Mapper map_batches(const Config& config, std::initializer_list<const std::vector<Batch>*> sets) {
+  Mapper mapper(config);
+  for (const std::vector<Batch>* set : sets) {
+    for (const Batch& batch : *set) mapper.add(batch);
+  }
+  return mapper;
+}
+
+double held_out_error_m(const TuningData& data, const Config& config) {
+  double sum = 0;
+  for (const Answer& answer : map_batches(config, {&data.first, &data.second}).query(data.held_out, {false, false})) {
+    sum += answer.known() ? std::min<double>(std::abs(answer.distance_m), config.voxel_size_m) : config.voxel_size_m;
+  }
+  return sum / static_cast<double>(data.held_out.size());
+}
+
+/// The squared differences between the two sets' maps over their variances, in rising order.
+std::vector<double> disagreements(const TuningData& data, const Config& config) {
+  const auto a = map_batches(config, {&data.first}).query(data.held_out, {true, false});
+  const auto b = map_batches(config, {&data.second}).query(data.held_out, {true, false});
+  std::vector<double> squares;
+  for (std::size_t i = 0; i < a.size(); ++i) {
+    const double square = std::pow(a[i].distance_m - b[i].distance_m, 2) / (a[i].variance_m2 + b[i].variance_m2);
+    if (std::isfinite(square)) squares.push_back(square);
+  }
+  if (squares.size() < 50) throw InputError("its frames hardly overlap, so there is nothing to compare; give more");
+  std::sort(squares.begin(), squares.end());
+  return squares;
+}
+
+double share_within_two_sigma(const std::vector<double>& squares) {
+  const auto count = std::upper_bound(squares.begin(), squares.end(), 4.0) - squares.begin();
+  return static_cast<double>(count) / static_cast<double>(squares.size());
+}
+
+struct Knob {
+  double Config::*field;
+  double low, high;
+};
+
+}  // namespace
+
+Tuning tune(const TuningData& data, const Config& start) {
+  Tuning result{start, held_out_error_m(data, start), 0, share_within_two_sigma(disagreements(data, start)), 0};
+  result.error_after_m = result.error_before_m;
+  // The limits keep K well conditioned in single precision.
+  for (const double factor : {2.0, 1.4}) {
+    for (const Knob knob : {Knob{&Config::noise_voxels, 0.01, 5}, Knob{&Config::noise_floor_voxels, 0.01, 2},
+                            Knob{&Config::length_scale_voxels, 2, 14}, Knob{&Config::prior_deviation_voxels, 1, 10}}) {
+      for (const double step : {factor, 1 / factor}) {
+        for (;;) {
+          Config trial = result.config;
+          trial.*knob.field = std::clamp(trial.*knob.field * step, knob.low, knob.high);
+          const double error_m = held_out_error_m(data, trial);
+          if (!(error_m < 0.999 * result.error_after_m)) break;  // Less than that is chance.
+          result.config = trial;
+          result.error_after_m = error_m;
+        }
+      }
+    }
+  }
+  // An error that both sets share cannot show here, so the scale is never put below 1.
+  const std::vector<double> squares = disagreements(data, result.config);
+  const double needed = result.config.variance_scale * squares[squares.size() * 954 / 1000] / 4;
+  result.config.variance_scale = std::clamp(needed, 1.0, 1e6);
+  result.agreement_after = share_within_two_sigma(disagreements(data, result.config));
+  return result;
+}
+
+}  // namespace gpblox::apps

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <vector>
+
+#include "gpblox/mapper.hpp"
+
+namespace gpblox::apps {
+
+/// Frames that are sampled once and then mapped under many settings.
+struct TuningData {
+  /// Two sets of frames, each a few runs of consecutive ones.
+  std::vector<Batch> first, second;
+  /// Returns of other frames, where the true distance is zero but for the sensor's noise.
+  std::vector<Eigen::Vector3d> held_out;
+};
+
+struct Tuning {
+  Config config;
+  /// Mean distance at the held-out returns. It is capped at a voxel, which an unknown one counts as.
+  double error_before_m, error_after_m;
+  /// How often maps of the two sets agree within twice their combined standard deviation.
+  double agreement_before, agreement_after;
+};
+
+/// Fits the kernel and noise to the held-out returns, then scales the variance until the two sets
+/// agree as often as they should. Throws InputError if they do not overlap.
+Tuning tune(const TuningData& data, const Config& start);
+
+}  // namespace gpblox::apps

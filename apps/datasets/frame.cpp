@@ -1,0 +1,49 @@
+#include "apps/datasets/frame.hpp"
+
+namespace gpblox::apps {
+
+DepthFrame Frame::view() const {
+  DepthFrame frame = sensor;
+  frame.depth = depth.view();
+  frame.color = color.view();
+  frame.labels = labels.view();
+  return frame;
+}
+
+PointCloud Frame::cloud() const {
+  PointCloud all = lidar.value();
+  all.points = points.empty() ? nullptr : points.front().data();
+  all.size = points.size();
+  all.labels = point_labels.empty() ? nullptr : point_labels.data();
+  return all;
+}
+
+Batch Frame::sample_with(const Mapper& mapper) const {
+  return lidar ? mapper.sample(cloud(), world_from_sensor) : mapper.sample(view(), world_from_sensor);
+}
+
+Batch Frame::integrate_into(Mapper& mapper) const {
+  Batch batch = sample_with(mapper);
+  mapper.add(batch);
+  return batch;
+}
+
+std::vector<Eigen::Vector3d> Frame::hits(std::size_t step) const {
+  std::vector<Eigen::Vector3d> all;
+  for (std::size_t i = 0; i < points.size(); i += step) {
+    const double range = points[i].norm();
+    if (range > lidar->min_range_m && range < lidar->max_range_m) {
+      all.push_back(world_from_sensor * points[i].cast<double>());
+    }
+  }
+  const Camera& k = sensor.camera;
+  for (std::size_t i = 0; i < depth.pixels.size(); i += step) {
+    const double z = depth.pixels[i] / (sensor.units_per_metre == 0 ? 1000 : sensor.units_per_metre);
+    if (depth.pixels[i] == 0xFFFF || z <= sensor.min_range_m || z > sensor.max_range_m) continue;
+    const auto [v, u] = std::div(static_cast<int>(i), depth.width);
+    all.push_back(world_from_sensor * Eigen::Vector3d((u - k.cx) / k.fx * z, (v - k.cy) / k.fy * z, z));
+  }
+  return all;
+}
+
+}  // namespace gpblox::apps

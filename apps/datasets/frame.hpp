@@ -1,0 +1,37 @@
+#pragma once
+
+#include <Eigen/Geometry>
+#include <optional>
+#include <vector>
+
+#include "apps/io/image.hpp"
+#include "gpblox/mapper.hpp"
+
+namespace gpblox::apps {
+
+/// A decoded frame that owns its data: a depth image, or else a cloud.
+struct Frame {
+  Eigen::Isometry3d world_from_sensor = Eigen::Isometry3d::Identity();
+
+  /// Everything about a camera but its images.
+  DepthFrame sensor;
+  Image<std::uint16_t> depth;
+  Image<Rgb> color;
+  Image<Label> labels;
+
+  /// Everything about a lidar but its returns.
+  std::optional<PointCloud> lidar;
+  std::vector<Eigen::Vector3f> points;
+  std::vector<Label> point_labels;
+
+  DepthFrame view() const;
+  PointCloud cloud() const;
+
+  Batch sample_with(const Mapper& mapper) const;
+  Batch integrate_into(Mapper& mapper) const;
+
+  /// Every `step`-th return that is in range, in the world.
+  std::vector<Eigen::Vector3d> hits(std::size_t step) const;
+};
+
+}  // namespace gpblox::apps

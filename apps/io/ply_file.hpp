@@ -1,0 +1,24 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <array>
+#include <filesystem>
+#include <string_view>
+#include <vector>
+
+#include "gpblox/frame.hpp"
+
+namespace gpblox::apps {
+
+/// A mesh, or a cloud if it has no triangles.
+struct Geometry {
+  std::vector<Eigen::Vector3d> points;
+  std::vector<Label> labels;  ///< Empty, or one per point.
+  std::vector<std::array<std::uint32_t, 3>> triangles;
+};
+
+/// ASCII or binary PLY of either byte order; polygons become fans. `path` names the bytes in the
+/// FileError that bad ones give.
+Geometry parse_ply(const std::filesystem::path& path, std::string_view bytes);
+
+}  // namespace gpblox::apps

@@ -1,0 +1,75 @@
+#include "host/map.hpp"
+
+namespace gpblox::host {
+
+using kernels::kFreeBlockBits;
+
+void Map::add(const kernels::Statistics& batch) {
+  geometry_.add(batch.geometry);
+  colors_.add(batch.color);
+  free_space_.add(batch.free_space);
+  for (const auto& [label, list] : batch.classes) {
+    Layer& layer = classes_.try_emplace(label, class_settings_, free_space_, scheduler_).first->second;
+    const auto& blocks = layer.store().blocks();
+    const std::size_t known = blocks.size();
+    layer.add(list);
+    for (std::size_t i = known; i < blocks.size(); ++i) list_class(label, blocks[i].key);
+  }
+}
+
+kernels::Statistics Map::statistics() const {
+  kernels::Statistics all{geometry_.store().sorted(), colors_.sorted(), free_space_.sorted(), {}};
+  for (const auto& [label, layer] : classes_) {
+    if (auto list = layer.store().sorted(); !list.blocks.empty()) all.classes[label] = std::move(list);
+  }
+  return all;
+}
+
+Layer& Map::geometry() {
+  pass_on_crossings();
+  return geometry_;
+}
+
+Layer* Map::class_layer(Label label) {
+  pass_on_crossings();
+  const auto found = classes_.find(label);
+  return found == classes_.end() ? nullptr : &found->second;
+}
+
+std::vector<Label> Map::classes() const {
+  std::vector<Label> labels;
+  for (const auto& [label, layer] : classes_) {
+    if (layer.store().points() > 0) labels.push_back(label);
+  }
+  return labels;
+}
+
+const std::vector<Label>& Map::classes_near(Int3 point) const {
+  static const std::vector<Label> none;
+  const std::uint32_t region = region_index_.find(point >> kFreeBlockBits);
+  return region == kernels::GridIndex::kAbsent ? none : region_classes_[region];
+}
+
+void Map::list_class(Label label, Int3 block) {
+  const Int3 low = kernels::first_point(block) - kernels::splat(2);
+  const Int3 high = low + kernels::splat(kernels::kBlockSide + 3);
+  kernels::for_each_in_box(low >> kFreeBlockBits, high >> kFreeBlockBits, [&](Int3 key) {
+    const std::uint32_t region = region_index_.insert(key);
+    if (region == region_classes_.size()) region_classes_.emplace_back();
+    std::vector<Label>& labels = region_classes_[region];
+    const auto place = std::lower_bound(labels.begin(), labels.end(), label);
+    if (place == labels.end() || *place != label) labels.insert(place, label);
+  });
+}
+
+void Map::pass_on_crossings() {
+  free_space_.take_touched([&](std::uint32_t number, Mask mask) {
+    const kernels::BlockMask cells{free_space_.blocks()[number].key, mask};
+    geometry_.reconsider(cells);
+    for (const Label label : classes_near(cells.key * kernels::kFreeBlockSide)) {
+      classes_.at(label).reconsider(cells);
+    }
+  });
+}
+
+}  // namespace gpblox::host

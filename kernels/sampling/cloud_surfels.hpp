@@ -1,0 +1,221 @@
+// From an unorganised cloud to one oriented point, a surfel, per voxel that has returns.
+//
+// Nothing is assumed about the beams. A surfel's plane comes from the smallest of four
+// neighbourhoods that is more than a line, so a lone ring on the ground finds the next ring.
+//
+// Each step handles one item, and any number may run at once. They share only integer sums, so the
+// result has the same bits on every back end.
+#pragma once
+
+#include "kernels/sampling/block_table.hpp"
+#include "kernels/sampling/cloud_job.hpp"
+#include "kernels/sampling/patch_fit.hpp"
+
+namespace gpblox::kernels {
+
+/// A table whose points are also numbered 0, 1, 2, ..., to index arrays.
+struct NumberedTable {
+  BlockTable table;
+  std::uint64_t* total;
+  int* first;  ///< Per place.
+
+  /// To be called once for each block, after all insertions.
+  GPBLOX_PORTABLE void number(int place) const {
+    const auto count = static_cast<std::uint64_t>(count_bits(table.mask(place)));
+    first[place] = static_cast<int>(atomic_add(total, count));
+  }
+  GPBLOX_PORTABLE int index(int place, int bit) const { return first[place] + rank(table.mask(place), bit); }
+};
+
+/// Relative to the pose's origin, like all positions here.
+struct Centroid {
+  Float3 position;
+  float returns;
+};
+
+struct Surfel {
+  Float3 position;
+  Float3 normal;  ///< Towards the sensor.
+  float weight;
+  int stretch;  ///< Voxels by which it extends towards and away from the sensor, to meet the next ring.
+  std::uint16_t label;
+};
+
+struct CloudSurfels {
+  /// Two 32-bit sums to a word, of positions within the voxel in 1/kSteps.
+  struct VoxelSums {
+    std::uint64_t count_x, y_z;
+    std::uint64_t label;  ///< Of the return nearest the centre, under its nearness.
+  };
+  static constexpr float kSteps = 255;
+
+  struct WidePatch {
+    Float3 normal;
+    int stretch;  ///< 0 if there is no flat patch.
+  };
+
+  struct Voxel {
+    int place;
+    int bit;
+  };
+
+  CloudJob job;
+  std::uint64_t* no_return;
+  std::uint64_t* out_of_range;
+  NumberedTable voxels;
+  BlockTable groups;  ///< Its points are the blocks of `voxels`.
+  int* place_of_return;
+  Voxel* voxel_at;  ///< These three are per voxel,
+  VoxelSums* sums;
+  Centroid* centroids;
+  Centroid* block_centroids;  ///< and these two per place.
+  WidePatch* wide_patches;
+
+  GPBLOX_PORTABLE Float3 ray_of(int index) const {
+    const float* point = job.points.row<float>(index);
+    const GridPose& pose = job.pose;
+    Float3 ray = (pose.x_axis * point[0] + pose.y_axis * point[1] + pose.z_axis * point[2]) * job.voxels_per_metre;
+    if (job.planar) ray.z = 0;
+    return ray;
+  }
+
+  /// Step 1, per return.
+  GPBLOX_PORTABLE void enter_return(int index) const {
+    const Float3 ray = ray_of(index);
+    const float range = std::sqrt(dot(ray, ray));
+    place_of_return[index] = BlockTable::kNone;
+    if (!(range > 0 && range < HUGE_VALF)) {
+      atomic_add(no_return, 1);
+    } else if (range < job.min_range || range > job.max_range) {
+      atomic_add(out_of_range, 1);
+    } else {
+      const Int3 point = job.pose.origin + nearest_point(job.pose.position + ray);
+      place_of_return[index] = voxels.table.insert(block_of(point), only(bit_of(point)));
+    }
+  }
+
+  /// Step 2, per block.
+  GPBLOX_PORTABLE void number_voxels(int number) const {
+    const int place = voxels.table.place_of(number);
+    const BlockMask block = voxels.table.block(place);
+    voxels.number(place);
+    int index = voxels.first[place];
+    for_each_bit(block.mask, [&](int bit) {
+      sums[index] = {};
+      voxel_at[index++] = {place, bit};
+    });
+    groups.insert(block_of(block.key), only(bit_of(block.key)));
+  }
+
+  /// Step 3, per return.
+  GPBLOX_PORTABLE void sum_return(int index) const {
+    if (place_of_return[index] == BlockTable::kNone) return;
+    const Float3 position = job.pose.position + ray_of(index);
+    const Int3 nearest = nearest_point(position);
+    const Float3 offset = position - nearest.cast<float>();
+    const auto steps = (offset * kSteps + Float3{128, 128, 128}).cast<std::uint32_t>();
+    VoxelSums& voxel = sums[voxels.index(place_of_return[index], bit_of(job.pose.origin + nearest))];
+    atomic_add(&voxel.count_x, std::uint64_t{1} << 32 | steps.x);
+    atomic_add(&voxel.y_z, std::uint64_t{steps.y} << 32 | steps.z);
+    if (job.labels.data == nullptr) return;
+    const std::uint16_t label = *job.labels.row<std::uint16_t>(index);
+    const auto nearness = static_cast<std::uint32_t>(1e6F * (1 - dot(offset, offset)));
+    if (label != 0) atomic_raise(&voxel.label, std::uint64_t{nearness} << 16 | label);
+  }
+
+  /// Step 4, per block.
+  GPBLOX_PORTABLE void find_centroids(int number) const {
+    const int place = voxels.table.place_of(number);
+    const BlockMask block = voxels.table.block(place);
+    int index = voxels.first[place];
+    Float3 total{0, 0, 0};
+    for_each_bit(block.mask, [&](int bit) {
+      const VoxelSums& voxel = sums[index];
+      const auto count = static_cast<float>(voxel.count_x >> 32);
+      const Float3 steps = Vec3<std::uint64_t>{voxel.count_x & 0xFFFFFFFFU, voxel.y_z >> 32, voxel.y_z & 0xFFFFFFFFU}.cast<float>();
+      Float3 position = (first_point(block.key) + offset_of(bit) - job.pose.origin).cast<float>() +
+                        steps * (1 / (count * kSteps)) - Float3{0.5F, 0.5F, 0.5F};
+      if (job.planar) position.z = 0;
+      centroids[index++] = {position, count};
+      total = total + position;
+    });
+    const auto count = static_cast<float>(count_bits(block.mask));
+    block_centroids[place] = {total * (1 / count), count};
+  }
+
+  /// Calls `visit(place, first_point, mask)` for a table's points within `radius` of `centre`.
+  template <class Visit>
+  GPBLOX_PORTABLE static void for_each_near(const BlockTable& table, Int3 centre, int radius, Visit visit) {
+    const Int3 low = centre - splat(radius);
+    for_each_in_box(block_of(low), block_of(centre + splat(radius)), [&](Int3 key) {
+      const int place = table.find(key);
+      if (place == BlockTable::kNone) return;
+      visit(place, first_point(key), table.mask(place) & cube(low - first_point(key), 2 * radius + 1));
+    });
+  }
+
+  /// The patch of the blocks around one, for voxels whose own neighbours form only a line.
+  GPBLOX_PORTABLE WidePatch wide_patch(int place) const {
+    for (int radius = 1; radius <= 3; radius += 2) {
+      PatchFit fit;
+      for_each_near(groups, voxels.table.block(place).key, radius, [&](int /*group*/, Int3 first, Mask near) {
+        for_each_bit(near, [&](int bit) {
+          const Centroid& other = block_centroids[voxels.table.find(first + offset_of(bit))];
+          fit.add(other.position - block_centroids[place].position, other.returns);
+        });
+      });
+      const Patch patch = fit.solve(job.planar);
+      if (!patch.is_broad(static_cast<float>(kBlockSide * radius) * 0.7F)) continue;
+      return {patch.normal, patch.thickness < 0.1F ? 2 * radius + 2 : 0};
+    }
+    return {};
+  }
+
+  /// Step 5, per block.
+  GPBLOX_PORTABLE void fit_wide_patch(int number) const {
+    const int place = voxels.table.place_of(number);
+    // A block that is well filled has no lone lines.
+    const bool sparse = count_bits(voxels.table.mask(place)) <= (job.planar ? 2 : 9);
+    wide_patches[place] = sparse ? wide_patch(place) : WidePatch{};
+  }
+
+  GPBLOX_PORTABLE Patch near_patch(Int3 point, Float3 position, int radius) const {
+    PatchFit fit;
+    for_each_near(voxels.table, point, radius, [&](int place, Int3 /*first*/, Mask near) {
+      for_each_bit(near, [&](int bit) {
+        const Centroid& other = centroids[voxels.index(place, bit)];
+        fit.add(other.position - position, other.returns);
+      });
+    });
+    return fit.solve(job.planar);
+  }
+
+  GPBLOX_PORTABLE Surfel surfel_of(int index) const {
+    const Voxel voxel = voxel_at[index];
+    const Int3 point = first_point(voxels.table.block(voxel.place).key) + offset_of(voxel.bit);
+    const Float3 position = centroids[index].position;
+    const Float3 to_sensor = job.pose.position - position;
+    const Float3 facing = to_sensor * (1 / std::sqrt(max(dot(to_sensor, to_sensor), 1e-6F)));
+
+    // With no plane to be found, it faces the sensor and counts for little.
+    Surfel surfel{position, facing, 0.05F, 0, static_cast<std::uint16_t>(sums[index].label)};
+    const auto take = [&](Float3 normal, float weight, int stretch) {
+      surfel.normal = dot(normal, facing) < 0 ? normal * -1.0F : normal;
+      surfel.weight = weight;
+      surfel.stretch = stretch;
+    };
+    const Patch close = near_patch(point, position, 1);
+    if (close.is_broad(1) && (close.is_flat() || job.rule == TrainingRule::kPaper)) {
+      take(close.normal, 1, 0);
+    } else if (const Patch farther = near_patch(point, position, 3); farther.is_broad(3)) {
+      const bool between_rings = !close.is_broad(1) && farther.thickness < 0.03F;
+      take(farther.normal, farther.is_flat() ? 0.5F : 0.1F, between_rings ? 2 : 0);
+    } else if (const WidePatch& wide = wide_patches[voxel.place]; wide.stretch > 0) {
+      take(wide.normal, 0.25F, wide.stretch);
+    }
+    surfel.weight *= 0.25F * min(centroids[index].returns, 16.0F);
+    return surfel;
+  }
+};
+
+}  // namespace gpblox::kernels
