@@ -1,3 +1,5 @@
+find_path(GPBLOX_CPPZMQ_DIR zmq.hpp REQUIRED)
+pkg_check_modules(GPBLOX_ZMQ REQUIRED IMPORTED_TARGET GLOBAL libzmq)
 find_package(CLI11 2 REQUIRED)
 find_package(nlohmann_json 3 REQUIRED)
 find_package(PNG REQUIRED)
@@ -30,12 +32,18 @@ add_library(gpblox_apps STATIC
   render/view.cpp
   sim/demo_room.cpp
   sim/polygon_world.cpp
-  sim/scene.cpp)
+  sim/scene.cpp
+  team/graph.cpp
+  team/radio.cpp
+  team/simulation.cpp
+  team/team_file.cpp)
 gpblox_target(gpblox_apps)
 target_precompile_headers(gpblox_apps PRIVATE <Eigen/Geometry> <filesystem>)
 target_link_libraries(gpblox_apps
   PUBLIC gpblox::gpblox
-  PRIVATE PNG::PNG PkgConfig::GPBLOX_TURBOJPEG PkgConfig::GPBLOX_YAML TBB::tbb)
+  PRIVATE PNG::PNG PkgConfig::GPBLOX_TURBOJPEG PkgConfig::GPBLOX_YAML PkgConfig::GPBLOX_ZMQ
+          TBB::tbb)
+target_include_directories(gpblox_apps SYSTEM PRIVATE ${GPBLOX_CPPZMQ_DIR})
 
 add_executable(gpblox_cli
   cli/analysis_commands.cpp
@@ -45,10 +53,12 @@ add_executable(gpblox_cli
   cli/doctor_command.cpp
   cli/frame_loop.cpp
   cli/main.cpp
+  cli/node_command.cpp
   cli/query_command.cpp
   cli/read_commands.cpp
   cli/report.cpp
   cli/steps.cpp
+  cli/team_command.cpp
   cli/terminal.cpp)
 gpblox_target(gpblox_cli)
 target_precompile_headers(gpblox_cli PRIVATE <Eigen/Geometry> <filesystem> <nlohmann/json.hpp>)

@@ -35,8 +35,9 @@ void hold_out(const char* input, double voxel_m) {
     right += labels[i] != 0 && labels[i] == answers[i].label ? 1 : 0;
   }
   const auto count = static_cast<double>(points.size());
-  std::cout << "points within 30 m: " << count << "\nknown: " << known / count << "\nknown and under 10 cm: "
-            << near / count << "\nof those with a label, given it: " << right / labelled << '\n';
+  std::cout << "points within 30 m: " << count << "\nknown: " << known / count
+            << "\nknown and under 10 cm: " << near / count
+            << "\nof those with a label, given it: " << right / labelled << '\n';
 }
 
 }  // namespace

@@ -52,7 +52,7 @@ struct Workload {
   void add(const host::Leaf& leaf) {
     const std::size_t first = points.size();
     leaves.push_back({static_cast<kernels::Slot>(leaves.size()), static_cast<std::uint32_t>(first),
-                      leaf.size, 0});
+                      leaf.size, 0, leaf.extent});
     points.resize(first + static_cast<std::size_t>(leaf.size));
     leaf.gather(&points[first]);
     cholesky_flops += std::pow(leaf.size, 3) / 3;

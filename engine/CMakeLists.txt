@@ -12,6 +12,7 @@ add_library(gpblox
   src/mesh/marching_cubes.cpp
   src/mesh/mesher.cpp
   src/ply.cpp
+  src/robot.cpp
   src/settings.cpp)
 add_library(gpblox::gpblox ALIAS gpblox)
 gpblox_target(gpblox)

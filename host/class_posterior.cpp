@@ -24,8 +24,9 @@ void set_class_probabilities(Span<ClassEvidence> classes) {
 const ClassEvidence* ClassPosterior::best(std::size_t point) const {
   const Span<const ClassEvidence> classes = at(point);
   if (classes.empty()) return nullptr;
-  return std::max_element(classes.begin(), classes.end(),
-                          [](const auto& a, const auto& b) { return a.probability < b.probability; });
+  return std::max_element(classes.begin(), classes.end(), [](const auto& a, const auto& b) {
+    return a.probability < b.probability;
+  });
 }
 
 ClassPosterior classify(Map& map, Span<const kernels::Double3> positions,
@@ -33,7 +34,8 @@ ClassPosterior classify(Map& map, Span<const kernels::Double3> positions,
   std::map<Label, std::vector<std::size_t>> asked;
   for (std::size_t i = 0; i < positions.size(); ++i) {
     if (!(geometry[i].gap <= kKnownRadius)) continue;
-    for (const Label label : map.classes_near(nearest_point(positions[i]))) asked[label].push_back(i);
+    for (const Label label : map.classes_near(nearest_point(positions[i])))
+      asked[label].push_back(i);
   }
 
   std::vector<std::pair<std::size_t, ClassEvidence>> found;
@@ -47,13 +49,15 @@ ClassPosterior classify(Map& map, Span<const kernels::Double3> positions,
     map.class_layer(label)->predict(some, kernels::Moment::kVariance, answers);
     for (std::size_t i = 0; i < points.size(); ++i) {
       if (!(answers[i].gap <= kKnownRadius)) continue;
-      found.push_back({points[i], {label, answers[i].mean - geometry[points[i]].mean, answers[i].variance, 0}});
+      found.push_back(
+          {points[i], {label, answers[i].mean - geometry[points[i]].mean, answers[i].variance, 0}});
       ++posterior.ends[points[i]];
     }
   }
 
   // A counting sort by point, after which `ends` deserves its name.
-  std::exclusive_scan(posterior.ends.begin(), posterior.ends.end(), posterior.ends.begin(), std::size_t{0});
+  std::exclusive_scan(posterior.ends.begin(), posterior.ends.end(), posterior.ends.begin(),
+                      std::size_t{0});
   posterior.entries.resize(found.size());
   for (const auto& [point, evidence] : found) posterior.entries[posterior.ends[point]++] = evidence;
   std::size_t first = 0;

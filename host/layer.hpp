@@ -18,8 +18,11 @@ struct LayerSettings {
 class Layer {
  public:
   /// Layers share a scheduler, and so one cache.
-  Layer(const LayerSettings& settings, const Store<kernels::Crossings>& free_space, Scheduler& scheduler)
-      : training_(settings.observations, free_space), tree_(settings.shape), scheduler_(scheduler) {}
+  Layer(const LayerSettings& settings, const Store<kernels::Crossings>& free_space,
+        Scheduler& scheduler)
+      : training_(settings.observations, free_space),
+        tree_(settings.shape),
+        scheduler_(scheduler) {}
 
   void add(const kernels::BlockList<kernels::Moments>& batch) { store_.add(batch); }
 

@@ -1,15 +1,24 @@
 #include "host/map.hpp"
 
+#include <tbb/parallel_invoke.h>
+
 namespace gpblox::host {
 
 using kernels::kFreeBlockBits;
 
 void Map::add(const kernels::Statistics& batch) {
-  geometry_.add(batch.geometry);
-  colors_.add(batch.color);
-  free_space_.add(batch.free_space);
+  tbb::parallel_invoke([&] { geometry_.add(batch.geometry); },
+                       [&] {
+                         colors_.add(batch.color);
+                         free_space_.add(batch.free_space);
+                         add_classes(batch);
+                       });
+}
+
+void Map::add_classes(const kernels::Statistics& batch) {
   for (const auto& [label, list] : batch.classes) {
-    Layer& layer = classes_.try_emplace(label, class_settings_, free_space_, scheduler_).first->second;
+    Layer& layer =
+        classes_.try_emplace(label, class_settings_, free_space_, scheduler_).first->second;
     const auto& blocks = layer.store().blocks();
     const std::size_t known = blocks.size();
     layer.add(list);
@@ -19,9 +28,8 @@ void Map::add(const kernels::Statistics& batch) {
 
 kernels::Statistics Map::statistics() const {
   kernels::Statistics all{geometry_.store().sorted(), colors_.sorted(), free_space_.sorted(), {}};
-  for (const auto& [label, layer] : classes_) {
-    if (auto list = layer.store().sorted(); !list.blocks.empty()) all.classes[label] = std::move(list);
-  }
+  for (const auto& [label, layer] : classes_) all.classes[label] = layer.store().sorted();
+  drop_empty_classes(all);
   return all;
 }
 

@@ -44,6 +44,7 @@ class Map {
   Scheduler& scheduler() { return scheduler_; }
 
  private:
+  void add_classes(const kernels::Statistics& batch);
   void list_class(Label label, Int3 block);
   void pass_on_crossings();
 

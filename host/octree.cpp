@@ -22,11 +22,10 @@ Mask around(const TrainingBlock& block, Int3 corner, int side, int margin) {
 
 void Leaf::gather(kernels::TrainingPoint* out) const {
   for (const Member& member : members) {
-    const Int3 first = first_point(member.block->key) - corner;
+    const std::int32_t first = kernels::pack_position(first_point(member.block->key) - corner);
     kernels::for_each_bit(member.mask, [&](int bit) {
-      const auto [x, y, z] = (first + kernels::offset_of(bit)).cast<std::int8_t>();
-      const TrainingBlock::Value value = member.block->values[static_cast<std::size_t>(bit)];
-      *out++ = {x, y, z, value.residual, value.noise, value.scatter};
+      *out = member.block->values[static_cast<std::size_t>(bit)];
+      out++->packed += first;
     });
   }
 }
@@ -70,7 +69,7 @@ class Octree::Descent {
     if (size <= shape_.max_points || side == kMinLeafSide) {
       remove_children(node);
       if (reaches_test_region(members, corner, side)) {
-        set_leaf(node, {corner, side, size, {}, changes}, members);
+        set_leaf(node, {corner, side, side + 2 * shape_.margin(side), size, {}, changes}, members);
       } else {
         remove_leaf(node);
       }

@@ -21,8 +21,8 @@ constexpr int kRootSide = 1 << kRootBits;
 constexpr int kMinLeafSide = 2;
 
 struct TreeShape {
-  int max_points;  ///< max(N): a node with more points in its support splits.
-  double overlap;  ///< δ: the support's side over the test region's.
+  int max_points;       ///< max(N): a node with more points in its support splits.
+  double overlap;       ///< δ: the support's side over the test region's.
   bool planar = false;  ///< All points have z = 0, and it is a quadtree.
 
   /// How many layers of grid points the support adds around a test region; at least one.
@@ -44,6 +44,7 @@ struct Leaf {
 
   Int3 corner{};
   int side = 0;
+  int extent = 0;                ///< The side of its support, in grid points.
   int size = 0;                  ///< Training points in its support.
   std::vector<Member> members;   ///< Those points, in canonical order.
   int changes = 0;               ///< How many came, went or changed in the latest refresh.

@@ -208,7 +208,7 @@ void Scheduler::gather(Span<const Slot> slots) {
   jobs_.clear();
   std::uint32_t total = 0;
   for (const Slot slot : slots) {
-    jobs_.push_back({slot, total, states_[slot].leaf->size, 0});
+    jobs_.push_back({slot, total, states_[slot].leaf->size, 0, states_[slot].leaf->extent});
     total += static_cast<std::uint32_t>(jobs_.back().size);
   }
   if (points_.size() < total) points_.resize(total);

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -13,8 +12,53 @@ namespace gpblox::host {
 using kernels::Int3;
 using kernels::Mask;
 
+// Sums wrap around rather than overflow, which only forged data could make them do.
+
+template <class Cell>
+void accumulate(Cell& cell, const Cell& more) {
+  for (const auto sum : Cell::sums()) {
+    cell.*sum = static_cast<std::int64_t>(static_cast<std::uint64_t>(cell.*sum) +
+                                          static_cast<std::uint64_t>(more.*sum));
+  }
+}
+
+template <class Cell>
+Cell difference(Cell cell, const Cell& less) {
+  for (const auto sum : Cell::sums()) {
+    cell.*sum = static_cast<std::int64_t>(static_cast<std::uint64_t>(cell.*sum) -
+                                          static_cast<std::uint64_t>(less.*sum));
+  }
+  return cell;
+}
+
+/// Lays out a block's cells, one per bit of `present`, for the mask `wanted`. New ones are zero.
+template <class Cell>
+void repack(std::vector<Cell>& cells, Mask& present, Mask wanted) {
+  if (wanted == present) return;
+  std::vector<Cell> packed(static_cast<std::size_t>(kernels::count_bits(wanted)));
+  kernels::for_each_bit(present & wanted, [&](int bit) {
+    packed[static_cast<std::size_t>(kernels::rank(wanted, bit))] =
+        cells[static_cast<std::size_t>(kernels::rank(present, bit))];
+  });
+  cells = std::move(packed);
+  present = wanted;
+}
+
+/// Blocks that have `key`, `present` and `cells`, as a list in canonical order.
+template <class Block>
+auto list_in_order(std::vector<const Block*> blocks) {
+  std::sort(blocks.begin(), blocks.end(), [](auto* a, auto* b) { return a->key < b->key; });
+  kernels::BlockList<typename decltype(Block::cells)::value_type> list;
+  for (const Block* block : blocks) {
+    if (block->present == 0) continue;
+    list.blocks.push_back({block->key, block->present});
+    list.cells.insert(list.cells.end(), block->cells.begin(), block->cells.end());
+  }
+  return list;
+}
+
 /// The sum of all batches for one kind of cell, over an unbounded grid. A block stores only the
-/// points that were observed.
+/// points whose sums are not all zero, so a batch that is taken out again leaves no trace.
 template <class Cell>
 class Store {
  public:
@@ -38,16 +82,21 @@ class Store {
       const std::uint32_t number = index_.insert(key);
       if (number == blocks_.size()) blocks_.push_back({key, 0, 0, {}});
       Block& block = blocks_[number];
-      if ((mask & ~block.present) != 0) widen(block, mask | block.present);
+      set_present(block, mask | block.present);
       touch(number, mask);
+      bool emptied = false;
+      const auto add_next = [&](Cell& cell) {
+        accumulate(cell, *next++);
+        emptied |= cell.weight == 0;
+      };
       if (mask == block.present) {
-        for (Cell& cell : block.cells) accumulate(cell, *next++);
-        continue;
+        for (Cell& cell : block.cells) add_next(cell);
+      } else {
+        kernels::for_each_bit(mask, [&](int bit) {
+          add_next(block.cells[static_cast<std::size_t>(kernels::rank(block.present, bit))]);
+        });
       }
-      kernels::for_each_bit(mask, [&](int bit) {
-        accumulate(block.cells[static_cast<std::size_t>(kernels::rank(block.present, bit))],
-                   *next++);
-      });
+      if (emptied) drop_zeros(block);
     }
   }
 
@@ -71,6 +120,7 @@ class Store {
   /// Blocks keep their number for good.
   const std::vector<Block>& blocks() const { return blocks_; }
   std::size_t points() const { return points_; }
+  std::size_t bytes() const { return points_ * sizeof(Cell) + blocks_.size() * sizeof(Block); }
 
   /// Calls `visit(number, touched_mask)` for each block added to since the last call.
   template <class Visit>
@@ -86,14 +136,7 @@ class Store {
     std::vector<const Block*> order;
     order.reserve(blocks_.size());
     for (const Block& block : blocks_) order.push_back(&block);
-    std::sort(order.begin(), order.end(), [](auto* a, auto* b) { return a->key < b->key; });
-    kernels::BlockList<Cell> list;
-    list.cells.reserve(points_);
-    for (const Block* block : order) {
-      list.blocks.push_back({block->key, block->present});
-      list.cells.insert(list.cells.end(), block->cells.begin(), block->cells.end());
-    }
-    return list;
+    return list_in_order(std::move(order));
   }
 
  private:
@@ -102,23 +145,18 @@ class Store {
     blocks_[number].touched |= mask;
   }
 
-  /// Wraps around rather than overflow, which only a forged file could make it do.
-  static void accumulate(Cell& cell, const Cell& more) {
-    for (const auto sum : Cell::sums()) {
-      cell.*sum = static_cast<std::int64_t>(static_cast<std::uint64_t>(cell.*sum) +
-                                            static_cast<std::uint64_t>(more.*sum));
-    }
+  void set_present(Block& block, Mask present) {
+    points_ -= block.cells.size();
+    repack(block.cells, block.present, present);
+    points_ += block.cells.size();
   }
 
-  void widen(Block& block, Mask present) {
-    std::vector<Cell> cells(static_cast<std::size_t>(kernels::count_bits(present)));
-    const Cell* next = block.cells.data();
+  void drop_zeros(Block& block) {
+    Mask kept = 0;
     kernels::for_each_bit(block.present, [&](int bit) {
-      cells[static_cast<std::size_t>(kernels::rank(present, bit))] = *next++;
+      for (const auto sum : Cell::sums()) kept |= static_cast<Mask>(block.at(bit).*sum != 0) << bit;
     });
-    points_ += cells.size() - block.cells.size();
-    block.cells = std::move(cells);
-    block.present = present;
+    set_present(block, kept);
   }
 
   kernels::GridIndex index_;
@@ -126,19 +164,5 @@ class Store {
   std::vector<std::uint32_t> touched_;
   std::size_t points_ = 0;
 };
-
-template <class Cell>
-kernels::BlockList<Cell> sorted(const kernels::BlockList<Cell>& list) {
-  Store<Cell> store;
-  store.add(list);
-  return store.sorted();
-}
-
-/// A batch in canonical order.
-inline kernels::Statistics sorted(const kernels::Statistics& batch) {
-  kernels::Statistics all{sorted(batch.geometry), sorted(batch.color), sorted(batch.free_space), {}};
-  for (const auto& [label, list] : batch.classes) all.classes[label] = sorted(list);
-  return all;
-}
 
 }  // namespace gpblox::host

@@ -5,6 +5,20 @@
 #include <cmath>
 
 namespace gpblox::host {
+namespace {
+
+/// The squared error to expect of a point's mean, from the variance of its observations and their
+/// total weight. The constants were fitted on simulated rooms; see docs/method.md.
+float expected_error(float spread, float weight, float sensor_noise) {
+  const float per_weight = 1 / (std::max(weight, 0.0F) + 0.05F);
+  // Noise averages out. The first few observations have no spread yet, so the sensor model speaks
+  // for them; their weight falls with range as the sensor's deviation grows.
+  const float noise = (0.2F * spread + sensor_noise * (0.07F + per_weight)) * per_weight;
+  // A large spread means that views disagree, as at an edge, and more of them will not mend that.
+  return noise + 0.02F * spread * spread;
+}
+
+}  // namespace
 
 const std::vector<const TrainingBlock*>& TrainingSet::refresh(Store<kernels::Moments>& store) {
   for (const std::uint32_t number : numbers_) blocks_[number].changed = 0;
@@ -29,11 +43,11 @@ void TrainingSet::convert(const Store<kernels::Moments>::Block& from, TrainingBl
   const float gain = model_.free_space_gain * kernels::kWeightScale / kernels::kCrossingScale;
   Mask active = to.active & ~to.changed;
   Mask differs = 0;
-  kernels::for_each_bit(to.changed, [&](int bit) {
+  kernels::for_each_bit(to.changed & from.present, [&](int bit) {
     const kernels::Moments& sums = from.at(bit);
     const auto weight = static_cast<float>(sums.weight);
     const float inverse = 1 / std::max(weight, 1.0F);
-    float mean = static_cast<float>(sums.distance) * inverse * (1 / kernels::kDistanceScale);
+    const float mean = static_cast<float>(sums.distance) * inverse * (1 / kernels::kDistanceScale);
     float needed = model_.min_weight * kernels::kWeightScale;
     if (cells != nullptr) {
       const Int3 cell = (kernels::first_point(from.key) + kernels::offset_of(bit)) >> 1;
@@ -41,14 +55,19 @@ void TrainingSet::convert(const Store<kernels::Moments>::Block& from, TrainingBl
         needed += gain * static_cast<float>(crossings->weight);
       }
     }
-    static const float TA=getenv("TA")?(float)atof(getenv("TA")):1, TB=getenv("TB")?(float)atof(getenv("TB")):0, TC=getenv("TC")?(float)atof(getenv("TC")):0, TD=getenv("TD")?(float)atof(getenv("TD")):0; //TUNE
-    const float spread = std::max(static_cast<float>(sums.square) * inverse * (1 / kernels::kDistanceScale) - mean * mean, 0.0F);
-    const float per_weight = 1 / (weight / kernels::kWeightScale + 0.05F);
-    const TrainingBlock::Value value{
+    const float spread =
+        static_cast<float>(sums.square) * inverse * (1 / kernels::kDistanceScale) - mean * mean;
+    const kernels::TrainingPoint value{
+        pack_position(kernels::offset_of(bit)) - kernels::pack_position({}),
         mean - model_.prior_mean,
-        model_.noise_floor + model_.unit_noise * kernels::kWeightScale * inverse, TA * spread + (TB * spread + TC) * per_weight + TD * spread * spread};
-    const TrainingBlock::Value old = std::exchange(to.values[static_cast<std::size_t>(bit)], value);
-    differs |= static_cast<Mask>(old.residual != value.residual || old.noise != value.noise || old.scatter != value.scatter) << bit;
+        model_.noise_floor + model_.unit_noise * kernels::kWeightScale * inverse,
+        expected_error(std::max(spread, 0.0F), weight / kernels::kWeightScale,
+                       model_.sensor_noise)};
+    const kernels::TrainingPoint old =
+        std::exchange(to.values[static_cast<std::size_t>(bit)], value);
+    differs |= static_cast<Mask>(old.residual != value.residual || old.noise != value.noise ||
+                                 old.scatter != value.scatter)
+               << bit;
     active |= static_cast<Mask>(kernels::all(std::abs(mean) <= model_.band, weight > needed))
               << bit;
   });

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "host/store.hpp"
+#include "kernels/leaf_jobs.hpp"
 
 namespace gpblox::host {
 
@@ -16,20 +17,16 @@ struct ObservationModel {
   float band;         ///< Points farther than this from the surface are not trained on,
   float min_weight;   ///< nor are those with less evidence than this.
   float free_space_gain;
+  float sensor_noise = 0;  ///< Variance of one frame's observation of weight 1.
 };
 
 /// The points of one block that train the GP.
 struct TrainingBlock {
-  struct Value {
-    float residual;
-    float noise;
-    float scatter;
-  };
-
   Int3 key{};
   Mask active = 0;
   Mask changed = 0;  ///< Points that came, went or changed in the latest refresh.
-  std::array<Value, kernels::kBlockPoints> values{};
+  /// Each `packed` is what to add to the packed position of the block's first point.
+  std::array<kernels::TrainingPoint, kernels::kBlockPoints> values{};
 };
 
 /// The paper's compressed training set (P, ζ, σ²/m): a function of the statistics alone.

@@ -1,6 +1,7 @@
 add_library(gpblox_kernels STATIC
   cpu/backend.cpp
   cpu/cloud_sampler.cpp
+  cpu/covariance_fit.cpp
   cpu/depth_rows.cpp
   cpu/depth_sampler.cpp
   cpu/precision.cpp

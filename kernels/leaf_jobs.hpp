@@ -12,13 +12,22 @@ namespace gpblox::kernels {
 /// Names the state that a back end keeps for one leaf. The caller picks small, dense numbers.
 using Slot = std::uint32_t;
 
-struct TrainingPoint {
-  std::int8_t x, y, z;
-  float residual;     ///< ζ − μ₀
-  float noise;        ///< σ²/m
-  float scatter = 0;  ///< The error to expect of this point; see Prediction.
+/// Three signed bytes in a word, which moves and vectorises better than they do.
+GPBLOX_PORTABLE std::int32_t pack_position(Int3 position) {
+  return (position.x + 128) | (position.y + 128) << 8 | (position.z + 128) << 16;
+}
 
-  GPBLOX_PORTABLE Int3 position() const { return {x, y, z}; }
+GPBLOX_PORTABLE Int3 unpack_position(std::int32_t word) {
+  return Int3{word & 255, word >> 8 & 255, word >> 16} - splat(128);
+}
+
+struct TrainingPoint {
+  std::int32_t packed;  ///< Its position.
+  float residual;       ///< ζ − μ₀
+  float noise;          ///< σ²/m
+  float scatter = 0;    ///< The error to expect of this point; see Prediction.
+
+  GPBLOX_PORTABLE Int3 position() const { return unpack_position(packed); }
 };
 
 struct LeafJob {
@@ -28,6 +37,8 @@ struct LeafJob {
   /// For an incremental update: how many leading points the slot's precision already covers, in
   /// the same order. With 0 the precision is built afresh.
   std::int32_t kept;
+  /// Its points fit in a cube of this many a side, if that is known.
+  std::int32_t extent = 0;
 };
 
 struct LeafJobs {

@@ -10,17 +10,18 @@ constexpr float kKnownRadius = 1;
 
 struct Calibration {
   float voxel_m;
-  /// The variance that users get is a sum, in voxels²:
-  float gp_share;  ///< of the GP's,
-  float scatter_share;  ///< of the nearby points' scatter,
-  float slope_share;  ///< of the squared amount by which the gradient's length is not 1,
-  float floor;  ///< and a constant.
+  bool calibrated;  ///< Else the variance is the GP's own.
+  float scale;
+  float floor;  ///< In voxels².
 };
 
 GPBLOX_PORTABLE float variance_m2(const Prediction& posterior, const Calibration& calibration) {
+  // A true distance has a slope of 1, so any other betrays a rounded edge. The GP's variance is
+  // far too large between good points, and counts only as it grows away from them.
   const float slope_error = std::sqrt(dot(posterior.gradient, posterior.gradient)) - 1;
-  return (calibration.gp_share * posterior.variance + calibration.scatter_share * posterior.scatter +
-          calibration.slope_share * slope_error * slope_error + calibration.floor) *
+  const float expected = posterior.scatter + 0.22F * slope_error * slope_error +
+                         0.012F * posterior.variance * posterior.variance + calibration.floor;
+  return (calibration.calibrated ? expected : posterior.variance) * calibration.scale *
          calibration.voxel_m * calibration.voxel_m;
 }
 
@@ -33,7 +34,8 @@ struct Reading {
 
 GPBLOX_PORTABLE Reading reading_of(const Prediction& posterior, const Calibration& calibration) {
   if (!(posterior.gap <= kKnownRadius)) return {NAN, NAN, {NAN, NAN, NAN}};
-  return {posterior.mean * calibration.voxel_m, variance_m2(posterior, calibration), posterior.gradient};
+  return {posterior.mean * calibration.voxel_m, variance_m2(posterior, calibration),
+          posterior.gradient};
 }
 
 }  // namespace gpblox::kernels

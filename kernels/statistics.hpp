@@ -86,12 +86,39 @@ struct BlockList {
 /// A class; 0 is "unlabelled".
 using Label = std::uint16_t;
 
-/// The paper's mini-batch, from one frame or summed over many.
-struct Statistics {
-  BlockList<Moments> geometry;
-  BlockList<ColorSums> color;
-  BlockList<Crossings> free_space;
-  std::map<Label, BlockList<Moments>> classes;
+/// One `List` of cells for each kind of thing that a map records.
+template <template <class> class List>
+struct Lists {
+  List<Moments> geometry;
+  List<ColorSums> color;
+  List<Crossings> free_space;
+  std::map<Label, List<Moments>> classes;
 };
+
+/// The paper's mini-batch, from one frame or summed over many.
+using Statistics = Lists<BlockList>;
+
+/// Calls `visit` with each list of `from` and its like in `to`, which gains the classes it lacks.
+template <class From, class To, class Visit>
+void zip_lists(From& from, To& to, Visit visit) {
+  visit(from.geometry, to.geometry);
+  visit(from.color, to.color);
+  visit(from.free_space, to.free_space);
+  for (auto& [label, list] : from.classes) visit(list, to.classes[label]);
+}
+
+template <class AnyLists, class Visit>
+void for_each_list(AnyLists& lists, Visit visit) {
+  visit(lists.geometry);
+  visit(lists.color);
+  visit(lists.free_space);
+  for (auto& [label, list] : lists.classes) visit(list);
+}
+
+inline void drop_empty_classes(Statistics& statistics) {
+  for (auto at = statistics.classes.begin(); at != statistics.classes.end();) {
+    at = at->second.blocks.empty() ? statistics.classes.erase(at) : std::next(at);
+  }
+}
 
 }  // namespace gpblox::kernels

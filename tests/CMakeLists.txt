@@ -29,7 +29,8 @@ function(gpblox_test name)
 endfunction()
 
 # One suite, linked once against the real back ends and once against the emulated one.
-add_library(conformance OBJECT kernels/depth_conformance.cpp kernels/gp_conformance.cpp)
+add_library(conformance OBJECT
+  kernels/cloud_conformance.cpp kernels/depth_conformance.cpp kernels/gp_conformance.cpp)
 gpblox_test_target(conformance)
 gpblox_test(conformance_tests $<TARGET_OBJECTS:conformance> $<TARGET_OBJECTS:real_backends>)
 
@@ -37,6 +38,9 @@ gpblox_test(library_tests
   engine/files_test.cpp
   engine/mapper_test.cpp
   engine/mesh_test.cpp
+  engine/sensing_test.cpp
+  engine/team_test.cpp
+  host/class_posterior_test.cpp
   host/codec_test.cpp
   host/layer_test.cpp
   host/octree_test.cpp
@@ -45,8 +49,10 @@ gpblox_test(library_tests
 
 gpblox_test(apps_tests
   apps/cli_test.cpp
+  apps/node_test.cpp
+  apps/sensors_test.cpp
   apps/text_test.cpp)
-target_link_libraries(apps_tests PRIVATE nlohmann_json::nlohmann_json)
+target_link_libraries(apps_tests PRIVATE nlohmann_json::nlohmann_json PkgConfig::GPBLOX_ZMQ)
 target_compile_definitions(apps_tests PRIVATE GPBLOX_PROGRAM="$<TARGET_FILE:gpblox_cli>")
 add_dependencies(apps_tests gpblox_cli)
 

@@ -25,7 +25,8 @@ std::vector<Corners> corners_of(const Geometry& geometry) {
   std::vector<Corners> all;
   const auto& p = geometry.points;
   for (const auto& [a, b, c] : geometry.triangles) all.push_back({p[a], p[b], p[c]});
-  for (std::size_t i = 0; geometry.triangles.empty() && i < p.size(); ++i) all.push_back({p[i], p[i], p[i]});
+  for (std::size_t i = 0; geometry.triangles.empty() && i < p.size(); ++i)
+    all.push_back({p[i], p[i], p[i]});
   const auto is_invalid = [](const Corners& t) { return !(t[0] + t[1] + t[2]).allFinite(); };
   all.erase(std::remove_if(all.begin(), all.end(), is_invalid), all.end());
   return all;
@@ -39,7 +40,8 @@ double squared_distance(const Vector3d& point, const Corners& t) {
     const Vector3d edge = t[(i + 1) % 3] - t[i];
     const Vector3d offset = point - t[i];
     above = above && edge.cross(offset).dot(normal) >= 0;
-    const double share = std::clamp(offset.dot(edge) / std::max(edge.squaredNorm(), 1e-30), 0.0, 1.0);
+    const double share =
+        std::clamp(offset.dot(edge) / std::max(edge.squaredNorm(), 1e-30), 0.0, 1.0);
     to_edges = std::min(to_edges, (offset - share * edge).squaredNorm());
   }
   return above ? std::pow((point - t[0]).dot(normal), 2) / normal.squaredNorm() : to_edges;
@@ -52,7 +54,8 @@ std::vector<Vector3d> samples_of(const std::vector<Corners>& triangles) {
   std::vector<Vector3d> samples;
   if (*std::max_element(areas.begin(), areas.end()) == 0) {
     const std::size_t count = std::min(triangles.size(), kSurfaceSamples);
-    for (std::size_t i = 0; i < count; ++i) samples.push_back(triangles[i * triangles.size() / count][0]);
+    for (std::size_t i = 0; i < count; ++i)
+      samples.push_back(triangles[i * triangles.size() / count][0]);
     return samples;
   }
   std::mt19937 random(1);
@@ -68,20 +71,27 @@ std::vector<Vector3d> samples_of(const std::vector<Corners>& triangles) {
 }
 
 /// In rising order.
-std::vector<double> distances(const std::vector<Vector3d>& points, const std::vector<Corners>& triangles) {
+std::vector<double> distances(const std::vector<Vector3d>& points,
+                              const std::vector<Corners>& triangles) {
   std::vector<int> numbers(triangles.size());
   std::iota(numbers.begin(), numbers.end(), 0);
   std::vector<Eigen::AlignedBox3d> boxes;
   boxes.reserve(triangles.size());
-  for (const Corners& t : triangles) boxes.push_back(Eigen::AlignedBox3d(t[0]).extend(t[1]).extend(t[2]));
-  const Eigen::KdBVH<double, 3, int> tree(numbers.begin(), numbers.end(), boxes.begin(), boxes.end());
+  for (const Corners& t : triangles)
+    boxes.push_back(Eigen::AlignedBox3d(t[0]).extend(t[1]).extend(t[2]));
+  const Eigen::KdBVH<double, 3, int> tree(numbers.begin(), numbers.end(), boxes.begin(),
+                                          boxes.end());
 
   struct Search {
     using Scalar = double;
     const std::vector<Corners>& triangles;
     const Vector3d& point;
-    double minimumOnVolume(const Eigen::AlignedBox3d& box) const { return box.squaredExteriorDistance(point); }
-    double minimumOnObject(int i) const { return squared_distance(point, triangles[static_cast<std::size_t>(i)]); }
+    double minimumOnVolume(const Eigen::AlignedBox3d& box) const {
+      return box.squaredExteriorDistance(point);
+    }
+    double minimumOnObject(int i) const {
+      return squared_distance(point, triangles[static_cast<std::size_t>(i)]);
+    }
   };
   std::vector<double> all(points.size());
   tbb::parallel_for(std::size_t{0}, points.size(), [&](std::size_t i) {

@@ -14,7 +14,9 @@ struct SurfaceScore {
   double precision;
   double recall;
 
-  double f_score() const { return precision + recall > 0 ? 2 * precision * recall / (precision + recall) : 0; }
+  double f_score() const {
+    return precision + recall > 0 ? 2 * precision * recall / (precision + recall) : 0;
+  }
 };
 
 /// Meshes are sampled evenly by area, and distances to them are exact. Throws InputError.

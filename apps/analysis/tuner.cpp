@@ -15,8 +15,12 @@ Mapper map_batches(const Config& config, std::initializer_list<const std::vector
 
 double held_out_error_m(const TuningData& data, const Config& config) {
   double sum = 0;
-  for (const Answer& answer : map_batches(config, {&data.first, &data.second}).query(data.held_out, {false, false})) {
-    sum += answer.known() ? std::min<double>(std::abs(answer.distance_m), config.voxel_size_m) : config.voxel_size_m;
+  for (const Answer& answer :
+       map_batches(config, {&data.first, &data.second}).query(data.held_out, {false, false})) {
+    // Surface points alone would not mind a map whose distances all shrink.
+    const double error_m = std::abs(answer.distance_m) +
+                           std::abs(answer.gradient.norm() - 1) * config.voxel_size_m / 4;
+    sum += answer.known() ? std::min(error_m, config.voxel_size_m) : config.voxel_size_m;
   }
   return sum / static_cast<double>(data.held_out.size());
 }
@@ -27,10 +31,12 @@ std::vector<double> disagreements(const TuningData& data, const Config& config) 
   const auto b = map_batches(config, {&data.second}).query(data.held_out, {true, false});
   std::vector<double> squares;
   for (std::size_t i = 0; i < a.size(); ++i) {
-    const double square = std::pow(a[i].distance_m - b[i].distance_m, 2) / (a[i].variance_m2 + b[i].variance_m2);
+    const double square =
+        std::pow(a[i].distance_m - b[i].distance_m, 2) / (a[i].variance_m2 + b[i].variance_m2);
     if (std::isfinite(square)) squares.push_back(square);
   }
-  if (squares.size() < 50) throw InputError("its frames hardly overlap, so there is nothing to compare; give more");
+  if (squares.size() < 50)
+    throw InputError("its frames hardly overlap, so there is nothing to compare; give more");
   std::sort(squares.begin(), squares.end());
   return squares;
 }
@@ -48,12 +54,15 @@ struct Knob {
 }  // namespace
 
 Tuning tune(const TuningData& data, const Config& start) {
-  Tuning result{start, held_out_error_m(data, start), 0, share_within_two_sigma(disagreements(data, start)), 0};
+  Tuning result{start, held_out_error_m(data, start), 0,
+                share_within_two_sigma(disagreements(data, start)), 0};
   result.error_after_m = result.error_before_m;
   // The limits keep K well conditioned in single precision.
   for (const double factor : {2.0, 1.4}) {
-    for (const Knob knob : {Knob{&Config::noise_voxels, 0.01, 5}, Knob{&Config::noise_floor_voxels, 0.01, 2},
-                            Knob{&Config::length_scale_voxels, 2, 14}, Knob{&Config::prior_deviation_voxels, 1, 10}}) {
+    for (const Knob knob :
+         {Knob{&Config::noise_voxels, 0.01, 5}, Knob{&Config::noise_floor_voxels, 0.01, 2},
+          Knob{&Config::length_scale_voxels, 2, 14},
+          Knob{&Config::prior_deviation_voxels, 1, 10}}) {
       for (const double step : {factor, 1 / factor}) {
         for (;;) {
           Config trial = result.config;

@@ -16,7 +16,8 @@ struct TuningData {
 
 struct Tuning {
   Config config;
-  /// Mean distance at the held-out returns. It is capped at a voxel, which an unknown one counts as.
+  /// Mean distance at the held-out returns, plus the error that the slope there makes over a
+  /// quarter of a voxel. It is capped at a voxel, which an unknown one counts as.
   double error_before_m, error_after_m;
   /// How often maps of the two sets agree within twice their combined standard deviation.
   double agreement_before, agreement_after;

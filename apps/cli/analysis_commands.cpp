@@ -24,8 +24,9 @@ constexpr std::size_t kMostTuningFrames = 300;
 }  // namespace
 
 Report run_eval(const Arguments& arguments) {
-  const SurfaceScore score = score_surface(surface_in(arguments.map, arguments),
-                                           surface_in(arguments.truth, arguments), arguments.threshold_m);
+  const SurfaceScore score =
+      score_surface(surface_in(arguments.map, arguments), surface_in(arguments.truth, arguments),
+                    arguments.threshold_m);
   return {{"accuracy_mm", rounded(1000 * score.accuracy_m)},
           {"median_accuracy_mm", rounded(1000 * score.median_accuracy_m)},
           {"completeness_mm", rounded(1000 * score.completeness_m)},
@@ -45,26 +46,30 @@ Report run_tune(const Arguments& arguments) {
   const Mapper sampler = mapper_for(*recording, arguments);
   std::vector<std::size_t> indices = chosen_frames(*recording, arguments);
   indices.resize(std::min(indices.size(), kMostTuningFrames));
-  if (indices.size() < 3) throw InputError(arguments.input.string() + ": tuning takes at least 3 frames");
+  if (indices.size() < 3)
+    throw InputError(arguments.input.string() + ": tuning takes at least 3 frames");
 
   // Runs of frames go to each set in turn, since neighbouring frames share their errors.
   const std::size_t run = std::max<std::size_t>(indices.size() / 25, 1);
   TuningData data;
   std::size_t number = 0;
-  const FrameCounts counts = for_each_frame(*recording, indices, [&](const Frame& frame) {
-    const Batch batch = frame.sample_with(sampler);
-    const std::size_t turn = number++ / run % 5;
-    if (turn == 1) {
-      const auto hits = frame.hits(static_cast<std::size_t>(batch.returns().used) * indices.size() / 250'000 | 1);
-      data.held_out.insert(data.held_out.end(), hits.begin(), hits.end());
-    } else {
-      (turn == 0 || turn == 3 ? data.first : data.second).push_back(batch);
-    }
-  });
+  const FrameCounts counts =
+      for_each_frame(*recording, indices, [&](const Frame& frame, std::size_t /*index*/) {
+        const Batch batch = frame.sample_with(sampler);
+        const std::size_t turn = number++ / run % 5;
+        if (turn == 1) {
+          const auto hits = frame.hits(
+              static_cast<std::size_t>(batch.returns().used) * indices.size() / 250'000 | 1);
+          data.held_out.insert(data.held_out.end(), hits.begin(), hits.end());
+        } else {
+          (turn == 0 || turn == 3 ? data.first : data.second).push_back(batch);
+        }
+      });
   const Tuning tuning = tune(data, sampler.config());
 
   std::string yaml;
-  for (const auto& [name, value] : tuning.config.saved_settings()) yaml.append(name).append(": ").append(value).append("\n");
+  for (const auto& [name, value] : tuning.config.saved_settings())
+    yaml.append(name).append(": ").append(value).append("\n");
   write_file(out, yaml);
   return {{"frames", counts.used},
           {"config", out.string()},

@@ -61,8 +61,8 @@ double best_ms(int passes, Work work) {
 Report time_stages(const Recording& recording, const Arguments& arguments) {
   Mapper mapper = mapper_for(recording, arguments);
   std::vector<Frame> frames;
-  const FrameCounts counts =
-      for_each_frame(recording, chosen_frames(recording, arguments), [&](Frame& frame) {
+  const FrameCounts counts = for_each_frame(
+      recording, chosen_frames(recording, arguments), [&](Frame& frame, std::size_t /*index*/) {
         frame.sample_with(mapper);  // To skip those that map would.
         frame.color = {};
         frames.push_back(std::move(frame));

@@ -29,9 +29,7 @@ Report run_map(const Arguments& arguments) {
 
 Report run_demo(const Arguments& arguments) {
   const std::filesystem::path folder = arguments.out.empty() ? "demo" : arguments.out;
-  std::error_code error;
-  std::filesystem::create_directories(folder, error);
-  if (error) throw FileError(folder.string() + ": cannot create the folder: " + error.message());
+  make_folder(folder);
   check_output(folder / "demo.gpb", {});
 
   Mapper mapper = announced(Mapper(arguments.config));

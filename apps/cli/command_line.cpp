@@ -21,6 +21,20 @@ CLI::Validator between(double low, double high) {
           ""};
 }
 
+Partition parse_partition(const std::string& text) {
+  const auto whole = [](const std::string& word) {
+    const double value = parse_number(word).value_or(-1);
+    if (!(value >= 0 && value < 1e9)) throw InputError("write it like 10:30:0,1");
+    return static_cast<int>(value);
+  };
+  std::vector<std::string> parts = CLI::detail::split(text, ':');
+  parts.resize(3);
+  Partition partition{whole(parts[0]), whole(parts[1]), {}};
+  for (const std::string& robot : CLI::detail::split(parts[2], ','))
+    partition.side.insert(static_cast<RobotId>(whole(robot)));
+  return partition;
+}
+
 /// Declares one command. Each method adds a group of options that several commands share.
 class Command {
  public:
@@ -29,13 +43,15 @@ class Command {
   }
 
   template <class Value>
-  Command& require(const std::string& name, Value& value, const std::string& help) {
-    app_.add_option(name, value, help)->required()->type_name("PATH");
+  Command& require(const std::string& name, Value& value, const std::string& help,
+                   const char* type = "PATH") {
+    app_.add_option(name, value, help)->required()->type_name(type);
     return *this;
   }
 
   template <class Value>
-  Command& allow(const std::string& name, Value& value, const std::string& help, const char* type = "PATH") {
+  Command& allow(const std::string& name, Value& value, const std::string& help,
+                 const char* type = "PATH") {
     app_.add_option(name, value, help)->type_name(type);
     return *this;
   }
@@ -54,7 +70,9 @@ class Command {
 
   Command& names_classes() {
     return text("--classes", "PATH", "Names and colours of classes: id,name,red,green,blue",
-                [&classes = arguments_.classes](const std::string& path) { classes = read_classes(Table(path)); });
+                [&classes = arguments_.classes](const std::string& path) {
+                  classes = read_classes(Table(path));
+                });
   }
 
   Command& reads_map() { return require("MAP", arguments_.map, "A map file (.gpb)").executes(); }
@@ -68,9 +86,11 @@ class Command {
            frames = *slice;
          });
     ReadOptions& read = arguments_.read;
-    app_.add_flag_callback("--no-labels", [&read] { read.labels = false; }, "Ignore the recording's labels");
+    app_.add_flag_callback(
+        "--no-labels", [&read] { read.labels = false; }, "Ignore the recording's labels");
     number("--depth-scale", read.depth_scale, 1e-3, 1e9, "Depth units per metre [1000]");
-    number("--min-range", read.min_range_m, 0, 1e4, "Ignore returns nearer than this, in m [by sensor]");
+    number("--min-range", read.min_range_m, 0, 1e4,
+           "Ignore returns nearer than this, in m [by sensor]");
     return number("--max-range", read.max_range_m, 1e-3, 1e4, "or farther than this");
   }
 
@@ -106,7 +126,8 @@ class Command {
          [&paint = arguments_.paint](const std::string& name) {
            const std::map<std::string, Paint> paints{{"shaded", Paint::kShaded},
                                                      {"plain", Paint::kPlain},
-                                                     {"class", Paint::kClass}, {"variance", Paint::kVariance}};
+                                                     {"class", Paint::kClass},
+                                                     {"variance", Paint::kVariance}};
            if (paints.count(name) == 0) throw InputError("choose shaded, plain, class or variance");
            paint = paints.at(name);
          });
@@ -116,6 +137,21 @@ class Command {
     vector("--up", view.up, "Which way is up [guessed from the surface]");
     number("--width", view.width, 16, 4096, "In pixels [1280]");
     return number("--height", view.height, 16, 4096, "In pixels [800]");
+  }
+
+  Command& simulates_faults() {
+    TeamOptions& options = arguments_.team.options;
+    number("--loss", options.loss, 0, 0.99, "Chance that a message is lost [0]");
+    number("--duplication", options.duplication, 0, 1, "Chance that it arrives twice [0]");
+    number("--delay", options.delay, 0, 1000, "It takes up to this many extra rounds [0]");
+    number("--seed", options.seed, 0, 4e9, "For those chances [1]");
+    number("--max-message", options.max_message_bytes, 2048, kMaxMessageBytes,
+           "Bytes per link and round");
+    return text("--partition", "FIRST:END:A,B[;...]", "Cut these robots off for those rounds",
+                [&options](const std::string& all) {
+                  for (const std::string& one : CLI::detail::split(all, ';'))
+                    options.partitions.push_back(parse_partition(one));
+                });
   }
 
  private:
@@ -156,13 +192,20 @@ class Command {
   Arguments& arguments_;
 };
 
-void declare_commands(CLI::App& app, Invocation& invocation) {
-  Arguments& a = invocation.arguments;
-  const auto command = [&](const char* name, auto* run, const char* help, const char* examples) {
+/// Starts the declaration of each command.
+struct Commands {
+  CLI::App& app;
+  Invocation& invocation;
+
+  Command operator()(const char* name, Report (*run)(const Arguments&), const char* help,
+                     const char* examples) const {
     CLI::App* sub = app.add_subcommand(name, help)->footer(std::string("Examples:\n") + examples);
-    sub->callback([&invocation, run] { invocation.run = run; });
-    return Command(*sub, a);
-  };
+    sub->callback([&chosen = invocation.run, run] { chosen = run; });
+    return {*sub, invocation.arguments};
+  }
+};
+
+void declare_mapping(const Commands& command, Arguments& a) {
   command("demo", run_demo, "Map a simulated room; write a map, a mesh and a picture",
           "  gpblox demo\n  gpblox demo --out fine --voxel 0.02")
       .allow("--out", a.out, "Folder to write to [demo]")
@@ -173,19 +216,20 @@ void declare_commands(CLI::App& app, Invocation& invocation) {
       .reads_recording()
       .require("--out", a.out, "The map to write")
       .allow("--mesh", a.mesh, "Also write a PLY mesh")
-.names_classes()
+      .names_classes()
       .configures()
       .meshes();
   command("mesh", run_mesh, "Write a map's surface as a PLY mesh",
           "  gpblox mesh kitchen.gpb --out kitchen.ply")
       .reads_map()
       .require("--out", a.out, "The mesh to write")
-.names_classes()
+      .names_classes()
       .meshes();
   command("query", run_query, "Print the distance, variance, gradient and class at points, as CSV",
           "  gpblox query kitchen.gpb points.csv\n  echo 0.5,0,1.2 | gpblox query kitchen.gpb -")
       .reads_map()
-      .require("POINTS", a.points, "One x,y,z (or x,y in 2-D) per line, in metres; - for standard input")
+      .require("POINTS", a.points,
+               "One x,y,z (or x,y in 2-D) per line, in metres; - for standard input")
       .allow("--out", a.out, "Write the CSV here instead")
       .allow("--to-class", a.to_class, "Measure to the nearest surface of this class", "CLASS")
       .flag("--distribution", a.distribution, "Add a column with each class's probability")
@@ -201,8 +245,12 @@ void declare_commands(CLI::App& app, Invocation& invocation) {
           "  gpblox render kitchen.gpb --out sure.png --mode variance --eye 0,-1,-2")
       .reads_map()
       .require("--out", a.out, "The picture to write")
-.draws().names_classes()
+      .draws()
+      .names_classes()
       .meshes();
+}
+
+void declare_measuring(const Commands& command, Arguments& a) {
   command("eval", run_eval, "Score a map or mesh against a true mesh or cloud",
           "  gpblox eval room.gpb truth.ply --threshold 0.02")
       .require("OURS", a.map, "A map, or a PLY mesh or cloud")
@@ -211,7 +259,8 @@ void declare_commands(CLI::App& app, Invocation& invocation) {
       .executes()
       .meshes();
   command("tune", run_tune, "Fit the kernel, noise and variance to a recording",
-          "  gpblox tune kitchen/ --out kinect.yaml\n  gpblox map hall/ --config kinect.yaml --out hall.gpb")
+          "  gpblox tune kitchen/ --out kinect.yaml\n  gpblox map hall/ --config kinect.yaml --out "
+          "hall.gpb")
       .reads_recording()
       .allow("--out", a.out, "The config file to write [tuned.yaml]")
       .configures();
@@ -226,15 +275,55 @@ void declare_commands(CLI::App& app, Invocation& invocation) {
       .number("--passes", a.passes, 1, 1000, "Report the best of this many [3]");
 }
 
+void declare_teamwork(const Commands& command, Arguments& a) {
+  command("team", run_team, "Split a recording among simulated robots",
+          "  gpblox team kitchen/ --robots 5 --graph ring --loss 0.3 --out team/\n"
+          "  gpblox team lab.log --robots 3 --graph paper --averaging --out team/")
+      .reads_recording()
+      .require("--out", a.out, "Folder for each robot's map, the central map and the error curves")
+      .number("--robots", a.team.robots, 1, 1000, "How many [3]")
+      .allow("--graph", a.team.graph, "line, ring, star, full, paper, or a matrix in a file [ring]",
+             "GRAPH")
+      .flag("--averaging", a.team.options.averaging,
+            "Use the paper's weighted averaging, for comparison")
+      .number("--frames-per-round", a.team.frames_per_round, 1, 1e6,
+              "Frames that a robot sees between sends [1]")
+      .number("--rounds", a.team.patience_rounds, 0, 1e6, "Most rounds after the last frame [2000]")
+      .simulates_faults()
+      .configures();
+  command("node", run_node, "Be one robot of a real team",
+          "  gpblox node hall/ --team team.yaml --id 0 --key robot-0.key --out team.gpb")
+      .reads_recording()
+      .require("--team", a.node.team, "The robots and their links; see docs/teams.md")
+      .require("--id", a.node.id, "Which of them this is", "INT")
+      .require("--out", a.out, "The map to write")
+      .allow("--key", a.node.key, "This robot's secret key, from keygen")
+      .flag("--insecure", a.node.radio.insecure, "Go beyond loopback without keys")
+      .allow("--bind", a.node.radio.bind, "Listen here instead of on the team file's host", "HOST")
+      .allow("--state", a.node.state, "Keep the robot's state here, and start from it if it exists")
+      .number("--period", a.node.period_s, 0.01, 3600, "Seconds between sends [0.25]")
+      .number("--bandwidth", a.node.kilobytes_per_s, 1, 1e9, "Cap per link, in kB/s")
+      .number("--rate", a.node.frames_per_s, 1e-3, 1e9,
+              "Frames per second to play the recording at")
+      .number("--timeout", a.node.timeout_s, 0, 1e9,
+              "Seconds to wait for a silent team after mapping [60]")
+      .configures();
+  command("keygen", run_keygen, "Make a robot's keys: write the secret one, print the public one",
+          "  gpblox keygen --out robot-0.key")
+      .require("--out", a.out, "The file for the secret key");
+}
+
 }  // namespace
 
 std::variant<Invocation, int> parse_command_line(int argc, const char* const* argv) {
-  CLI::App app("Gaussian-process signed-distance maps from posed depth images and lidar scans.", "gpblox");
+  CLI::App app("Gaussian-process signed-distance maps from posed depth images and lidar scans.",
+               "gpblox");
   app.set_version_flag("--version", "gpblox " + version());
   app.require_subcommand(0, 1);
   app.get_formatter()->column_width(34);
   Invocation invocation{nullptr, {}};
-  declare_commands(app, invocation);
+  for (auto* declare : {declare_mapping, declare_measuring, declare_teamwork})
+    declare({app, invocation}, invocation.arguments);
   app.footer(
       "Examples:\n  gpblox demo\n  gpblox map kitchen/ --out kitchen.gpb --mesh kitchen.ply\n"
       "  gpblox map --help");

@@ -9,9 +9,31 @@
 #include "apps/datasets/slice.hpp"
 #include "apps/render/paint.hpp"
 #include "apps/render/view.hpp"
+#include "apps/team/radio.hpp"
+#include "apps/team/simulation.hpp"
 #include "gpblox/gpblox.hpp"
 
 namespace gpblox::apps {
+
+struct TeamArguments {
+  int robots = 3;
+  std::string graph = "ring";
+  int frames_per_round = 1;
+  int patience_rounds = 2000;
+  TeamOptions options;
+};
+
+struct NodeArguments {
+  std::filesystem::path team;
+  RobotId id = 0;
+  std::filesystem::path key;
+  std::filesystem::path state;
+  RadioOptions radio;
+  double period_s = 0.25;
+  double timeout_s = 60;
+  double kilobytes_per_s = 1e9;
+  double frames_per_s = 1e9;
+};
 
 /// Each command reads the fields that it has options for.
 struct Arguments {
@@ -37,6 +59,8 @@ struct Arguments {
   std::filesystem::path truth;
   double threshold_m = 0.01;
   int passes = 3;
+  TeamArguments team;
+  NodeArguments node;
 };
 
 Report run_demo(const Arguments& arguments);
@@ -49,6 +73,9 @@ Report run_render(const Arguments& arguments);
 Report run_eval(const Arguments& arguments);
 Report run_tune(const Arguments& arguments);
 Report run_bench(const Arguments& arguments);
+Report run_team(const Arguments& arguments);
+Report run_node(const Arguments& arguments);
+Report run_keygen(const Arguments& arguments);
 Report run_doctor(const Arguments& arguments);
 
 }  // namespace gpblox::apps

@@ -29,7 +29,7 @@ Loaded load(const Recording& recording, std::size_t index) {
 }  // namespace
 
 FrameCounts for_each_frame(const Recording& recording, const std::vector<std::size_t>& indices,
-                           const std::function<void(Frame&)>& use) {
+                           const std::function<void(Frame&, std::size_t)>& use) {
   FrameCounts counts;
   ProgressBar progress(indices.size());
   auto next = indices.begin();
@@ -40,7 +40,7 @@ FrameCounts for_each_frame(const Recording& recording, const std::vector<std::si
   };
   const auto consume = [&](Loaded loaded) {
     try {
-      if (loaded.problem.empty()) use(loaded.frame);
+      if (loaded.problem.empty()) use(loaded.frame, loaded.index);
     } catch (const InputError& error) {
       loaded.problem = recording.name(loaded.index) + ": " + error.what();
     }

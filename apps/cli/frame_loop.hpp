@@ -16,6 +16,6 @@ struct FrameCounts {
 /// threads. A frame that cannot be read, or for which `use` throws InputError, is skipped with a
 /// warning. Stops early if interrupted.
 FrameCounts for_each_frame(const Recording& recording, const std::vector<std::size_t>& indices,
-                           const std::function<void(Frame&)>& use);
+                           const std::function<void(Frame&, std::size_t index)>& use);
 
 }  // namespace gpblox::apps

@@ -16,7 +16,8 @@ struct Results {
   std::vector<std::vector<ClassProbability>> probabilities;
 
   std::vector<std::string> columns() const {
-    std::vector<std::string> names{"x", "y", "z", "distance", "variance", "gx", "gy", "gz", "label", "label_probability"};
+    std::vector<std::string> names{"x",  "y",  "z",  "distance", "variance",
+                                   "gx", "gy", "gz", "label",    "label_probability"};
     for (const Label label : classes) names.push_back("p_" + std::to_string(label));
     return names;
   }
@@ -41,7 +42,8 @@ struct Results {
   }
 };
 
-Results ask(const Mapper& mapper, const Arguments& arguments, const std::vector<Eigen::Vector3d>& points) {
+Results ask(const Mapper& mapper, const Arguments& arguments,
+            const std::vector<Eigen::Vector3d>& points) {
   Results results{points, {}, {}, {}};
   if (arguments.to_class.empty()) {
     results.answers = mapper.query(points);
@@ -49,7 +51,8 @@ Results ask(const Mapper& mapper, const Arguments& arguments, const std::vector<
     const Label label = arguments.classes.value_or(ClassTable()).find(arguments.to_class);
     const std::vector<Label> present = mapper.info().classes;
     if (std::count(present.begin(), present.end(), label) == 0) {
-      throw InputError(arguments.map.string() + ": it has no class " + arguments.to_class + "; 'gpblox info' lists its classes");
+      throw InputError(arguments.map.string() + ": it has no class " + arguments.to_class +
+                       "; 'gpblox info' lists its classes");
     }
     results.answers = mapper.distance_to_class(label, points);
   }
@@ -90,11 +93,13 @@ Report to_json(const Results& results) {
 Report run_query(const Arguments& arguments) {
   if (!arguments.out.empty()) check_output(arguments.out, {arguments.map});
   const Mapper mapper = load_map(arguments.map, arguments);
-  const auto points = read_points(Table(arguments.points == "-" ? "/dev/stdin" : arguments.points), mapper.config().dimensions);
+  const auto points = read_points(Table(arguments.points == "-" ? "/dev/stdin" : arguments.points),
+                                  mapper.config().dimensions);
   const Results results = insist(mapper, [&] { return ask(mapper, arguments, points); });
   if (!arguments.out.empty()) {
     write_file(arguments.out, to_csv(results));
-    const auto known = std::count_if(results.answers.begin(), results.answers.end(), std::mem_fn(&Answer::known));
+    const auto known =
+        std::count_if(results.answers.begin(), results.answers.end(), std::mem_fn(&Answer::known));
     return {{"csv", arguments.out.string()}, {"points", points.size()}, {"known", known}};
   }
   if (arguments.json) return to_json(results);

@@ -13,7 +13,8 @@ Report corner_of(const Eigen::Vector3d& point) {
 
 Report run_mesh(const Arguments& arguments) {
   check_output(arguments.out, {arguments.map});
-  return write_mesh(mesh_of(load_map(arguments.map, arguments), arguments), arguments, arguments.out);
+  return write_mesh(mesh_of(load_map(arguments.map, arguments), arguments), arguments,
+                    arguments.out);
 }
 
 Report run_render(const Arguments& arguments) {
@@ -30,7 +31,7 @@ Report run_info(const Arguments& arguments) {
                 {"training_points", info.training_points},
                 {"leaves", info.leaves},
                 {"classes", info.classes.size()},
-{"class_ids", info.classes},
+                {"class_ids", info.classes},
                 {"color", info.has_color},
                 {"digest", mapper.digest()}};
   if (!info.bounds_m.isEmpty()) {

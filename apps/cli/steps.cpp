@@ -54,8 +54,9 @@ Report map_frames(const Recording& recording, const Arguments& arguments, Mapper
   std::size_t observations = 0;
   std::pair<int, int> first_size;
   const Stopwatch clock;
-  const FrameCounts frames =
-      for_each_frame(recording, chosen_frames(recording, arguments), [&](const Frame& frame) {
+  const FrameCounts frames = for_each_frame(
+      recording, chosen_frames(recording, arguments),
+      [&](const Frame& frame, std::size_t /*index*/) {
         const std::pair size(frame.depth.width, frame.depth.height);
         if (first_size.first == 0) first_size = size;
         if (size != first_size) {
@@ -85,6 +86,12 @@ Report map_frames(const Recording& recording, const Arguments& arguments, Mapper
           {"seconds", rounded(clock.seconds())}};
 }
 
+void make_folder(const fs::path& folder) {
+  std::error_code error;
+  fs::create_directories(folder, error);
+  if (error) throw FileError(folder.string() + ": cannot create the folder: " + error.message());
+}
+
 void check_output(const fs::path& out, const std::vector<fs::path>& kept) {
   require_writable(out);
   for (const fs::path& other : kept) {
@@ -99,14 +106,18 @@ Report write_mesh(Mesh mesh, const Arguments& arguments, const fs::path& path) {
   const ClassTable classes = arguments.classes.value_or(ClassTable());
   if (arguments.classes) paint_classes(mesh, classes);
   save_ply(mesh, path, classes.names);
-  Report report{{"mesh", path.string()}, {"vertices", mesh.vertices.size()}, {"triangles", mesh.triangles.size()}};
+  Report report{{"mesh", path.string()},
+                {"vertices", mesh.vertices.size()},
+                {"triangles", mesh.triangles.size()}};
   if (!mesh.segments.empty()) report["segments"] = mesh.segments.size();
   return report;
 }
 
-Report write_picture(const Mapper& mapper, Mesh mesh, const Arguments& arguments, const fs::path& path) {
+Report write_picture(const Mapper& mapper, Mesh mesh, const Arguments& arguments,
+                     const fs::path& path) {
   if (mesh.vertices.empty()) {
-    throw InputError(arguments.map.string() + ": it has no surface to draw; map more frames, or raise --max-deviation");
+    throw InputError(arguments.map.string() +
+                     ": it has no surface to draw; map more frames, or raise --max-deviation");
   }
   const bool planar = mapper.config().dimensions == 2;
   const Paint paint = arguments.paint.value_or(arguments.classes ? Paint::kClass : Paint::kShaded);

@@ -38,6 +38,8 @@ Report map_frames(const Recording& recording, const Arguments& arguments, Mapper
 /// The figures of `bench`.
 Report time_stages(const Recording& recording, const Arguments& arguments);
 
+void make_folder(const std::filesystem::path& folder);
+
 /// Throws FileError if `out` cannot be written, or is one of the files to be kept.
 void check_output(const std::filesystem::path& out, const std::vector<std::filesystem::path>& kept);
 
@@ -45,6 +47,7 @@ void check_output(const std::filesystem::path& out, const std::vector<std::files
 Report write_mesh(Mesh mesh, const Arguments& arguments, const std::filesystem::path& path);
 
 /// A view of a 3-D map, or the floor plan of a 2-D one.
-Report write_picture(const Mapper& mapper, Mesh mesh, const Arguments& arguments, const std::filesystem::path& path);
+Report write_picture(const Mapper& mapper, Mesh mesh, const Arguments& arguments,
+                     const std::filesystem::path& path);
 
 }  // namespace gpblox::apps

@@ -33,11 +33,13 @@ class Carmen final : public Recording {
   Frame load(std::size_t index) const override {
     std::vector<double> values;
     std::istringstream words(scans_[index].fields);
-    for (std::string word; words >> word && parse_number(word);) values.push_back(*parse_number(word));
+    for (std::string word; words >> word && parse_number(word);)
+      values.push_back(*parse_number(word));
     const double count = values.empty() ? 0 : values[0];
     const double extra = static_cast<double>(values.size()) - 1 - count;
     if (!(count >= 2) || (extra != 3 && extra != 6 && extra != 7)) {
-      fail_at(path_, scans_[index].number, "its ranges and pose do not match its count of beams; remove the line");
+      fail_at(path_, scans_[index].number,
+              "its ranges and pose do not match its count of beams; remove the line");
     }
     const auto beams = static_cast<std::size_t>(count);
     Frame frame;
@@ -69,7 +71,8 @@ std::unique_ptr<Recording> open_carmen(const std::filesystem::path& path, const 
   std::string line;
   for (int number = 1; std::getline(lines, line); ++number) {
     const std::string_view words = trim(line);
-    if (lower_case(words.substr(0, 6)) == "flaser") scans.push_back({number, std::string(words.substr(6))});
+    if (lower_case(words.substr(0, 6)) == "flaser")
+      scans.push_back({number, std::string(words.substr(6))});
   }
   if (scans.empty()) return nullptr;
   return std::make_unique<Carmen>(path, std::move(scans), options);

@@ -19,7 +19,8 @@ PointCloud Frame::cloud() const {
 }
 
 Batch Frame::sample_with(const Mapper& mapper) const {
-  return lidar ? mapper.sample(cloud(), world_from_sensor) : mapper.sample(view(), world_from_sensor);
+  return lidar ? mapper.sample(cloud(), world_from_sensor)
+               : mapper.sample(view(), world_from_sensor);
 }
 
 Batch Frame::integrate_into(Mapper& mapper) const {
@@ -38,10 +39,12 @@ std::vector<Eigen::Vector3d> Frame::hits(std::size_t step) const {
   }
   const Camera& k = sensor.camera;
   for (std::size_t i = 0; i < depth.pixels.size(); i += step) {
-    const double z = depth.pixels[i] / (sensor.units_per_metre == 0 ? 1000 : sensor.units_per_metre);
+    const double z =
+        depth.pixels[i] / (sensor.units_per_metre == 0 ? 1000 : sensor.units_per_metre);
     if (depth.pixels[i] == 0xFFFF || z <= sensor.min_range_m || z > sensor.max_range_m) continue;
     const auto [v, u] = std::div(static_cast<int>(i), depth.width);
-    all.push_back(world_from_sensor * Eigen::Vector3d((u - k.cx) / k.fx * z, (v - k.cy) / k.fy * z, z));
+    all.push_back(world_from_sensor *
+                  Eigen::Vector3d((u - k.cx) / k.fx * z, (v - k.cy) / k.fy * z, z));
   }
   return all;
 }

@@ -15,12 +15,14 @@ std::unique_ptr<Recording> open_recording(const std::filesystem::path& input,
     throw FileError(input.string() + ": there is no such folder or file; check the path");
   }
   if (!std::filesystem::is_directory(input, ignored)) {
-    if (auto recording = open_carmen(input, decode_text(read_file(input)).value_or(""), options)) return recording;
+    if (auto recording = open_carmen(input, decode_text(read_file(input)).value_or(""), options))
+      return recording;
   }
   for (auto* open : {open_three_d_match, open_kitti}) {
     if (auto recording = open(input, options)) return recording;
   }
-  throw FileError(input.string() + ": it is not a recording in a layout that we know; see docs/datasets.md");
+  throw FileError(input.string() +
+                  ": it is not a recording in a layout that we know; see docs/datasets.md");
 }
 
 }  // namespace gpblox::apps

@@ -53,9 +53,11 @@ class ThreeDMatch final : public Recording {
     frame.world_from_sensor.matrix() = Table(stem + ".pose.txt").matrix(4, 4);
     frame.depth = read_depth_image(depths_[index]);
     for (const char* suffix : {".color.jpg", ".color.png"}) {
-      if (options_.color && is_present(stem + suffix)) frame.color = read_color_image(stem + suffix);
+      if (options_.color && is_present(stem + suffix))
+        frame.color = read_color_image(stem + suffix);
     }
-    if (options_.labels && is_present(stem + ".label.png")) frame.labels = read_label_image(stem + ".label.png");
+    if (options_.labels && is_present(stem + ".label.png"))
+      frame.labels = read_label_image(stem + ".label.png");
     return frame;
   }
 

@@ -10,7 +10,9 @@
 namespace gpblox::apps {
 namespace {
 
-bool is_whole_up_to(double value, double most) { return value >= 0 && value <= most && value == std::floor(value); }
+bool is_whole_up_to(double value, double most) {
+  return value >= 0 && value <= most && value == std::floor(value);
+}
 
 /// Where the id, red, green and blue are. A header may put them in any order.
 struct ClassColumns {
@@ -60,7 +62,8 @@ Rgb ClassTable::color(Label label) const {
   if (label == 0) return {200, 200, 200};
   // Hues a golden angle apart, so that near ids differ most, at three levels of lightness.
   const auto channel = [&](double phase) {
-    return static_cast<std::uint8_t>(135 + 18 * (label % 3) + 82 * std::cos(2.39996 * label + phase));
+    return static_cast<std::uint8_t>(135 + 18 * (label % 3) +
+                                     82 * std::cos(2.39996 * label + phase));
   };
   return {channel(0), channel(2.094), channel(4.189)};
 }
@@ -71,11 +74,13 @@ Label ClassTable::find(const std::string& name_or_number) const {
   }
   const double number = parse_number(name_or_number).value_or(-1);
   if (is_whole_up_to(number, 0xFFFF)) return static_cast<Label>(number);
-  throw InputError("there is no class '" + name_or_number + "'; give its number, or its name in --classes");
+  throw InputError("there is no class '" + name_or_number +
+                   "'; give its number, or its name in --classes");
 }
 
 ClassTable read_classes(const Table& table) {
-  if (table.rows().empty()) throw FileError(table.path().string() + ": it has no classes; write id,name on each line");
+  if (table.rows().empty())
+    throw FileError(table.path().string() + ": it has no classes; write id,name on each line");
   const std::optional<ClassColumns> named = named_class_columns(table);
   ClassTable classes;
   std::set<Label> seen;
@@ -83,19 +88,25 @@ ClassTable read_classes(const Table& table) {
     const auto whole = [&](std::size_t column, int most) {
       const double value = table.number(row, column);
       if (!is_whole_up_to(value, most)) {
-        table.fail(row, "'" + std::string(row.fields[column]) + "' must be a whole number from 0 to " + std::to_string(most));
+        table.fail(row, "'" + std::string(row.fields[column]) +
+                            "' must be a whole number from 0 to " + std::to_string(most));
       }
       return static_cast<int>(value);
     };
     if (named && row.fields.size() > table.headings().back().fields.size()) {
-      table.fail(row, "it has more values than the header; put a name with blanks or commas in quotes");
+      table.fail(row,
+                 "it has more values than the header; put a name with blanks or commas in quotes");
     }
     const ClassColumns columns = named ? *named : columns_by_count(table, row);
     const auto label = static_cast<Label>(whole(columns.id, 0xFFFF));
-    if (!seen.insert(label).second) table.fail(row, "class " + std::to_string(label) + " is listed twice");
-    if (columns.name && *columns.name < row.fields.size()) classes.names[label] = row.fields[*columns.name];
+    if (!seen.insert(label).second)
+      table.fail(row, "class " + std::to_string(label) + " is listed twice");
+    if (columns.name && *columns.name < row.fields.size())
+      classes.names[label] = row.fields[*columns.name];
     if (columns.rgb.empty()) continue;
-    const auto channel = [&](std::size_t i) { return static_cast<std::uint8_t>(whole(columns.rgb[i], 255)); };
+    const auto channel = [&](std::size_t i) {
+      return static_cast<std::uint8_t>(whole(columns.rgb[i], 255));
+    };
     classes.colors[label] = {channel(0), channel(1), channel(2)};
   }
   return classes;

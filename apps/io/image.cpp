@@ -167,7 +167,9 @@ Image<std::uint16_t> read_depth_image(const fs::path& path) {
   return PngReader(path, read_file(path)).depth();
 }
 
-Image<Label> read_label_image(const fs::path& path) { return PngReader(path, read_file(path)).labels(); }
+Image<Label> read_label_image(const fs::path& path) {
+  return PngReader(path, read_file(path)).labels();
+}
 
 Image<Rgb> read_color_image(const fs::path& path) {
   const std::string bytes = read_file(path);

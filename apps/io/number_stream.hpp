@@ -36,13 +36,15 @@ class NumberStream {
     if (rest_.size() < type.bytes) fail("it is cut short");
     std::uint64_t bits = 0;
     for (std::size_t i = 0; i < type.bytes; ++i) {
-      bits = bits << 8 | static_cast<std::uint8_t>(rest_[encoding_ == Encoding::kBigEndian ? i : type.bytes - 1 - i]);
+      bits = bits << 8 | static_cast<std::uint8_t>(
+                             rest_[encoding_ == Encoding::kBigEndian ? i : type.bytes - 1 - i]);
     }
     rest_.remove_prefix(type.bytes);
     if (type.kind == 'F') return type.bytes == 4 ? as<float>(bits) : as<double>(bits);
     const std::size_t spare = 64 - 8 * type.bytes;
-    return type.kind == 'U' ? static_cast<double>(bits)
-                            : static_cast<double>(static_cast<std::int64_t>(bits << spare) >> spare);
+    return type.kind == 'U'
+               ? static_cast<double>(bits)
+               : static_cast<double>(static_cast<std::int64_t>(bits << spare) >> spare);
   }
 
   /// A whole number below `limit`.
@@ -74,7 +76,9 @@ class NumberStream {
     const std::string_view word = rest_.substr(0, rest_.find_first_of(" \t\r\n"));
     rest_.remove_prefix(word.size());
     const std::optional<double> value = parse_number(word);
-    if (!value) fail(word.empty() ? "it is cut short" : "'" + std::string(word.substr(0, 40)) + "' is not a number");
+    if (!value)
+      fail(word.empty() ? "it is cut short"
+                        : "'" + std::string(word.substr(0, 40)) + "' is not a number");
     return *value;
   }
 

@@ -27,10 +27,10 @@ struct PlyHeader {
 
 std::optional<NumberType> ply_type(const std::string& name) {
   static const std::map<std::string, NumberType> types{
-      {"char", {'I', 1}},   {"int8", {'I', 1}},    {"uchar", {'U', 1}},  {"uint8", {'U', 1}},
-      {"short", {'I', 2}},  {"int16", {'I', 2}},   {"ushort", {'U', 2}}, {"uint16", {'U', 2}},
-      {"int", {'I', 4}},    {"int32", {'I', 4}},   {"uint", {'U', 4}},   {"uint32", {'U', 4}},
-      {"float", {'F', 4}},  {"float32", {'F', 4}}, {"double", {'F', 8}}, {"float64", {'F', 8}}};
+      {"char", {'I', 1}},  {"int8", {'I', 1}},    {"uchar", {'U', 1}},  {"uint8", {'U', 1}},
+      {"short", {'I', 2}}, {"int16", {'I', 2}},   {"ushort", {'U', 2}}, {"uint16", {'U', 2}},
+      {"int", {'I', 4}},   {"int32", {'I', 4}},   {"uint", {'U', 4}},   {"uint32", {'U', 4}},
+      {"float", {'F', 4}}, {"float32", {'F', 4}}, {"double", {'F', 8}}, {"float64", {'F', 8}}};
   const auto found = types.find(name);
   return found == types.end() ? std::nullopt : std::optional(found->second);
 }
@@ -46,7 +46,8 @@ bool parse_ply_line(const std::string& line, PlyHeader& header) {
     if (value == "binary_big_endian") header.encoding = NumberStream::Encoding::kBigEndian;
     return header.encoding.has_value();
   }
-  if (key == "element") return !(words >> header.elements.emplace_back(Element{value, 0, {}}).count).fail();
+  if (key == "element")
+    return !(words >> header.elements.emplace_back(Element{value, 0, {}}).count).fail();
   if (key != "property") return true;
   Property property{};
   if (value == "list") {
@@ -74,7 +75,8 @@ void read_ply_record(const Element& element, NumberStream& in, Geometry& out) {
           in.next(property.type);
           continue;
         }
-        const auto corner = in.next_index(property.type, static_cast<double>(out.points.size()), "a face's vertex");
+        const auto corner =
+            in.next_index(property.type, static_cast<double>(out.points.size()), "a face's vertex");
         fan = {i == 0 ? corner : fan[0], fan[2], corner};
         if (i >= 2) out.triangles.push_back(fan);
       }
@@ -83,7 +85,8 @@ void read_ply_record(const Element& element, NumberStream& in, Geometry& out) {
       out.labels.back() = static_cast<Label>(in.next_index(property.type, 65536, "a label"));
     } else {
       const double value = in.next(property.type);
-      if (is_vertex && (name == "x" || name == "y" || name == "z")) out.points.back()[name[0] - 'x'] = value;
+      if (is_vertex && (name == "x" || name == "y" || name == "z"))
+        out.points.back()[name[0] - 'x'] = value;
     }
   }
 }
@@ -92,14 +95,16 @@ void read_ply_record(const Element& element, NumberStream& in, Geometry& out) {
 
 Geometry parse_ply(const std::filesystem::path& path, std::string_view bytes) {
   const std::size_t end = bytes.find('\n', bytes.find("\nend_header") + 1);
-  if (bytes.substr(0, 3) != "ply" || bytes.find("\nend_header") == std::string_view::npos || end == std::string_view::npos) {
+  if (bytes.substr(0, 3) != "ply" || bytes.find("\nend_header") == std::string_view::npos ||
+      end == std::string_view::npos) {
     throw FileError(path.string() + ": it is not a PLY file; export the mesh or cloud as one");
   }
   PlyHeader header;
   std::istringstream lines(std::string(bytes.substr(0, end)));
   std::string line;
   for (int number = 1; std::getline(lines, line); ++number) {
-    if (!parse_ply_line(line, header)) fail_at(path, number, "this is not a PLY header line that we know");
+    if (!parse_ply_line(line, header))
+      fail_at(path, number, "this is not a PLY header line that we know");
   }
   if (!header.encoding) fail_at(path, 2, "the header has no format line");
 
@@ -107,10 +112,13 @@ Geometry parse_ply(const std::filesystem::path& path, std::string_view bytes) {
   Geometry geometry;
   for (const Element& element : header.elements) {
     const auto has = [&](const char* name) {
-      return std::any_of(element.properties.begin(), element.properties.end(), [&](auto& p) { return p.name == name; });
+      return std::any_of(element.properties.begin(), element.properties.end(),
+                         [&](auto& p) { return p.name == name; });
     };
-    if (element.name == "vertex" && !(has("x") && has("y") && has("z"))) in.fail("its vertices lack x, y or z");
-    for (std::uint64_t i = 0; i < element.count && !element.properties.empty(); ++i) read_ply_record(element, in, geometry);
+    if (element.name == "vertex" && !(has("x") && has("y") && has("z")))
+      in.fail("its vertices lack x, y or z");
+    for (std::uint64_t i = 0; i < element.count && !element.properties.empty(); ++i)
+      read_ply_record(element, in, geometry);
   }
   if (!geometry.labels.empty()) geometry.labels.resize(geometry.points.size());
   return geometry;

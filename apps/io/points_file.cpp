@@ -56,7 +56,8 @@ std::vector<Eigen::Vector3d> read_points(const Table& table, int dimensions) {
     table.fail(table.headings().front(), "there are no points; write one x,y,z per line");
   }
   Columns columns = named.value_or(Columns());
-  if (!named && dimensions == 2 && !table.rows().empty() && table.rows()[0].fields.size() == 2) columns.count = 2;
+  if (!named && dimensions == 2 && !table.rows().empty() && table.rows()[0].fields.size() == 2)
+    columns.count = 2;
   std::vector<Eigen::Vector3d> points;
   points.reserve(table.rows().size());
   for (const Table::Row& row : table.rows()) {
@@ -66,7 +67,8 @@ std::vector<Eigen::Vector3d> read_points(const Table& table, int dimensions) {
                           "; name every column in a header line, and use decimal points");
     }
     const auto [x, y, z] = columns.xyz;
-    points.push_back({table.number(row, x), table.number(row, y), dimensions == 2 ? 0 : table.number(row, z)});
+    points.push_back(
+        {table.number(row, x), table.number(row, y), dimensions == 2 ? 0 : table.number(row, z)});
   }
   return points;
 }

@@ -33,7 +33,8 @@ ClassSurface::ClassSurface(host::Map& map, host::Label label) {
     const host::ClassEvidence* best = classes.best(i);
     const kernels::Prediction& at = geometry[i];
     const Vector3d gradient(at.gradient.x, at.gradient.y, at.gradient.z);
-    if (best == nullptr || best->label != label || std::abs(at.mean) > 0.6 || gradient.norm() < 0.3) continue;
+    if (best == nullptr || best->label != label || std::abs(at.mean) > 0.6 || gradient.norm() < 0.3)
+      continue;
     const Vector3d normal = gradient.normalized();
     const Vector3d centre = Vector3d(points[i].x, points[i].y, points[i].z) - at.mean * normal;
     discs_.push_back({centre, normal});
@@ -52,13 +53,16 @@ std::optional<Vector3d> ClassSurface::offset_to(const Vector3d& position) const 
     Vector3d position;
     Vector3d best = Vector3d::Constant(HUGE_VAL);
 
-    double minimumOnVolume(const Eigen::AlignedBox3d& box) const { return box.squaredExteriorDistance(position); }
+    double minimumOnVolume(const Eigen::AlignedBox3d& box) const {
+      return box.squaredExteriorDistance(position);
+    }
 
     double minimumOnObject(int number) {
       const Disc& disc = discs[static_cast<std::size_t>(number)];
       const Vector3d from_centre = position - disc.centre;
       const Vector3d aside = from_centre - disc.normal * disc.normal.dot(from_centre);
-      const Vector3d offset = from_centre - aside * (kDiscRadius / std::max(aside.norm(), kDiscRadius));
+      const Vector3d offset =
+          from_centre - aside * (kDiscRadius / std::max(aside.norm(), kDiscRadius));
       if (offset.squaredNorm() < best.squaredNorm()) best = offset;
       return offset.squaredNorm();
     }

@@ -89,6 +89,7 @@ void visit_saved(AnyConfig& config, Visit visit) {
   visit("class_noise_floor_voxels", config.class_noise_floor_voxels, Reals{0, 100});
   visit("variance", config.variance, Choices{{"calibrated", "posterior"}});
   visit("variance_scale", config.variance_scale, Reals{1e-3, 1e6});
+  visit("sensor_noise_m", config.sensor_noise_m, Reals{0, 10});
   visit("min_deviation_voxels", config.min_deviation_voxels, Reals{0, 100});
   visit("max_leaf_points", config.max_leaf_points, Integers{1, 1000});
   visit("leaf_overlap", config.leaf_overlap, Reals{1, 3});

@@ -86,7 +86,8 @@ kernels::GridPose grid_pose_of(const Eigen::Isometry3d& world_from_sensor, doubl
 
 void check_range(double min_m, double max_m, double voxel_m) {
   if (min_m >= 0 && min_m < max_m && max_m <= kMaxRangeVoxels * voxel_m) return;
-  reject("the range is ", min_m, " to ", max_m, " m; it must rise, and lie between 0 and ", kMaxRangeVoxels * voxel_m, " m");
+  reject("the range is ", min_m, " to ", max_m, " m; it must rise, and lie between 0 and ",
+         kMaxRangeVoxels * voxel_m, " m");
 }
 
 template <class Job>
@@ -131,19 +132,23 @@ kernels::DepthJob job_of(const DepthFrame& frame, const Eigen::Isometry3d& world
   job.max_depth = static_cast<float>(frame.max_range_m * scale);
 
   set_rule(config, job);
-  job.tile_bits = job.rule == kernels::TrainingRule::kPaper ? 0 : tile_bits_for(frame, job.depth, voxel_m);
+  job.tile_bits =
+      job.rule == kernels::TrainingRule::kPaper ? 0 : tile_bits_for(frame, job.depth, voxel_m);
   job.voxel_m = static_cast<float>(voxel_m);
   return job;
 }
 
-kernels::CloudJob job_of(const PointCloud& cloud, const Eigen::Isometry3d& world_from_sensor, const Config& config) {
+kernels::CloudJob job_of(const PointCloud& cloud, const Eigen::Isometry3d& world_from_sensor,
+                         const Config& config) {
   const double voxel_m = config.voxel_size_m;
   if (cloud.size > kMaxCloudPoints) {
-    reject("the cloud has ", cloud.size, " points, above the limit of ", kMaxCloudPoints, "; split it");
+    reject("the cloud has ", cloud.size, " points, above the limit of ", kMaxCloudPoints,
+           "; split it");
   }
   if (cloud.points == nullptr && cloud.size > 0) reject("the cloud has no data");
   if (cloud.stride_bytes < 3 * sizeof(float) || cloud.stride_bytes % sizeof(float) != 0) {
-    reject("the cloud's stride is ", cloud.stride_bytes, " bytes; it must be at least 12 and a multiple of 4");
+    reject("the cloud's stride is ", cloud.stride_bytes,
+           " bytes; it must be at least 12 and a multiple of 4");
   }
   check_range(cloud.min_range_m, cloud.max_range_m, voxel_m);
 
@@ -158,6 +163,9 @@ kernels::CloudJob job_of(const PointCloud& cloud, const Eigen::Isometry3d& world
   job.planar = config.dimensions == 2;
   if (job.planar) job.pose.position.z = static_cast<float>(job.pose.origin.z = 0);
   set_rule(config, job);
+  // Scans cover far more surface than depth images do, so in 3-D they train a thinner shell.
+  const float shell = static_cast<float>(job.reach) + (job.planar ? 0.5F : 0.05F);
+  job.band = job.rule == kernels::TrainingRule::kPaper ? HUGE_VALF : std::max(shell, 0.9F);
   return job;
 }
 

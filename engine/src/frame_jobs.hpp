@@ -13,6 +13,7 @@ namespace gpblox {
 kernels::DepthJob job_of(const DepthFrame& frame, const Eigen::Isometry3d& world_from_sensor,
                          const Config& config);
 
-kernels::CloudJob job_of(const PointCloud& cloud, const Eigen::Isometry3d& world_from_sensor, const Config& config);
+kernels::CloudJob job_of(const PointCloud& cloud, const Eigen::Isometry3d& world_from_sensor,
+                         const Config& config);
 
 }  // namespace gpblox

@@ -8,6 +8,7 @@
 #include "engine/src/settings.hpp"
 #include "gpblox/file.hpp"
 #include "host/codec.hpp"
+#include "host/sums.hpp"
 
 namespace gpblox {
 namespace {
@@ -21,6 +22,21 @@ const Config& validated(const Config& config) {
 
 std::size_t Batch::points() const { return data_->statistics.geometry.cells.size(); }
 ReturnCounts Batch::returns() const { return data_->returns; }
+
+Batch Batch::scaled(double factor) const {
+  if (!(factor >= 1e-4 && factor <= 1e4))
+    throw InputError("a batch's factor must be from 0.0001 to 10000");
+  if (factor == 1) return *this;
+  auto data = std::make_shared<Data>(*data_);
+  data->statistics = host::scaled(std::move(data->statistics), factor);
+  return Batch(std::move(data));
+}
+
+Batch Batch::inverse() const {
+  auto data = std::make_shared<Data>(*data_);
+  data->statistics = host::negated(std::move(data->statistics));
+  return Batch(std::move(data));
+}
 
 Mapper::State::State(const Config& wanted)
     : config(validated(wanted)),
@@ -46,7 +62,8 @@ Batch Mapper::State::sample(const Job& job, std::int64_t returns, bool on_device
   data->dimensions = config.dimensions;
   const auto [used, out_of_range] = run([&] {
     if (on_device && !on_gpu()) {
-      throw InputError("the frame is in device memory, but the back end is the CPU; pass a host copy");
+      throw InputError(
+          "the frame is in device memory, but the back end is the CPU; pass a host copy");
     }
     return backend->sample(job, data->statistics);
   });
@@ -54,10 +71,19 @@ Batch Mapper::State::sample(const Job& job, std::int64_t returns, bool on_device
   return Batch(std::move(data));
 }
 
+const kernels::Statistics& Mapper::State::statistics_of(const Batch& batch) const {
+  if (batch.data_->voxel_size_m != config.voxel_size_m ||
+      batch.data_->dimensions != config.dimensions) {
+    throw InputError("the batch was sampled for another grid; sample it with this map");
+  }
+  return batch.data_->statistics;
+}
+
 void Mapper::State::add(const kernels::Statistics& statistics) {
-  const std::lock_guard lock(mutex);
-  map.add(statistics);
-  class_surfaces.clear();
+  run([&] {
+    map.add(statistics);
+    class_surfaces.clear();
+  });
 }
 
 kernels::Statistics Mapper::State::snapshot() {
@@ -99,12 +125,7 @@ Batch Mapper::sample(const PointCloud& cloud, const Eigen::Isometry3d& world_fro
   return state_->sample(job, job.size(), job.points.on_device);
 }
 
-void Mapper::add(const Batch& batch) {
-  if (batch.data_->voxel_size_m != config().voxel_size_m || batch.data_->dimensions != config().dimensions) {
-    throw InputError("the batch was sampled for another grid; sample it with this map");
-  }
-  state_->add(batch.data_->statistics);
-}
+void Mapper::add(const Batch& batch) { state_->add(state_->statistics_of(batch)); }
 
 void Mapper::merge(const Mapper& other) {
   require_same_model(config(), other.config());

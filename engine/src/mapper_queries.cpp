@@ -16,14 +16,18 @@ std::vector<Double3> in_voxels(const Points& points_m, const Config& config) {
   std::vector<Double3> positions;
   positions.reserve(points_m.size());
   for (const Eigen::Vector3d& point : points_m) {
-    positions.push_back(Double3{point.x(), point.y(), config.dimensions == 2 ? 0 : point.z()} * scale);
+    positions.push_back(Double3{point.x(), point.y(), config.dimensions == 2 ? 0 : point.z()} *
+                        scale);
   }
   return positions;
 }
 
-Moment moment_of(const QueryOptions& options) { return options.variance ? Moment::kVariance : Moment::kMean; }
+Moment moment_of(const QueryOptions& options) {
+  return options.variance ? Moment::kVariance : Moment::kMean;
+}
 
-std::vector<Prediction> predict(host::Map& map, const std::vector<Double3>& positions, Moment moment) {
+std::vector<Prediction> predict(host::Map& map, const std::vector<Double3>& positions,
+                                Moment moment) {
   std::vector<Prediction> posterior(positions.size());
   map.geometry().predict(positions, moment, posterior);
   return posterior;
@@ -60,7 +64,8 @@ std::vector<Answer> Mapper::query(Points points_m, const QueryOptions& options) 
   });
 }
 
-void Mapper::query_to_device(Points points_m, DeviceAnswer* answers, const QueryOptions& options) const {
+void Mapper::query_to_device(Points points_m, DeviceAnswer* answers,
+                             const QueryOptions& options) const {
   static_assert(sizeof(DeviceAnswer) == sizeof(kernels::Reading));
   const auto positions = in_voxels(points_m, config());
   state_->run([&] {
@@ -81,7 +86,8 @@ std::vector<std::vector<ClassProbability>> Mapper::class_probabilities(Points po
     for (const host::ClassEvidence& one : classes.at(i)) {
       all[i].push_back({one.label, static_cast<float>(one.probability)});
     }
-    std::stable_sort(all[i].begin(), all[i].end(), [](auto a, auto b) { return a.probability > b.probability; });
+    std::stable_sort(all[i].begin(), all[i].end(),
+                     [](auto a, auto b) { return a.probability > b.probability; });
   }
   return all;
 }
@@ -90,7 +96,8 @@ std::vector<Answer> Mapper::distance_to_class(Label label, Points points_m) cons
   std::vector<Answer> answers = query(points_m);
   const auto positions = in_voxels(points_m, config());
   state_->run([&] {
-    const ClassSurface& surface = state_->class_surfaces.try_emplace(label, state_->map, label).first->second;
+    const ClassSurface& surface =
+        state_->class_surfaces.try_emplace(label, state_->map, label).first->second;
     for (std::size_t i = 0; i < answers.size(); ++i) {
       if (label != 0 && answers[i].label == label) continue;
       answers[i] = {NAN, NAN, Eigen::Vector3f::Constant(NAN), NAN, 0};

@@ -40,6 +40,8 @@ struct Mapper::State {
   template <class Job>
   Batch sample(const Job& job, std::int64_t returns, bool on_device);
 
+  /// Throws InputError if the batch is for another grid.
+  const kernels::Statistics& statistics_of(const Batch& batch) const;
   void add(const kernels::Statistics& statistics);
   kernels::Statistics snapshot();
 

@@ -18,10 +18,12 @@ void append(std::string& out, const Values&... values) {
   (out.append(reinterpret_cast<const char*>(&values), sizeof values), ...);
 }
 
-std::string header(const Mesh& mesh, bool doubles, const std::map<Label, std::string>& class_names) {
+std::string header(const Mesh& mesh, bool doubles,
+                   const std::map<Label, std::string>& class_names) {
   std::string text = "ply\nformat binary_little_endian 1.0\ncomment made by gpblox\n";
   for (auto [label, name] : class_names) {
-    std::replace_if(name.begin(), name.end(), [](char c) { return c == '\n' || c == '\r'; }, ' ');
+    std::replace_if(
+        name.begin(), name.end(), [](char c) { return c == '\n' || c == '\r'; }, ' ');
     text += "comment class " + std::to_string(label) + " " + name + "\n";
   }
   text += "element vertex " + std::to_string(mesh.vertices.size()) + "\n";
@@ -34,14 +36,16 @@ std::string header(const Mesh& mesh, bool doubles, const std::map<Label, std::st
   text += "element face " + std::to_string(mesh.triangles.size()) + "\n";
   text += "property list uchar int vertex_indices\n";
   if (!mesh.segments.empty()) {
-    text += "element edge " + std::to_string(mesh.segments.size()) + "\nproperty int vertex1\nproperty int vertex2\n";
+    text += "element edge " + std::to_string(mesh.segments.size()) +
+            "\nproperty int vertex1\nproperty int vertex2\n";
   }
   return text + "end_header\n";
 }
 
 }  // namespace
 
-void save_ply(const Mesh& mesh, const std::filesystem::path& path, const std::map<Label, std::string>& class_names) {
+void save_ply(const Mesh& mesh, const std::filesystem::path& path,
+              const std::map<Label, std::string>& class_names) {
   const bool far = std::any_of(mesh.vertices.begin(), mesh.vertices.end(), [](const Vertex& v) {
     return v.position_m.cwiseAbs().maxCoeff() > kMaxFloatCoordinateM;
   });

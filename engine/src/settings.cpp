@@ -29,23 +29,25 @@ kernels::Model model_of(const Config& config) {
 }
 
 kernels::Calibration calibration_of(const Config& config) {
-  const auto voxel_m = static_cast<float>(config.voxel_size_m);
-  const auto scale = static_cast<float>(config.variance_scale);
-  if (config.variance == Variance::kPosterior) return {voxel_m, scale, 0, 0, 0};
-  return {voxel_m, 0, scale, 0, scale * squared(config.min_deviation_voxels)};
+  return {static_cast<float>(config.voxel_size_m), config.variance == Variance::kCalibrated,
+          static_cast<float>(config.variance_scale), squared(config.min_deviation_voxels)};
 }
 
 host::MapSettings map_settings_of(const Config& config) {
   const auto layer = [&](double noise, double noise_floor) {
-    const host::ObservationModel observations{
-        static_cast<float>(config.prior_mean_voxels), squared(noise), squared(noise_floor),
-        static_cast<float>(config.band_voxels), static_cast<float>(config.min_weight),
-        static_cast<float>(config.free_space_gain)};
+    const host::ObservationModel observations{static_cast<float>(config.prior_mean_voxels),
+                                              squared(noise),
+                                              squared(noise_floor),
+                                              static_cast<float>(config.band_voxels),
+                                              static_cast<float>(config.min_weight),
+                                              static_cast<float>(config.free_space_gain),
+                                              squared(config.sensor_noise_m / config.voxel_size_m)};
     return host::LayerSettings{observations, shape_of(config)};
   };
   return {layer(config.noise_voxels, config.noise_floor_voxels),
           layer(config.class_noise_voxels, config.class_noise_floor_voxels),
-          policy_of(config.execution.leaf_update), static_cast<std::size_t>(config.execution.cache_mib) << 20};
+          policy_of(config.execution.leaf_update),
+          static_cast<std::size_t>(config.execution.cache_mib) << 20};
 }
 
 }  // namespace gpblox

@@ -31,7 +31,9 @@ void for_each_in_order(std::size_t count, const Work& work) {
 class CpuBackend final : public Backend {
  public:
   explicit CpuBackend(const Model& model)
-      : prior_(model.prior), table_(covariance_table(model.prior, model.extent)) {}
+      : prior_(model.prior),
+        table_(covariance_table(model.prior, model.extent)),
+        fits_(fit_covariances(model, table_)) {}
 
   std::string name() const override { return "cpu"; }
 
@@ -45,15 +47,11 @@ class CpuBackend final : public Backend {
 
   int solve(const LeafJobs& jobs, Moment moment) override {
     make_tasks(jobs);
-    std::sort(tasks_.begin(), tasks_.end(), [](const LeafTask& a, const LeafTask& b) {
-      return a.points.size() > b.points.size();
-    });
-    const auto lanes = static_cast<std::size_t>(group_size());
+    form_groups();
     std::atomic<int> retries{0};
-    for_each_in_order(divide_up(tasks_.size(), lanes), [&](std::size_t index) {
-      const std::size_t first = index * lanes;
-      const Span<const LeafTask> group(&tasks_[first], std::min(lanes, tasks_.size() - first));
-      const std::uint32_t failed = solve_group(group, table_.data(), 0, moment, scratch_.local());
+    for_each_in_order(groups_.size(), [&](std::size_t index) {
+      const Span<const LeafTask> group = groups_[index];
+      const std::uint32_t failed = solve_group(group, 0, moment, scratch_.local());
       for_each_bit(failed, [&](int lane) {
         retries += solve_with_jitter(group[static_cast<std::size_t>(lane)], moment);
       });
@@ -100,15 +98,31 @@ class CpuBackend final : public Backend {
     }
     tasks_.clear();
     for (const LeafJob& job : jobs.leaves) {
-      tasks_.push_back(
-          {jobs.points.subspan(job.first, static_cast<std::size_t>(job.size)), &slots_[job.slot]});
+      tasks_.push_back({jobs.points.subspan(job.first, static_cast<std::size_t>(job.size)),
+                        &slots_[job.slot], &fits_[static_cast<std::size_t>(job.extent)]});
+    }
+  }
+
+  /// Leaves of like size and fit go together, the largest of each fit first.
+  void form_groups() {
+    const auto key = [](const LeafTask& task) {
+      return std::pair(task.fit->terms, task.points.size());
+    };
+    std::sort(tasks_.begin(), tasks_.end(),
+              [&](const LeafTask& a, const LeafTask& b) { return key(a) > key(b); });
+    groups_.clear();
+    const auto lanes = static_cast<std::size_t>(group_size());
+    for (std::size_t first = 0, end = 0; first < tasks_.size(); first = end) {
+      while (end < std::min(first + lanes, tasks_.size()) &&
+             tasks_[end].fit->terms == tasks_[first].fit->terms)
+        ++end;
+      groups_.emplace_back(&tasks_[first], end - first);
     }
   }
 
   int solve_with_jitter(const LeafTask& task, Moment moment) {
     for (int retry = 1; retry <= kMaxRetries; ++retry) {
-      if (solve_group({&task, 1}, table_.data(), jitter(prior_, retry), moment, scratch_.local()) ==
-          0) {
+      if (solve_group({&task, 1}, jitter(prior_, retry), moment, scratch_.local()) == 0) {
         return retry;
       }
     }
@@ -133,6 +147,7 @@ class CpuBackend final : public Backend {
 
   Prior prior_;
   std::vector<float> table_;
+  std::vector<CovarianceFit> fits_;
   std::vector<LeafState> slots_;
   DepthSampler depth_sampler_;
   CloudSampler cloud_sampler_;
@@ -140,6 +155,7 @@ class CpuBackend final : public Backend {
   // Kept between calls for their memory only.
   tbb::enumerable_thread_specific<std::vector<float>> scratch_;
   std::vector<LeafTask> tasks_;
+  std::vector<Span<const LeafTask>> groups_;
   std::vector<std::uint32_t> order_;
   std::vector<std::uint32_t> ends_;
   std::vector<Slot> used_;

@@ -1,37 +1,92 @@
+// The steps of kernels/sampling/cloud_plan.hpp, compiled once per SIMD target.
 #include "kernels/cpu/cloud_sampler.hpp"
 
 #include <tbb/parallel_for.h>
+#include <tbb/parallel_invoke.h>
 
 #include <cstring>
-#include <utility>
 
-namespace gpblox::kernels::cpu {
-namespace {
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/cpu/cloud_sampler.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
 
+HWY_BEFORE_NAMESPACE();
+namespace gpblox::kernels::cpu::HWY_NAMESPACE {
+
+/// `work` is a copy, which cannot alias the arrays.
 template <int kStep>
-void run_step(const CloudStamps& work) {
-  tbb::parallel_for(tbb::blocked_range<int>(0, cloud_items<kStep>(work), 128), [&work](auto range) {
-    const CloudStamps local = work;  // A copy cannot alias the arrays.
-    for (int item = range.begin(); item < range.end(); ++item) run_cloud_item<kStep>(local, item);
+HWY_FLATTEN void run_items(const CloudStamps work, int first, int end) {
+  for (int item = first; item < end; ++item) run_cloud_item<kStep>(work, item);
+}
+
+void run_cloud_step(const CloudStamps& work, int step, int first, int end) {
+  constexpr std::array kSteps{run_items<1>, run_items<2>, run_items<3>,
+                              run_items<4>, run_items<5>, run_items<6>};
+  static_assert(kSteps.size() == kCloudSteps);
+  kSteps[static_cast<std::size_t>(step - 1)](work, first, end);
+}
+
+/// All 64 points of a block at once, a sheet of 16 at a time.
+void sum_stamps(const CloudStamps& work, int place, ObservedBlock& out) {
+  const CloudJob job = work.cloud.job;
+  constexpr int kSheet = kBlockSide * kBlockSide;
+  int weight[kBlockPoints] = {};
+  int distance[kBlockPoints] = {};
+  int nearest_label[kBlockPoints] = {};
+  int nearest_distance[kBlockPoints] = {};
+  for (int next = work.first_stamp(place); next >= 0; next = work.stamps[next].next) {
+    const Stamp stamp = work.stamps[next];
+    for (int z = max<int>(stamp.low_z, 0); z < min(stamp.low_z + stamp_height(job), kBlockSide);
+         ++z) {
+      for (int bit = z * kSheet; bit < (z + 1) * kSheet; ++bit) {
+        StampSums sums{weight[bit], distance[bit], nearest_label[bit], nearest_distance[bit]};
+        sums.add(job, stamp, offset_of(bit));
+        weight[bit] = sums.weight;
+        distance[bit] = sums.distance;
+        nearest_label[bit] = sums.nearest_label;
+        nearest_distance[bit] = sums.nearest_distance;
+      }
+    }
+  }
+  Mask mask = 0;
+  for (int bit = 0; bit < kBlockPoints; ++bit)
+    mask |= static_cast<Mask>(StampSums{weight[bit]}.is_observed(job)) << bit;
+  Sample* sample = out.samples.data();
+  for_each_bit(mask, [&](int bit) {
+    *sample++ =
+        StampSums{weight[bit], distance[bit], nearest_label[bit], nearest_distance[bit]}.sample(
+            job);
   });
+  out.mask = mask;
 }
 
-template <int... kSteps>
-void run_steps(const CloudStamps& work, std::integer_sequence<int, kSteps...> /*steps*/) {
-  (run_step<kSteps + 1>(work), ...);
-}
+}  // namespace gpblox::kernels::cpu::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
 
-}  // namespace
+#if HWY_ONCE
+namespace gpblox::kernels::cpu {
+
+HWY_EXPORT(run_cloud_step);
+HWY_EXPORT(sum_stamps);
 
 ReturnTally CloudSampler::sample(const CloudJob& job, Statistics& out) {
+  plan_.expect(job);
   for (;;) {
     const CloudPlan::Sizes sizes = plan_.sizes(job);
-    if (memory_.size() < sizes.words) memory_.resize(sizes.words + sizes.words / 8);
-    std::fill_n(memory_.begin(), sizes.zeroed_words, 0);
-    const CloudStamps work = plan_.lay_out(job, memory_.data());
-    run_steps(work, std::make_integer_sequence<int, kCloudSteps>());
+    if (words_ < sizes.words) {
+      words_ = sizes.words + sizes.words / 4;
+      memory_.reset(new std::uint64_t[words_]);  // Uninitialised, as much of it is never touched.
+    }
+    std::fill_n(memory_.get(), sizes.zeroed_words, 0);
+    const CloudStamps work = plan_.lay_out(job, memory_.get());
+    for (int step = 1; step <= kCloudSteps; ++step) {
+      tbb::parallel_for(tbb::blocked_range<int>(0, cloud_items(work, step), 128), [&](auto range) {
+        HWY_DYNAMIC_DISPATCH(run_cloud_step)(work, step, range.begin(), range.end());
+      });
+    }
     CloudOutcome outcome{};
-    std::memcpy(&outcome, memory_.data(), sizeof outcome);
+    std::memcpy(&outcome, memory_.get(), sizeof outcome);
     if (plan_.accept(outcome)) {
       collect(work, out);
       return CloudPlan::tally(job, outcome);
@@ -40,34 +95,24 @@ ReturnTally CloudSampler::sample(const CloudJob& job, Statistics& out) {
 }
 
 void CloudSampler::collect(const CloudStamps& work, Statistics& out) {
-  const BlockTable& table = work.points.table;
-  samples_.resize(*work.points.total);
-  masks_.resize(static_cast<std::size_t>(table.size()));
-  tbb::parallel_for(0, table.size(), [&](int number) {
-    const int place = table.place_of(number);
-    Sample* next = samples_.data() + work.points.first[place];
-    Mask observed = 0;
-    for_each_bit(table.mask(place), [&](int bit) {
-      *next = work.sample_at(place, bit);
-      if (next->weight == 0) return;
-      ++next;
-      observed |= only(bit);
+  const auto count = static_cast<std::size_t>(work.blocks.size());
+  if (observed_.size() < count) observed_.resize(count + count / 4);
+  const auto surface = [&] {
+    tbb::parallel_for(std::size_t{0}, count, [&](std::size_t i) {
+      const int place = work.blocks.place_of(static_cast<int>(i));
+      observed_[i].key = work.blocks.block(place).key;
+      HWY_DYNAMIC_DISPATCH(sum_stamps)(work, place, observed_[i]);
     });
-    masks_[static_cast<std::size_t>(number)] = observed;
-  });
-
-  std::size_t count = 0;
-  for (const Mask mask : masks_) count += static_cast<std::size_t>(count_bits(mask));
-  BatchBuilder builder(out, count, {false, work.cloud.job.labels.data != nullptr, work.cloud.job.truncation});
-  for (int number = 0; number < table.size(); ++number) {
-    const int place = table.place_of(number);
-    const BlockMask block{table.block(place).key, masks_[static_cast<std::size_t>(number)]};
-    if (block.mask != 0) builder.add(block, samples_.data() + work.points.first[place]);
-  }
-  for (int number = 0; number < work.free_cells.size(); ++number) {
-    const BlockMask block = work.free_block(number);
-    if (block.mask != 0) add_free_block(out.free_space, block, {kRayCrossingWeight});
-  }
+    build_batch({observed_.data(), count}, contents_of(work.cloud.job), out);
+  };
+  const auto free_space = [&] {
+    for (int number = 0; number < work.free_cells.size(); ++number) {
+      const BlockMask block = work.free_block(number);
+      if (block.mask != 0) add_free_block(out.free_space, block, {kRayCrossingWeight});
+    }
+  };
+  tbb::parallel_invoke(surface, free_space);
 }
 
 }  // namespace gpblox::kernels::cpu
+#endif

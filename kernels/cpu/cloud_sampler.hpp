@@ -1,7 +1,9 @@
 #pragma once
 
+#include <memory>
 #include <vector>
 
+#include "kernels/cpu/observed_block.hpp"
 #include "kernels/sampling/cloud_plan.hpp"
 
 namespace gpblox::kernels::cpu {
@@ -15,9 +17,9 @@ class CloudSampler {
   void collect(const CloudStamps& work, Statistics& out);
 
   CloudPlan plan_;
-  std::vector<std::uint64_t> memory_;
-  std::vector<Sample> samples_;
-  std::vector<Mask> masks_;
+  std::unique_ptr<std::uint64_t[]> memory_;
+  std::size_t words_ = 0;
+  std::vector<ObservedBlock> observed_;
 };
 
 }  // namespace gpblox::kernels::cpu

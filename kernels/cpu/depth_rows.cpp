@@ -195,6 +195,7 @@ void observe_block(const DepthJob& shared_job, const Tiles& tiles, BlockMask blo
     kept += static_cast<std::size_t>(seen[i].weight > 0);
     mask |= static_cast<Mask>(seen[i].weight > 0) << bits[i];
   }
+  out.key = block.key;
   out.mask = mask;
 }
 

@@ -5,6 +5,7 @@
 #include <array>
 #include <vector>
 
+#include "kernels/cpu/observed_block.hpp"
 #include "kernels/sampling/free_space.hpp"
 
 namespace gpblox::kernels::cpu {
@@ -26,12 +27,6 @@ ReturnTally average_tiles(const DepthJob& job, int row, Tiles& tiles);
 
 /// Fills a row of planes, and appends the grid points that they hit.
 void fit_planes(const DepthJob& job, int row, Tiles& tiles, std::vector<BlockMask>& hits);
-
-/// The points of a block that a frame observed, packed in order.
-struct ObservedBlock {
-  Mask mask;
-  std::array<Sample, kBlockPoints> samples;
-};
 
 void observe_block(const DepthJob& job, const Tiles& tiles, BlockMask block, ObservedBlock& out);
 

@@ -91,13 +91,7 @@ void DepthSampler::sample_surface(const DepthJob& job, Statistics& out) {
     }
   });
 
-  int points = 0;
-  for (std::size_t i = 0; i < blocks.size(); ++i) points += count_bits(observed_[i].mask);
-  BatchBuilder builder(out, static_cast<std::size_t>(points), contents_of(job));
-  for (std::size_t i = 0; i < blocks.size(); ++i) {
-    if (observed_[i].mask != 0)
-      builder.add({blocks[i].key, observed_[i].mask}, observed_[i].samples.data());
-  }
+  build_batch({observed_.data(), blocks.size()}, contents_of(job), out);
 }
 
 void DepthSampler::sample_free_space(const DepthJob& job, BlockList<Crossings>& out) {

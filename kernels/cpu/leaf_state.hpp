@@ -14,18 +14,28 @@ constexpr int kMaxLanes = 16;
 /// of the first point.
 class LeafWeights {
  public:
-  /// Takes the positions, and zeroes the weights.
-  void reset(Span<const TrainingPoint> points) {
+  /// Takes the positions, and leaves the weights for the caller to set.
+  GPBLOX_PORTABLE void reset(Span<const TrainingPoint> points) {
     size_ = static_cast<int>(points.size());
     stride_ = round_up<std::size_t>(points.size(), kMaxLanes);
-    data_.resize(5 * stride_);
-    for (std::size_t i = 0; i < stride_; ++i) {
-      const TrainingPoint& point = points[i < points.size() ? i : 0];
-      data_[i] = point.x;
-      data_[stride_ + i] = point.y;
-      data_[2 * stride_ + i] = point.z;
-      data_[3 * stride_ + i] = 0;
-      data_[4 * stride_ + i] = point.scatter;
+    if (data_.size() < 5 * stride_) data_ = std::vector<float>(5 * stride_);
+    float* x = data_.data();
+    float* y = x + stride_;
+    float* z = y + stride_;
+    float* scatter = z + 2 * stride_;
+    GPBLOX_INDEPENDENT
+    for (std::size_t i = 0; i < points.size(); ++i) {
+      const Int3 position = points[i].position();
+      x[i] = static_cast<float>(position.x);
+      y[i] = static_cast<float>(position.y);
+      z[i] = static_cast<float>(position.z);
+      scatter[i] = points[i].scatter;
+    }
+    for (std::size_t i = points.size(); i < stride_; ++i) {
+      x[i] = x[0];
+      y[i] = y[0];
+      z[i] = z[0];
+      alpha()[i] = 0;
     }
   }
 

@@ -75,46 +75,71 @@ class System {
   Vectors base_{nullptr};
 };
 
-void load(Span<const LeafTask> group, float jitter, const System& system) {
+/// See unpack_position().
+template <int kShift, class Ints>
+HWY_INLINE V coordinate(Ints packed) {
+  const hn::RebindToSigned<Floats> ints;
+  const Ints byte = hn::And(hn::ShiftRight<kShift>(packed), hn::Set(ints, 255));
+  return hn::ConvertTo(kD, hn::Sub(byte, hn::Set(ints, 128)));
+}
+
+/// Transposes the leaves into lanes. Positions travel packed, through `x`.
+void load(Span<const LeafTask> group, float jitter, const System system) {
   for (int i = 0; i < system.rows(); ++i) {
-    for (const Vectors& field : {system.x(), system.y(), system.z(), system.residual()}) {
-      field.set(i, hn::Zero(kD));
-    }
+    system.x().set(i, hn::Set(kD, bit_cast<float>(pack_position({}))));
+    system.residual().set(i, hn::Zero(kD));
     system.noise().set(i, hn::Set(kD, kPaddingNoise));
   }
   std::ptrdiff_t lane = 0;
   for (const LeafTask& task : group) {
     std::ptrdiff_t i = 0;
     for (const TrainingPoint& point : task.points) {
-      system.x().at(i, lane) = point.x;
-      system.y().at(i, lane) = point.y;
-      system.z().at(i, lane) = point.z;
-      system.noise().at(i, lane) = point.noise + jitter;
+      system.x().at(i, lane) = bit_cast<float>(point.packed);
+      system.noise().at(i, lane) = point.noise;
       system.residual().at(i++, lane) = point.residual;
     }
     ++lane;
   }
+  const hn::RebindToSigned<Floats> ints;
   for (int i = 0; i < system.rows(); ++i) {
-    const V x = system.x()[i];
-    const V y = system.y()[i];
-    const V z = system.z()[i];
+    const auto packed = hn::BitCast(ints, system.x()[i]);
+    const V x = coordinate<0>(packed);
+    const V y = coordinate<8>(packed);
+    const V z = coordinate<16>(packed);
+    system.x().set(i, x);
+    system.y().set(i, y);
+    system.z().set(i, z);
     system.norm().set(i, hn::MulAdd(x, x, hn::MulAdd(y, y, hn::Mul(z, z))));
+    system.noise().set(i, hn::Add(system.noise()[i], hn::Set(kD, jitter)));
   }
 }
 
-/// Writes a row of K + Σ, up to the end of its diagonal tile.
-void fill_row(const System system, int i, int columns, const float* table) {
-  const hn::RebindToSigned<Floats> ints;
+template <int kTerms>
+HWY_INLINE V covariance_at(const CovarianceFit& fit, V squared) {
+  if constexpr (kTerms == 0) {
+    return hn::GatherIndex(kD, fit.table, hn::ConvertTo(hn::RebindToSigned<Floats>(), squared));
+  } else {
+    const V offset = hn::Sub(hn::Sqrt(squared), hn::Set(kD, fit.centre));
+    V sum = hn::Set(kD, fit.coefficients[kTerms - 1]);
+    for (std::size_t j = kTerms - 1; j-- > 0;)
+      sum = hn::MulAdd(sum, offset, hn::Set(kD, fit.coefficients[j]));
+    return hn::MulAdd(sum, squared, hn::Set(kD, fit.variance));
+  }
+}
+
+/// Writes a row of K + Σ, up to the diagonal.
+template <int kTerms>
+void fill_row(const System system, int i, const CovarianceFit fit) {
   const V minus_two = hn::Set(kD, -2);
   const V x = hn::Mul(minus_two, system.x()[i]);
   const V y = hn::Mul(minus_two, system.y()[i]);
   const V z = hn::Mul(minus_two, system.z()[i]);
   const V norm = system.norm()[i];
   const Vectors row = system.row(i);
-  for (std::ptrdiff_t j = 0; j < columns; ++j) {
+  for (std::ptrdiff_t j = 0; j <= i; ++j) {
     V squared = hn::MulAdd(x, system.x()[j], hn::Add(norm, system.norm()[j]));
     squared = hn::MulAdd(y, system.y()[j], hn::MulAdd(z, system.z()[j], squared));
-    row.set(j * kTile, hn::GatherIndex(kD, table, hn::ConvertTo(ints, squared)));
+    row.set(j * kTile, covariance_at<kTerms>(fit, squared));
   }
   const std::ptrdiff_t diagonal = std::ptrdiff_t{i} * kTile;
   row.set(diagonal, hn::Add(row[diagonal], system.noise()[i]));
@@ -157,10 +182,13 @@ HWY_INLINE void factor_tile(const Vectors rows, const Vectors columns, std::ptrd
 }
 
 /// Fills and factors one panel at a time, so that K never leaves the first-level cache.
-void factor(const System system, const float* table) {
+void factor(const System system, const CovarianceFit& fit) {
+  const auto fill = fit.terms == CovarianceFit::kShort  ? fill_row<CovarianceFit::kShort>
+                    : fit.terms == CovarianceFit::kLong ? fill_row<CovarianceFit::kLong>
+                                                        : fill_row<0>;
   const int last = system.rows() - 1;
   for (int first = 0; first < system.rows(); first += kTile) {
-    for (int i = first; i < first + kTile; ++i) fill_row(system, i, i + 1, table);
+    for (int i = first; i < first + kTile; ++i) fill(system, i, fit);
     if (first + kTile > last) {
       for (std::ptrdiff_t j = 0; j < last; ++j) {
         system.row(last).set(j * kTile, system.residual()[j]);
@@ -201,11 +229,12 @@ void back_substitute(const System system) {
 }
 
 /// Copies a lane out. A pivot that was not positive has made every weight NaN or infinite.
-bool store(const System& system, std::ptrdiff_t lane, const LeafTask& task, Moment moment) {
+bool store(const System system, std::ptrdiff_t lane, const LeafTask& task, Moment moment) {
   LeafState& state = *task.state;
   state.weights.reset(task.points);
   const int size = state.weights.size();
-  for (int i = 0; i < size; ++i) state.weights.alpha()[i] = system.residual().at(i, lane);
+  float* HWY_RESTRICT alpha = state.weights.alpha();
+  for (int i = 0; i < size; ++i) alpha[i] = system.residual().at(i, lane);
   state.factor = std::vector<float>();
   if (moment == Moment::kVariance) {
     state.factor.resize(static_cast<std::size_t>(triangle(size)));
@@ -223,13 +252,13 @@ bool store(const System& system, std::ptrdiff_t lane, const LeafTask& task, Mome
 const char* target_name() { return hwy::TargetName(HWY_TARGET); }
 int group_size() { return kLanes; }
 
-std::uint32_t solve_group(Span<const LeafTask> group, const float* table, float jitter,
-                          Moment moment, std::vector<float>& scratch) {
+std::uint32_t solve_group(Span<const LeafTask> group, float jitter, Moment moment,
+                          std::vector<float>& scratch) {
   std::size_t largest = 0;
   for (const LeafTask& task : group) largest = std::max(largest, task.points.size());
   const System system(static_cast<int>(largest), scratch);
   load(group, jitter, system);
-  factor(system, table);
+  factor(system, *group[0].fit);
   back_substitute(system);
   std::uint32_t failed = 0;
   for (std::size_t lane = 0; lane < group.size(); ++lane) {
@@ -253,9 +282,9 @@ HWY_EXPORT(solve_group);
 const char* target_name() { return HWY_DYNAMIC_DISPATCH(target_name)(); }
 int group_size() { return HWY_DYNAMIC_DISPATCH(group_size)(); }
 
-std::uint32_t solve_group(Span<const LeafTask> group, const float* covariance_table, float jitter,
-                          Moment moment, std::vector<float>& scratch) {
-  return HWY_DYNAMIC_DISPATCH(solve_group)(group, covariance_table, jitter, moment, scratch);
+std::uint32_t solve_group(Span<const LeafTask> group, float jitter, Moment moment,
+                          std::vector<float>& scratch) {
+  return HWY_DYNAMIC_DISPATCH(solve_group)(group, jitter, moment, scratch);
 }
 
 }  // namespace gpblox::kernels::cpu

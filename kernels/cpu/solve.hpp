@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "kernels/cpu/covariance_fit.hpp"
 #include "kernels/cpu/leaf_state.hpp"
 
 namespace gpblox::kernels::cpu {
@@ -11,6 +12,7 @@ namespace gpblox::kernels::cpu {
 struct LeafTask {
   Span<const TrainingPoint> points;
   LeafState* state;
+  const CovarianceFit* fit;
 };
 
 /// The SIMD target in use.
@@ -19,9 +21,10 @@ const char* target_name();
 /// How many leaves solve_group takes on the SIMD target in use.
 int group_size();
 
-/// Solves leaves side by side, one per SIMD lane, at the cost of the largest. A leaf's result does
-/// not depend on its companions. Returns a bit for each leaf that was not positive definite.
-std::uint32_t solve_group(Span<const LeafTask> group, const float* covariance_table, float jitter,
-                          Moment moment, std::vector<float>& scratch);
+/// Solves leaves whose fits have equally many terms side by side, one per SIMD lane, at the cost of
+/// the largest. A leaf's result does not depend on its companions. Returns a bit for each leaf that
+/// was not positive definite.
+std::uint32_t solve_group(Span<const LeafTask> group, float jitter, Moment moment,
+                          std::vector<float>& scratch);
 
 }  // namespace gpblox::kernels::cpu

@@ -10,17 +10,19 @@ namespace {
 
 template <int kStep>
 __global__ void cloud_step(CloudStamps work) {
-  const int items = cloud_items<kStep>(work);
-  for (int item = thread_in_grid(); item < items; item += threads_in_grid()) run_cloud_item<kStep>(work, item);
+  const int items = cloud_items(work, kStep);
+  for (int item = thread_in_grid(); item < items; item += threads_in_grid())
+    run_cloud_item<kStep>(work, item);
 }
 
 /// A warp per block of points, and a thread per block of free space.
 __global__ void emit_cloud(CloudStamps work, OutputView out) {
   if (has_overflowed(work)) return;
-  const BlockTable& table = work.points.table;
+  const BlockTable& table = work.blocks;
   for (int i = thread_in_grid() / kWarp; i < table.size(); i += threads_in_grid() / kWarp) {
     const int place = table.place_of(i);
-    emit_block(out, table.block(place).key, work.sample_at(place, lane()), work.sample_at(place, lane() + kWarp));
+    emit_block(out, table.block(place).key, work.sample_at(place, offset_of(lane())),
+               work.sample_at(place, offset_of(lane() + kWarp)));
   }
   for (int i = thread_in_grid(); i < work.free_cells.size(); i += threads_in_grid()) {
     const BlockMask block = work.free_block(i);
@@ -29,7 +31,8 @@ __global__ void emit_cloud(CloudStamps work, OutputView out) {
 }
 
 template <int... kSteps>
-void launch_steps(const Stream& stream, const CloudStamps& work, std::integer_sequence<int, kSteps...> /*steps*/) {
+void launch_steps(const Stream& stream, const CloudStamps& work,
+                  std::integer_sequence<int, kSteps...> /*steps*/) {
   (launch(stream, filling(stream), cloud_step<kSteps + 1>, work), ...);
 }
 
@@ -40,6 +43,7 @@ ReturnTally CloudSampler::sample(const CloudJob& job, Statistics& out) {
   resident.points = to_device(stream_, job.points, 3 * sizeof(float), points_);
   resident.labels = to_device(stream_, job.labels, sizeof(std::uint16_t), labels_);
   outcome_.reserve(1);
+  plan_.expect(job);
   for (;;) {
     const CloudPlan::Sizes sizes = plan_.sizes(resident);
     const CloudStamps work = plan_.lay_out(resident, memory_.reserve(sizes.words));
@@ -50,7 +54,7 @@ ReturnTally CloudSampler::sample(const CloudJob& job, Statistics& out) {
     const bool output_fits = output_.finish(stream_);
     if (plan_.accept(*outcome_.data()) && output_fits) break;
   }
-  output_.read({false, job.labels.data != nullptr, job.truncation}, out);
+  output_.read(contents_of(job), out);
   return CloudPlan::tally(job, *outcome_.data());
 }
 

@@ -8,11 +8,11 @@ namespace gpblox::kernels::cuda {
 
 /// A training point with its weight α, in one 16-byte load.
 struct alignas(16) WeightedPoint {
-  std::int8_t x, y, z;
+  std::int32_t packed;
   float alpha;
   float scatter;
 
-  GPBLOX_PORTABLE Float3 position() const { return Int3{x, y, z}.cast<float>(); }
+  GPBLOX_PORTABLE Float3 position() const { return unpack_position(packed).cast<float>(); }
 };
 
 /// An entry of the table of slots.
@@ -55,7 +55,7 @@ GPBLOX_PORTABLE float covariance_between(const float* table, Int3 a, Int3 b) {
 }
 
 GPBLOX_PORTABLE WeightedPoint weighted(const TrainingPoint& point, float alpha) {
-  return {point.x, point.y, point.z, alpha, point.scatter};
+  return {point.packed, alpha, point.scatter};
 }
 
 /// The largest leaf that the fused kernel can hold on this device.

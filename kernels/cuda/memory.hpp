@@ -87,7 +87,8 @@ class Upload {
 };
 
 /// The image itself if it is already there, or absent.
-inline Raster to_device(const Stream& stream, const Raster& image, std::size_t pixel_bytes, Upload<char>& upload) {
+inline Raster to_device(const Stream& stream, const Raster& image, std::size_t pixel_bytes,
+                        Upload<char>& upload) {
   if (image.data == nullptr || image.on_device) return image;
   const std::size_t row_bytes = pixel_bytes * static_cast<std::size_t>(image.width);
   char* to = upload.stage(row_bytes * static_cast<std::size_t>(image.height));

@@ -30,7 +30,7 @@ Gp Gp::of_leaf(const Prior& prior, Span<const TrainingPoint> leaf) {
   Eigen::VectorXd noise(size);
   for (Eigen::Index i = 0; i < size; ++i) {
     const TrainingPoint& point = leaf[static_cast<std::size_t>(i)];
-    points.col(i) = Eigen::Vector3d(point.x, point.y, point.z);
+    points.col(i) = Eigen::Vector3d(point.position().x, point.position().y, point.position().z);
     y(i) = static_cast<double>(point.residual) + prior.mean;
     noise(i) = point.noise;
   }

@@ -78,9 +78,8 @@ Parity check_parity(const std::function<std::unique_ptr<Backend>(const Model&)>&
 
   std::vector<TrainingPoint> points;
   for_each_in_box({}, {4, 4, 2}, [&](Int3 at) {
-    const Vec3<std::int8_t> local = at.cast<std::int8_t>();
     points.push_back(
-        {local.x, local.y, local.z,
+        {pack_position(at),
          std::sin(static_cast<float>(at.x + 2 * at.y)) * 0.1F + static_cast<float>(at.z - 4), 0.01F,
          0});
   });

@@ -26,7 +26,8 @@ struct SampleContents {
 class BatchBuilder {
  public:
   /// Leaves the free space of `out` alone. `samples` is how many will be added.
-  BatchBuilder(Statistics& out, std::size_t samples, const SampleContents& contents) : out_(out), contents_(contents) {
+  BatchBuilder(Statistics& out, std::size_t samples, const SampleContents& contents)
+      : out_(out), contents_(contents) {
     out.geometry.cells.resize(samples);
     next_ = out.geometry.cells.data();
   }

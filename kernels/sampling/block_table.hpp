@@ -21,6 +21,10 @@ GPBLOX_PORTABLE std::uint64_t atomic_or(std::uint64_t* at, std::uint64_t value) 
   return GPBLOX_ATOMIC(atomicOr, __atomic_fetch_or, at, value);
 }
 
+GPBLOX_PORTABLE std::uint64_t atomic_swap(std::uint64_t* at, std::uint64_t value) {
+  return GPBLOX_ATOMIC(atomicExch, __atomic_exchange_n, at, value);
+}
+
 #undef GPBLOX_ATOMIC
 
 GPBLOX_PORTABLE std::uint64_t atomic_load(const std::uint64_t* at) {

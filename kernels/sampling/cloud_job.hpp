@@ -14,6 +14,7 @@ struct CloudJob {
   TrainingRule rule;
   float truncation;
   int reach;
+  float band;  ///< Points farther than this from a surfel's plane are left alone.
   float free_range;
   bool planar;  ///< Everything is flattened onto z = 0.
 

@@ -8,23 +8,19 @@
 
 namespace gpblox::kernels {
 
-constexpr int kCloudSteps = 8;
+constexpr int kCloudSteps = 6;
 
-/// Steps do nothing once a table has overflowed.
 GPBLOX_PORTABLE bool has_overflowed(const CloudStamps& work) {
-  return work.cloud.voxels.table.overflowed() || work.points.table.overflowed() ||
-         work.free_cells.overflowed() ||
-         atomic_load(work.points.total) > static_cast<std::uint64_t>(work.sum_capacity);
+  return work.cloud.voxels.table.overflowed() || work.blocks.overflowed() ||
+         work.free_cells.overflowed() || atomic_load(work.stamp_count) > work.stamp_capacity;
 }
 
 /// How many items step 1, 2, ... has, once the steps before it are done.
-template <int kStep>
-GPBLOX_PORTABLE int cloud_items(const CloudStamps& work) {
-  if (kStep == 1) return work.cloud.job.size();
-  if (has_overflowed(work)) return 0;
-  if (kStep == 3) return work.cloud.job.size();
-  if (kStep == 6 || kStep == 8) return static_cast<int>(*work.cloud.voxels.total);
-  return kStep == 7 ? work.points.table.size() : work.cloud.voxels.table.size();
+GPBLOX_PORTABLE int cloud_items(const CloudStamps& work, int step) {
+  if (step == 1) return work.cloud.job.size();
+  if (work.cloud.voxels.table.overflowed()) return 0;
+  if (step == 3) return work.cloud.job.size();
+  return step == 6 ? static_cast<int>(*work.cloud.voxels.total) : work.cloud.voxels.table.size();
 }
 
 template <int kStep>
@@ -35,14 +31,14 @@ GPBLOX_PORTABLE void run_cloud_item(const CloudStamps& work, int item) {
   if constexpr (kStep == 4) work.cloud.find_centroids(item);
   if constexpr (kStep == 5) work.cloud.fit_wide_patch(item);
   if constexpr (kStep == 6) work.enter_surfel(item);
-  if constexpr (kStep == 7) work.number_points(item);
-  if constexpr (kStep == 8) work.stamp_surfel(item);
 }
 
 /// What a frame leaves for the host to read.
 struct CloudOutcome {
-  std::uint64_t no_return, out_of_range, voxels, points;
   std::uint64_t voxel_blocks, groups, point_blocks, free_blocks;
+  std::uint64_t gap[8];  ///< Keeps those, which are often read, off the cache line of these.
+  std::uint64_t no_return, out_of_range, voxels, stamps;
+  std::uint64_t end_gap[8];
 };
 
 /// Capacities that grow to fit the largest frame so far.
@@ -52,6 +48,16 @@ class CloudPlan {
     std::size_t zeroed_words;  ///< At the start, and beginning with a CloudOutcome.
     std::size_t words;
   };
+
+  /// A first guess, which saves most scans a second attempt.
+  void expect(const CloudJob& job) {
+    const auto returns = static_cast<std::size_t>(job.size());
+    while (!BlockTable::fit(returns / 16, voxel_bits_)) {
+    }
+    point_bits_ = max(point_bits_, voxel_bits_ + 1);
+    free_bits_ = max(free_bits_, voxel_bits_);
+    stamp_capacity_ = max(stamp_capacity_, 2 * returns);
+  }
 
   Sizes sizes(const CloudJob& job) const {
     Sizes sizes{};
@@ -69,8 +75,8 @@ class CloudPlan {
     const bool tables_fit = all(BlockTable::fit(outcome.voxel_blocks, voxel_bits_),
                                 BlockTable::fit(outcome.point_blocks, point_bits_),
                                 BlockTable::fit(outcome.free_blocks, free_bits_));
-    if (outcome.points <= sum_capacity_) return tables_fit;
-    sum_capacity_ = outcome.points + outcome.points / 2;
+    if (outcome.stamps <= stamp_capacity_) return tables_fit;
+    stamp_capacity_ = outcome.stamps + outcome.stamps / 2;
     return false;
   }
 
@@ -99,25 +105,34 @@ class CloudPlan {
     auto* taken = arena.take<CloudOutcome>(1);
     CloudOutcome& outcome = memory == nullptr ? none : *taken;
     const auto table = [&](std::uint64_t& count, int bits, int shift) {
-      return BlockTable(&count, arena.take<std::uint64_t>(BlockTable::words(bits)), bits, job.pose.origin >> shift);
+      return BlockTable(&count, arena.take<std::uint64_t>(BlockTable::words(bits)), bits,
+                        job.pose.origin >> shift);
     };
     const BlockTable voxels = table(outcome.voxel_blocks, voxel_bits_, kBlockBits);
     const BlockTable groups = table(outcome.groups, voxel_bits_, 2 * kBlockBits);
     const BlockTable points = table(outcome.point_blocks, point_bits_, kBlockBits);
     const BlockTable free_cells = table(outcome.free_blocks, free_bits_, kFreeBlockBits);
+    auto* last_stamps = arena.take<std::uint64_t>(std::size_t{1} << point_bits_);
     sizes.zeroed_words = arena.used;
 
     const auto returns = static_cast<std::size_t>(job.size());
     const std::size_t places = std::size_t{1} << voxel_bits_;
-    const CloudStamps work{{job, &outcome.no_return, &outcome.out_of_range,
+    const CloudStamps work{{job,
+                            &outcome.no_return,
+                            &outcome.out_of_range,
                             {voxels, &outcome.voxels, arena.take<int>(places)},
-                            groups, arena.take<int>(returns), arena.take<CloudSurfels::Voxel>(returns),
-                            arena.take<CloudSurfels::VoxelSums>(returns), arena.take<Centroid>(returns),
-                            arena.take<Centroid>(places), arena.take<CloudSurfels::WidePatch>(places)},
-                           arena.take<Surfel>(returns),
-                           {points, &outcome.points, arena.take<int>(std::size_t{1} << point_bits_)},
-                           arena.take<CloudStamps::PointSums>(sum_capacity_),
-                           static_cast<int>(sum_capacity_),
+                            groups,
+                            arena.take<int>(returns),
+                            arena.take<CloudSurfels::Voxel>(returns),
+                            arena.take<CloudSurfels::VoxelSums>(returns),
+                            arena.take<Centroid>(returns),
+                            arena.take<Centroid>(places),
+                            arena.take<CloudSurfels::WidePatch>(places)},
+                           points,
+                           last_stamps,
+                           arena.take<Stamp>(stamp_capacity_),
+                           &outcome.stamps,
+                           stamp_capacity_,
                            free_cells};
     sizes.words = arena.used;
     return work;
@@ -126,7 +141,7 @@ class CloudPlan {
   int voxel_bits_ = 10;
   int point_bits_ = 11;
   int free_bits_ = 11;
-  std::size_t sum_capacity_ = 1 << 13;
+  std::size_t stamp_capacity_ = 1 << 10;
 };
 
 }  // namespace gpblox::kernels

@@ -10,45 +10,132 @@ namespace gpblox::kernels {
 /// Rays are thin, so one that crosses a cell says less than a depth image that sees it whole.
 constexpr int kRayCrossingWeight = 1;
 
-struct CloudStamps {
-  struct PointSums {
-    std::uint64_t weight;
-    std::uint64_t distance;  ///< Times the weight; signed.
-    std::uint64_t nearest;   ///< The nearest surfel's distance and label, under its nearness.
-  };
+inline SampleContents contents_of(const CloudJob& job) {
+  return {false, job.labels.data != nullptr, job.truncation};
+}
 
+/// A surfel's say about the cube of points around it, as one block sees it. Positions are relative
+/// to the block's first point.
+struct Stamp {
+  Float3 centre;
+  Float3 normal;
+  float weight;
+  std::int8_t low_x, low_y, low_z;  ///< The cube's corner.
+  std::uint8_t shift;               ///< How far it is from the surfel's returns.
+  Label label;
+  int next;  ///< The block's next stamp, or -1.
+};
+
+GPBLOX_PORTABLE int stamp_height(const CloudJob& job) { return job.planar ? 1 : 2 * job.reach + 1; }
+
+/// What the stamps say about one point. Integer sums and maxima, so their order does not matter.
+struct StampSums {
+  int weight = 0;
+  int distance = 0;  ///< Times the weight.
+  /// These are the nearest stamp's, in the low 16 bits under its nearness.
+  int nearest_label = 0;
+  int nearest_distance = 0;
+
+  /// A stamp's say falls with the distance to the side of it. For a point within its height.
+  GPBLOX_PORTABLE void add(const CloudJob& job, const Stamp& stamp, Int3 point) {
+    const Float3 offset = point.cast<float>() - stamp.centre;
+    const float across = dot(offset, stamp.normal);
+    const float falloff = 1 / (1 + 2 * max(dot(offset, offset) - across * across, 0.0F));
+    const auto side = static_cast<unsigned>(2 * job.reach);
+    const bool inside =
+        all(static_cast<unsigned>(point.x - stamp.low_x) <= side,
+            static_cast<unsigned>(point.y - stamp.low_y) <= side, std::abs(across) <= job.band);
+    const Observation seen =
+        quantize(select(inside, stamp.weight * falloff * falloff + 1 / kWeightScale, 0),
+                 clamp(across, -job.truncation, job.truncation));
+    weight += seen.weight;
+    distance += seen.weight * seen.distance;
+    const float squared = dot(offset, offset) + static_cast<float>(stamp.shift * stamp.shift);
+    const int nearness = static_cast<int>(select(inside, 32000 - 200 * squared, 0)) << 16;
+    nearest_label = max(
+        nearest_label, (nearness | stamp.label) & -static_cast<int>(all(inside, stamp.label != 0)));
+    nearest_distance = max(nearest_distance, nearness | (seen.distance & 0xFFFF));
+  }
+
+  /// Points that only the fringes of stamps reach would cost more to train than they tell.
+  GPBLOX_PORTABLE bool is_observed(const CloudJob& job) const {
+    return weight > (job.rule == TrainingRule::kPaper || job.planar
+                         ? 0
+                         : static_cast<int>(0.06F * kWeightScale));
+  }
+
+  /// The paper's rule takes the nearest plane alone, at weight 1.
+  GPBLOX_PORTABLE Sample sample(const CloudJob& job) const {
+    if (!is_observed(job)) return {};
+    const bool paper = job.rule == TrainingRule::kPaper;
+    const Observation seen =
+        quantize(paper ? 1 : static_cast<float>(weight) / kWeightScale,
+                 static_cast<float>(distance) / (static_cast<float>(weight) * kDistanceScale));
+    return {static_cast<std::int16_t>(seen.weight),
+            static_cast<std::int16_t>(paper ? nearest_distance : seen.distance),
+            static_cast<Label>(nearest_label),
+            0,
+            0,
+            0};
+  }
+};
+
+struct CloudStamps {
   CloudSurfels cloud;
-  Surfel* surfels;  ///< Per voxel.
-  NumberedTable points;
-  PointSums* sums;
-  int sum_capacity;
+  BlockTable blocks;           ///< Those with stamps.
+  std::uint64_t* last_stamps;  ///< Per place, plus one: the heads of linked lists.
+  Stamp* stamps;
+  std::uint64_t* stamp_count;
+  std::uint64_t stamp_capacity;
   BlockTable free_cells;
 
-  /// Calls `visit(block, mask, centre, shift)` for the cube of points around the surfel, and around
-  /// each copy of it that is shifted along its stretch.
-  template <class Visit>
-  GPBLOX_PORTABLE void for_each_stamp(const Surfel& surfel, Visit visit) const {
+  GPBLOX_PORTABLE int first_stamp(int place) const {
+    return static_cast<int>(last_stamps[place]) - 1;
+  }
+
+  GPBLOX_PORTABLE void add_stamp(const Surfel& surfel, Float3 centre, int shift) const {
     const CloudJob& job = cloud.job;
-    const Float3 ray = surfel.position - job.pose.position;
+    Int3 low = job.pose.origin + nearest_point(centre) - splat(job.reach);
+    if (job.planar) low.z = 0;
+    const Box box{block_of(low),
+                  block_of(low + Int3{2 * job.reach, 2 * job.reach, stamp_height(job) - 1})};
+    std::uint64_t index = atomic_add(stamp_count, static_cast<std::uint64_t>(box.size()));
+    for_each_in_box(box.low, box.high, [&](Int3 block) {
+      const int place = blocks.insert(block, 0);
+      if (place == BlockTable::kNone || index >= stamp_capacity) return;
+      const Vec3<std::int8_t> corner = (low - first_point(block)).cast<std::int8_t>();
+      const int next = static_cast<int>(atomic_swap(last_stamps + place, index + 1)) - 1;
+      stamps[index++] = {centre - (first_point(block) - job.pose.origin).cast<float>(),
+                         surfel.normal,
+                         surfel.weight / static_cast<float>(1 + shift),
+                         corner.x,
+                         corner.y,
+                         corner.z,
+                         static_cast<std::uint8_t>(shift),
+                         surfel.label,
+                         next};
+    });
+  }
+
+  /// A grazing ray leaves gaps along itself, which copies of the surfel fill from both sides.
+  GPBLOX_PORTABLE void add_stamps(const Surfel& surfel) const {
+    add_stamp(surfel, surfel.position, 0);
+    const Float3 ray = surfel.position - cloud.job.pose.position;
     const Float3 along = ray - surfel.normal * dot(ray, surfel.normal);
-    const float length2 = dot(along, along);
-    // Only a grazing ray leaves gaps along itself.
-    const bool stretches = job.rule == TrainingRule::kRobust && length2 > 0.8F * dot(ray, ray);
-    const int stretch = stretches ? surfel.stretch : 0;
-    for (int shift = -stretch; shift <= stretch; shift += 2) {
-      const Float3 centre = shift == 0 ? surfel.position
-                                       : surfel.position + along * (static_cast<float>(shift) / std::sqrt(length2));
-      const Int3 low = job.pose.origin + nearest_point(centre) - splat(job.reach);
-      Box blocks{block_of(low), block_of(low + splat(2 * job.reach))};
-      if (job.planar) blocks.low.z = blocks.high.z = 0;
-      for_each_in_box(blocks.low, blocks.high, [&](Int3 block) {
-        const Mask stamp = cube(low - first_point(block), 2 * job.reach + 1);
-        visit(block, job.planar ? stamp & slab(2, 0, 1) : stamp, centre, shift);
-      });
+    if (cloud.job.rule == TrainingRule::kPaper || !(dot(along, along) > 0.8F * dot(ray, ray)))
+      return;
+    for (int shift = 2;
+         static_cast<float>(2 * shift - 1) < max(surfel.gap_before, surfel.gap_after); shift += 2) {
+      const Float3 step = along * (static_cast<float>(shift) / std::sqrt(dot(along, along)));
+      if (static_cast<float>(2 * shift - 1) < surfel.gap_after)
+        add_stamp(surfel, surfel.position + step, shift);
+      if (static_cast<float>(2 * shift - 1) < surfel.gap_before)
+        add_stamp(surfel, surfel.position - step, shift);
     }
   }
 
-  /// Marks the cells from the sensor to where the ray comes within 2.5 voxels of the surfel's plane.
+  /// Marks the cells from the sensor to where the ray comes within 2.5 voxels of the surfel's
+  /// plane.
   GPBLOX_PORTABLE void cross_free_space(const Surfel& surfel) const {
     const GridPose& pose = cloud.job.pose;
     const Float3 ray = surfel.position - pose.position;
@@ -60,7 +147,8 @@ struct CloudStamps {
     Int3 block{};
     Mask cells = 0;
     for (int step = 0; step < steps; ++step) {
-      const Int3 cell = (pose.origin + nearest_point(pose.position + stride * static_cast<float>(step))) >> 1;
+      const Int3 cell =
+          (pose.origin + nearest_point(pose.position + stride * static_cast<float>(step))) >> 1;
       if (cells != 0 && block_of(cell) != block) {
         free_cells.insert(block, cells);
         cells = 0;
@@ -73,64 +161,22 @@ struct CloudStamps {
 
   /// Step 6, per voxel.
   GPBLOX_PORTABLE void enter_surfel(int index) const {
-    const Surfel surfel = surfels[index] = cloud.surfel_of(index);
-    for_each_stamp(surfel, [&](Int3 block, Mask mask, Float3 /*centre*/, int /*shift*/) {
-      points.table.insert(block, mask);
-    });
-    // One ray per free-space cell is enough.
-    const CloudSurfels::Voxel voxel = cloud.voxel_at[index];
-    const Mask cell = cube((offset_of(voxel.bit) >> 1) * kFreeCellSide, kFreeCellSide);
-    if (lowest_bit(cloud.voxels.table.mask(voxel.place) & cell) == voxel.bit) cross_free_space(surfel);
-  }
-
-  /// Step 7, per block of points.
-  GPBLOX_PORTABLE void number_points(int number) const {
-    const int place = points.table.place_of(number);
-    points.number(place);
-    const int end = min(points.first[place] + count_bits(points.table.mask(place)), sum_capacity);
-    for (int index = points.first[place]; index < end; ++index) sums[index] = {};
-  }
-
-  /// Step 8, per voxel. A surfel's say falls with the distance to the side of it.
-  GPBLOX_PORTABLE void stamp_surfel(int index) const {
-    const CloudJob& job = cloud.job;
-    const Surfel surfel = surfels[index];
-    const bool paper = job.rule == TrainingRule::kPaper;
-    const float band = paper ? HUGE_VALF : static_cast<float>(job.reach) + 0.3F;
-    for_each_stamp(surfel, [&](Int3 block, Mask mask, Float3 centre, int shift) {
-      const int place = points.table.find(block);
-      const Float3 corner = (first_point(block) - job.pose.origin).cast<float>() - centre;
-      const float strength = surfel.weight / static_cast<float>(1 + shift * shift);
-      for_each_bit(mask, [&](int bit) {
-        const Float3 offset = corner + offset_of(bit).cast<float>();
-        const float distance = dot(offset, surfel.normal);
-        if (std::abs(distance) > max(band, 0.9F)) return;
-        const float falloff = 1 / (1 + 2 * max(dot(offset, offset) - distance * distance, 0.0F));
-        const Observation seen = quantize(strength * falloff * falloff, clamp(distance, -job.truncation, job.truncation));
-        PointSums& point = sums[points.index(place, bit)];
-        atomic_add(&point.weight, static_cast<std::uint64_t>(seen.weight));
-        atomic_add(&point.distance, static_cast<std::uint64_t>(std::int64_t{seen.weight} * seen.distance));
-        if (!paper && surfel.label == 0) return;
-        const auto nearness = static_cast<std::uint32_t>(1e9F / (1 + dot(offset, offset) + static_cast<float>(shift * shift)));
-        atomic_raise(&point.nearest, std::uint64_t{nearness} << 32 |
-                                         std::uint64_t{static_cast<std::uint16_t>(seen.distance)} << 16 | surfel.label);
-      });
-    });
+    const Surfel surfel = cloud.surfel_of(index);
+    add_stamps(surfel);
+    // In 3-D one ray per block is enough, as rays crowd together on their way from the sensor.
+    if (cloud.job.planar || cloud.voxels.first[cloud.voxel_at[index].place] == index)
+      cross_free_space(surfel);
   }
 
   // The results.
 
-  GPBLOX_PORTABLE Sample sample_at(int place, int bit) const {
-    if ((points.table.mask(place) & only(bit)) == 0) return {};
-    const PointSums& point = sums[points.index(place, bit)];
-    const auto label = static_cast<std::uint16_t>(point.nearest);
-    if (cloud.job.rule == TrainingRule::kPaper) {
-      return {static_cast<std::int16_t>(kWeightScale), static_cast<std::int16_t>(point.nearest >> 16), label, 0, 0, 0};
+  GPBLOX_PORTABLE Sample sample_at(int place, Int3 point) const {
+    StampSums sums;
+    for (int next = first_stamp(place); next >= 0; next = stamps[next].next) {
+      const int height = point.z - stamps[next].low_z;
+      if (height >= 0 && height < stamp_height(cloud.job)) sums.add(cloud.job, stamps[next], point);
     }
-    const auto weight = static_cast<float>(point.weight);
-    const float mean = static_cast<float>(static_cast<std::int64_t>(point.distance)) / max(weight, 1.0F);
-    const Observation seen = quantize(weight / kWeightScale, mean / kDistanceScale);
-    return {static_cast<std::int16_t>(seen.weight), static_cast<std::int16_t>(seen.distance), label, 0, 0, 0};
+    return sums.sample(cloud.job);
   }
 
   /// A block of crossed cells, less those that hold a return: other rays only grazed them.

@@ -24,7 +24,9 @@ struct NumberedTable {
     const auto count = static_cast<std::uint64_t>(count_bits(table.mask(place)));
     first[place] = static_cast<int>(atomic_add(total, count));
   }
-  GPBLOX_PORTABLE int index(int place, int bit) const { return first[place] + rank(table.mask(place), bit); }
+  GPBLOX_PORTABLE int index(int place, int bit) const {
+    return first[place] + rank(table.mask(place), bit);
+  }
 };
 
 /// Relative to the pose's origin, like all positions here.
@@ -37,7 +39,8 @@ struct Surfel {
   Float3 position;
   Float3 normal;  ///< Towards the sensor.
   float weight;
-  int stretch;  ///< Voxels by which it extends towards and away from the sensor, to meet the next ring.
+  int stretch;  ///< Voxels by which it extends towards and away from the sensor, to meet the next
+                ///< ring.
   std::uint16_t label;
 };
 
@@ -50,8 +53,9 @@ struct CloudSurfels {
   static constexpr float kSteps = 255;
 
   struct WidePatch {
+    bool is_flat;
     Float3 normal;
-    int stretch;  ///< 0 if there is no flat patch.
+    float gap_before, gap_after;
   };
 
   struct Voxel {
@@ -74,7 +78,8 @@ struct CloudSurfels {
   GPBLOX_PORTABLE Float3 ray_of(int index) const {
     const float* point = job.points.row<float>(index);
     const GridPose& pose = job.pose;
-    Float3 ray = (pose.x_axis * point[0] + pose.y_axis * point[1] + pose.z_axis * point[2]) * job.voxels_per_metre;
+    Float3 ray = (pose.x_axis * point[0] + pose.y_axis * point[1] + pose.z_axis * point[2]) *
+                 job.voxels_per_metre;
     if (job.planar) ray.z = 0;
     return ray;
   }
@@ -114,7 +119,8 @@ struct CloudSurfels {
     const Int3 nearest = nearest_point(position);
     const Float3 offset = position - nearest.cast<float>();
     const auto steps = (offset * kSteps + Float3{128, 128, 128}).cast<std::uint32_t>();
-    VoxelSums& voxel = sums[voxels.index(place_of_return[index], bit_of(job.pose.origin + nearest))];
+    VoxelSums& voxel =
+        sums[voxels.index(place_of_return[index], bit_of(job.pose.origin + nearest))];
     atomic_add(&voxel.count_x, std::uint64_t{1} << 32 | steps.x);
     atomic_add(&voxel.y_z, std::uint64_t{steps.y} << 32 | steps.z);
     if (job.labels.data == nullptr) return;
@@ -132,7 +138,9 @@ struct CloudSurfels {
     for_each_bit(block.mask, [&](int bit) {
       const VoxelSums& voxel = sums[index];
       const auto count = static_cast<float>(voxel.count_x >> 32);
-      const Float3 steps = Vec3<std::uint64_t>{voxel.count_x & 0xFFFFFFFFU, voxel.y_z >> 32, voxel.y_z & 0xFFFFFFFFU}.cast<float>();
+      const Float3 steps =
+          Vec3<std::uint64_t>{voxel.count_x & 0xFFFFFFFFU, voxel.y_z >> 32, voxel.y_z & 0xFFFFFFFFU}
+              .cast<float>();
       Float3 position = (first_point(block.key) + offset_of(bit) - job.pose.origin).cast<float>() +
                         steps * (1 / (count * kSteps)) - Float3{0.5F, 0.5F, 0.5F};
       if (job.planar) position.z = 0;
@@ -145,30 +153,41 @@ struct CloudSurfels {
 
   /// Calls `visit(place, first_point, mask)` for a table's points within `radius` of `centre`.
   template <class Visit>
-  GPBLOX_PORTABLE static void for_each_near(const BlockTable& table, Int3 centre, int radius, Visit visit) {
+  GPBLOX_PORTABLE static void for_each_near(const BlockTable& table, Int3 centre, int radius,
+                                            Visit visit) {
     const Int3 low = centre - splat(radius);
     for_each_in_box(block_of(low), block_of(centre + splat(radius)), [&](Int3 key) {
       const int place = table.find(key);
       if (place == BlockTable::kNone) return;
-      visit(place, first_point(key), table.mask(place) & cube(low - first_point(key), 2 * radius + 1));
+      visit(place, first_point(key),
+            table.mask(place) & cube(low - first_point(key), 2 * radius + 1));
     });
   }
 
   /// The patch of the blocks around one, for voxels whose own neighbours form only a line.
-  GPBLOX_PORTABLE WidePatch wide_patch(int place) const {
-    for (int radius = 1; radius <= 3; radius += 2) {
-      PatchFit fit;
-      for_each_near(groups, voxels.table.block(place).key, radius, [&](int /*group*/, Int3 first, Mask near) {
-        for_each_bit(near, [&](int bit) {
-          const Centroid& other = block_centroids[voxels.table.find(first + offset_of(bit))];
-          fit.add(other.position - block_centroids[place].position, other.returns);
+  GPBLOX_PORTABLE WidePatch wide_patch(int place, int radius) const {
+    const Float3 centre = block_centroids[place].position;
+    const Float3 ray = centre - job.pose.position;
+    const Float3 ahead = ray * (1 / std::sqrt(max(dot(ray, ray), 1e-6F)));
+    PatchFit fit;
+    WidePatch wide{};
+    for_each_near(
+        groups, voxels.table.block(place).key, radius, [&](int /*group*/, Int3 first, Mask near) {
+          for_each_bit(near, [&](int bit) {
+            const Centroid& other = block_centroids[voxels.table.find(first + offset_of(bit))];
+            const Float3 offset = other.position - centre;
+            // The next ring lies along the ray; what stands beside it would spoil the fit.
+            const float along = dot(offset, ahead);
+            if (dot(offset, offset) - along * along > 30) return;
+            fit.add(offset, other.returns);
+            float& gap = along < 0 ? wide.gap_before : wide.gap_after;
+            if (std::abs(along) > 3 && (gap == 0 || std::abs(along) < gap)) gap = std::abs(along);
+          });
         });
-      });
-      const Patch patch = fit.solve(job.planar);
-      if (!patch.is_broad(static_cast<float>(kBlockSide * radius) * 0.7F)) continue;
-      return {patch.normal, patch.thickness < 0.1F ? 2 * radius + 2 : 0};
-    }
-    return {};
+    const Patch patch = fit.solve(job.planar);
+    wide.normal = patch.normal;
+    wide.is_flat = patch.is_broad(3) && patch.thickness < 0.02F * patch.breadth;
+    return wide;
   }
 
   /// Step 5, per block.
@@ -176,7 +195,8 @@ struct CloudSurfels {
     const int place = voxels.table.place_of(number);
     // A block that is well filled has no lone lines.
     const bool sparse = count_bits(voxels.table.mask(place)) <= (job.planar ? 2 : 9);
-    wide_patches[place] = sparse ? wide_patch(place) : WidePatch{};
+    const WidePatch widest = sparse ? wide_patch(place, 3) : WidePatch{};
+    wide_patches[place] = !sparse || widest.is_flat ? widest : wide_patch(place, 1);
   }
 
   GPBLOX_PORTABLE Patch near_patch(Int3 point, Float3 position, int radius) const {
@@ -198,22 +218,29 @@ struct CloudSurfels {
     const Float3 facing = to_sensor * (1 / std::sqrt(max(dot(to_sensor, to_sensor), 1e-6F)));
 
     // With no plane to be found, it faces the sensor and counts for little.
-    Surfel surfel{position, facing, 0.05F, 0, static_cast<std::uint16_t>(sums[index].label)};
-    const auto take = [&](Float3 normal, float weight, int stretch) {
-      surfel.normal = dot(normal, facing) < 0 ? normal * -1.0F : normal;
+    Surfel surfel{position, facing, 0.05F, 0, 0, static_cast<std::uint16_t>(sums[index].label)};
+    // At a grazing angle a small error tips a plane away from the sensor. Then it is most likely
+    // ground if it is below the sensor, and ceiling if above.
+    const Float3 up = job.pose.z_axis;
+    const Float3 front = facing + up * clamp(10 * dot(facing, up), -0.4F, 0.4F);
+    const auto take = [&](Float3 normal, float weight) {
+      surfel.normal = dot(normal, front) < 0 ? normal * -1.0F : normal;
       surfel.weight = weight;
-      surfel.stretch = stretch;
     };
     const Patch close = near_patch(point, position, 1);
+    const int radius =
+        close.is_broad(1) && !job.planar ? 2 : 3;  // In foliage, more only costs time.
     if (close.is_broad(1) && (close.is_flat() || job.rule == TrainingRule::kPaper)) {
-      take(close.normal, 1, 0);
-    } else if (const Patch farther = near_patch(point, position, 3); farther.is_broad(3)) {
-      const bool between_rings = !close.is_broad(1) && farther.thickness < 0.03F;
-      take(farther.normal, farther.is_flat() ? 0.5F : 0.1F, between_rings ? 2 : 0);
-    } else if (const WidePatch& wide = wide_patches[voxel.place]; wide.stretch > 0) {
-      take(wide.normal, 0.25F, wide.stretch);
+      take(close.normal, 1);
+    } else if (const Patch farther = near_patch(point, position, radius);
+               farther.is_broad(static_cast<float>(radius))) {
+      take(farther.normal, farther.is_flat() ? 0.5F : 0.1F);
+    } else if (const WidePatch& wide = wide_patches[voxel.place]; wide.is_flat) {
+      take(wide.normal, 0.5F);
+      surfel.gap_before = wide.gap_before;
+      surfel.gap_after = wide.gap_after;
     }
-    surfel.weight *= 0.25F * min(centroids[index].returns, 16.0F);
+    surfel.weight *= 0.5F * min(centroids[index].returns, 8.0F);
     return surfel;
   }
 };

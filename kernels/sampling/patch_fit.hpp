@@ -11,7 +11,9 @@ struct Patch {
   float breadth;    ///< About the variance in the plane's narrower direction; 0 for a line.
 
   /// `radius` is that of the window that the points came from.
-  GPBLOX_PORTABLE bool is_broad(float radius) const { return breadth > 0.03F * radius * radius + 0.03F; }
+  GPBLOX_PORTABLE bool is_broad(float radius) const {
+    return breadth > 0.03F * radius * radius + 0.03F;
+  }
   GPBLOX_PORTABLE bool is_flat() const { return thickness < 0.3F * breadth; }
 };
 

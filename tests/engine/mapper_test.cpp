@@ -86,8 +86,7 @@ TEST(Mapper, KeepsItsPrecisionAHundredKilometresOut) {
   const std::vector<Answer> answers = far.query(points);
   for (std::size_t i = 0; i < points.size(); i += 7) {
     EXPECT_NEAR((points[i] - shift).norm(), kBallRadiusM, 0.005);
-    EXPECT_NEAR(answers[i].distance_m, near.query(Vector3d(points[i] - shift))[0].distance_m,
-                1e-5);
+    EXPECT_NEAR(answers[i].distance_m, near.query(Vector3d(points[i] - shift))[0].distance_m, 1e-5);
   }
 }
 

@@ -18,7 +18,8 @@ using kernels::Prediction;
 
 struct Rig {
   explicit Rig(UpdatePolicy policy, std::size_t cache_bytes = 1 << 26)
-      : map({{kObservations, {200, 1.5}}, {}, policy, cache_bytes}, *backend) {}
+      : map({{kObservations, {200, 1.5}}, {kObservations, {200, 1.5}}, policy, cache_bytes},
+            *backend) {}
 
   std::vector<Prediction> predict(const std::vector<Double3>& positions, Moment moment) {
     std::vector<Prediction> answers(positions.size());

@@ -1,14 +1,6 @@
 // Depth sampling, against geometry worked out in double precision.
-#include <hwy/targets.h>
-
-#include <map>
-
 #include "engine/src/frame_jobs.hpp"
-#include "host/codec.hpp"
-#include "host/store.hpp"
-#include "kernels/cpu/backend.hpp"
-#include "tests/kernels/backends.hpp"
-#include "tests/support/leaves.hpp"
+#include "tests/kernels/samples.hpp"
 #include "tests/support/scenes.hpp"
 
 namespace gpblox::test {
@@ -17,33 +9,6 @@ namespace {
 using Eigen::Vector3d;
 using kernels::Int3;
 using kernels::Statistics;
-
-constexpr double kVoxelM = 0.05;
-
-Vector3d metres(Int3 point) { return Vector3d(point.x, point.y, point.z) * kVoxelM; }
-
-template <class Cell>
-std::map<Int3, Cell> by_point(const kernels::BlockList<Cell>& list) {
-  std::map<Int3, Cell> cells;
-  auto next = list.cells.begin();
-  for (const kernels::BlockMask& block : list.blocks) {
-    EXPECT_NE(block.mask, 0U);
-    kernels::for_each_bit(block.mask, [&](int bit) {
-      EXPECT_TRUE(cells.emplace(first_point(block.key) + kernels::offset_of(bit), *next++).second);
-    });
-  }
-  EXPECT_EQ(next, list.cells.end());
-  return cells;
-}
-
-double mean_m(const kernels::Moments& sums) {
-  return static_cast<double>(sums.distance) / static_cast<double>(sums.weight) /
-         kernels::kDistanceScale * kVoxelM;
-}
-
-std::string digest_of(const Statistics& s) {
-  return host::digest(host::sorted(s));
-}
 
 /// Float depth of a smooth surface, seen from a pose that is off the grid.
 struct Shot {
@@ -174,6 +139,8 @@ TEST_P(Conformance, GivesTheSameBitsAsThePlainestCpuCode) {
                                               {5, 3, 400, 1}}) {
     frames.push_back(apps::demo_recording(9, camera)->load(7));
     frames.back().color = apps::demo_recording(9, {50, 40, 45, 0})->load(7).color;
+    frames.back().labels = apps::demo_recording(9, {33, 90, 45, 0})->load(7).depth;
+    for (Label& label : frames.back().labels.pixels) label /= 700;
     Config wide = config_with_voxel(0.08);
     wide.frame_size = 5;
     for (const Config& config : {Config(), Config::paper(), wide}) {
@@ -190,9 +157,7 @@ TEST_P(Conformance, GivesTheSameBitsAsThePlainestCpuCode) {
     return all;
   };
   const auto tested = digests(*make({kMatern, kExtent}));
-  hwy::SetSupportedTargetsForTest(HWY_STATIC_TARGET);
-  hwy::GetChosenTarget().DeInit();
-  EXPECT_EQ(tested, digests(*kernels::cpu::make_backend({kMatern, kExtent})));
+  EXPECT_EQ(tested, digests(*plainest_backend()));
 }
 
 }  // namespace

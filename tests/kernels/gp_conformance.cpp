@@ -36,7 +36,7 @@ void expect_reference(kernels::Backend& backend, const kernels::Prior& prior, co
     double gap = HUGE_VAL;
     Eigen::Vector2d scatter(0, 1e-9);
     for (const TrainingPoint& p : list.points_of(leaf)) {
-      const double r = (Eigen::Vector3d(p.x, p.y, p.z) - x).norm();
+      const double r = (Eigen::Vector3d(p.position().x, p.position().y, p.position().z) - x).norm();
       gap = std::min(gap, r);
       if (r < 1.5) scatter += std::pow(1 - r * r / 2.25, 2) * Eigen::Vector2d(p.scatter, 1);
     }
@@ -154,7 +154,8 @@ TEST_P(Conformance, IncrementalEqualsRefactoredAfterThousandsOfUpdates) {
 
 TEST_P(Conformance, RetriesASingularLeafWithJitter) {
   LeafList list = leaves_of_sizes({30});
-  list.add({{1, 1, 1, -2, 0}, {1, 1, 1, -2, -1e-4F}});
+  list.add({{kernels::pack_position({1, 1, 1}), -2, 0},
+            {kernels::pack_position({1, 1, 1}), -2, -1e-4F}});
   const auto backend = make({kMatern, kExtent});
   const auto mean_there = [&] {
     const kernels::Probe probe{{1, 1, 1}, 1, 0};
@@ -173,7 +174,7 @@ TEST_P(Conformance, RetriesASingularLeafWithJitter) {
 
 TEST_P(Conformance, ReportsALeafThatJitterCannotSave) {
   LeafList list;
-  list.add({{0, 0, 0, 1, -1000}});
+  list.add({{kernels::pack_position({}), 1, -1000}});
   EXPECT_THROW(make({kMatern, kExtent})->solve(list.jobs(), Moment::kMean),
                kernels::BackendFailure);
   EXPECT_THROW(make({kMatern, kExtent})->update(list.jobs()), kernels::BackendFailure);

@@ -21,8 +21,8 @@ inline std::vector<kernels::TrainingPoint> random_leaf(Random& random, int size)
   kernels::for_each_in_box(
       kernels::splat(-1), kernels::splat(cube_side_for(size) - 2), [&](kernels::Int3 at) {
         const double distance = (Eigen::Vector3d(at.x, at.y, at.z) - centre).norm() - 6;
-        const auto [x, y, z] = at.cast<std::int8_t>();
-        points.push_back({x, y, z, static_cast<float>(distance - 3 + 0.05 * random.normal()),
+        points.push_back({pack_position(at),
+                          static_cast<float>(distance - 3 + 0.05 * random.normal()),
                           std::pow(10.0F, random.real_f(-3.4, 0)), random.real_f(0, 1)});
       });
   random.shuffle(points);
@@ -36,9 +36,12 @@ struct LeafList {
   std::vector<kernels::TrainingPoint> points;
 
   void add(const std::vector<kernels::TrainingPoint>& leaf, int kept = 0) {
+    // Any cube that holds the points is a true extent, and back ends treat each size differently.
+    const int extent =
+        std::array{cube_side_for(static_cast<int>(leaf.size())), 12, kExtent}[leaves.size() % 3];
     leaves.push_back({static_cast<kernels::Slot>(leaves.size()),
                       static_cast<std::uint32_t>(points.size()), static_cast<int>(leaf.size()),
-                      kept});
+                      kept, extent});
     points.insert(points.end(), leaf.begin(), leaf.end());
   }
 

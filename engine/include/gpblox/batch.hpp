@@ -21,6 +21,12 @@ class Batch {
   std::size_t points() const;
   ReturnCounts returns() const;
 
+  /// The same observations with `factor` times the weight. Throws InputError unless that is from
+  /// 0.0001 to 10000.
+  Batch scaled(double factor) const;
+  /// What takes this batch out of a map again, exactly.
+  Batch inverse() const;
+
  private:
   friend class Mapper;
   struct Data;

@@ -91,8 +91,10 @@ struct Config {
   Variance variance = Variance::kCalibrated;
   /// Multiplies the variances that queries and meshes report. `gpblox tune` fits it.
   double variance_scale = 1;
+  /// The error of a surface seen once, head-on, from two metres.
+  double sensor_noise_m = 0.0012;
   /// No calibrated standard deviation is smaller.
-  double min_deviation_voxels = 0.005;
+  double min_deviation_voxels = 0.001;
 
   /// max(N): a leaf of the octree with more training points splits.
   int max_leaf_points = 200;

@@ -62,7 +62,7 @@ struct PointCloud {
   const Label* labels = nullptr;
   /// Returns outside this range are ignored.
   double min_range_m = 0.1;
-  double max_range_m = 50;
+  double max_range_m = 35;
   Memory memory = Memory::kHost;
 };
 

@@ -3,3 +3,4 @@
 
 #include "gpblox/file.hpp"
 #include "gpblox/mapper.hpp"
+#include "gpblox/team.hpp"

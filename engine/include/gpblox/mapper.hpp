@@ -71,13 +71,15 @@ class Mapper {
   /// Adds a whole map. Throws InputError if its saved settings differ.
   void merge(const Mapper& other);
 
-  /// Solves every leaf of the geometry whose data has changed. It is optional, as queries solve what they need:
-  /// call it to choose when the time is spent.
+  /// Solves every leaf of the geometry whose data has changed. It is optional, as queries solve
+  /// what they need: call it to choose when the time is spent.
   void update();
 
   std::vector<Answer> query(Points points_m, const QueryOptions& options = {}) const;
-  /// Leaves the answers, without labels, in device memory. Throws InputError unless the back end is CUDA.
-  void query_to_device(Points points_m, DeviceAnswer* answers, const QueryOptions& options = {}) const;
+  /// Leaves the answers, without labels, in device memory. Throws InputError unless the back end is
+  /// CUDA.
+  void query_to_device(Points points_m, DeviceAnswer* answers,
+                       const QueryOptions& options = {}) const;
   /// For each point, the classes that were seen there, the most likely first.
   std::vector<std::vector<ClassProbability>> class_probabilities(Points points_m) const;
   /// To the nearest surface of one class, however far. Away from that surface, distances are
@@ -99,6 +101,7 @@ class Mapper {
   std::string backend_warning() const;
 
  private:
+  friend class Robot;
   struct State;
   std::unique_ptr<State> state_;
 };

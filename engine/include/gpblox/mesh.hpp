@@ -39,6 +39,7 @@ struct Mesh {
 };
 
 /// Writes binary PLY, atomically, with any class names as comments. Throws FileError.
-void save_ply(const Mesh& mesh, const std::filesystem::path& path, const std::map<Label, std::string>& class_names = {});
+void save_ply(const Mesh& mesh, const std::filesystem::path& path,
+              const std::map<Label, std::string>& class_names = {});
 
 }  // namespace gpblox

@@ -55,7 +55,8 @@ Lattice sample_mean(host::Layer& layer, int subdivisions, bool planar) {
       kernels::for_each_in_box(low, low + kernels::splat(subdivisions - 1), [&](Int3 at) {
         if (planar && at.z > 1) return;
         positions.push_back(kernels::first_point(voxels.key).cast<double>() +
-                            Int3{at.x, at.y, planar ? 0 : at.z}.cast<double>() * (1.0 / subdivisions));
+                            Int3{at.x, at.y, planar ? 0 : at.z}.cast<double>() *
+                                (1.0 / subdivisions));
         targets.push_back(&values[(at.z * side + at.y) * side + at.x]);
       });
     });

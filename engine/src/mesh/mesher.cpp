@@ -55,7 +55,9 @@ std::vector<std::array<std::uint32_t, 2>> lower_edges(const Surface& strip) {
 /// old number of each.
 template <class Face, class IsSure>
 std::vector<std::uint32_t> cut(std::vector<Face>& faces, std::size_t vertex_count, IsSure is_sure) {
-  const auto is_unsure = [&](const Face& face) { return !std::all_of(face.begin(), face.end(), is_sure); };
+  const auto is_unsure = [&](const Face& face) {
+    return !std::all_of(face.begin(), face.end(), is_sure);
+  };
   faces.erase(std::remove_if(faces.begin(), faces.end(), is_unsure), faces.end());
   constexpr std::uint32_t kUnused = ~0U;
   std::vector<std::uint32_t> new_number(vertex_count, kUnused);

@@ -22,7 +22,7 @@ struct alignas(16) float4 {
 
 struct dim3 {
   dim3(unsigned width = 1) : x(width) {}  // NOLINT(google-explicit-constructor)
-  unsigned x;  // Grids and blocks of one dimension only.
+  unsigned x;                             // Grids and blocks of one dimension only.
 };
 
 enum cudaError_t {

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <chrono>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "apps/team/team_file.hpp"
+
+namespace gpblox::apps {
+
+/// CURVE keys, in Z85.
+struct KeyPair {
+  std::string public_key;
+  std::string secret_key;
+};
+
+KeyPair make_keys();
+bool is_key(const std::string& text);
+
+struct RadioOptions {
+  /// With one, only neighbours with the team file's keys can connect, and all traffic is encrypted.
+  std::string secret_key;
+  /// Allows addresses other than loopback without keys.
+  bool insecure = false;
+  /// The address to listen on, if it is not the robot's own in the team file.
+  std::string bind;
+};
+
+/// One robot's ZeroMQ sockets: one to listen on, and one to each neighbour. For one thread.
+class Radio {
+ public:
+  /// Throws InputError if the options are unsafe or do not fit the team, or it cannot listen.
+  Radio(const Team& team, RobotId id, const RadioOptions& options);
+  Radio(const Radio&) = delete;
+  Radio& operator=(const Radio&) = delete;
+  ~Radio();
+
+  /// Never waits. Returns false if the neighbour is away or behind, and the message was dropped.
+  bool send(RobotId neighbour, const std::string& message);
+
+  std::optional<std::string> receive(std::chrono::milliseconds patience);
+
+  /// Connections refused for their key.
+  std::size_t refused() const;
+
+ private:
+  struct Sockets;
+  std::unique_ptr<Sockets> sockets_;
+};
+
+}  // namespace gpblox::apps

@@ -1,0 +1,161 @@
+#include <Eigen/LU>
+#include <random>
+
+#include "engine/src/mapper_state.hpp"
+#include "gpblox/file.hpp"
+#include "gpblox/team.hpp"
+#include "host/bytes.hpp"
+#include "host/sums.hpp"
+#include "host/team/protocol.hpp"
+
+namespace gpblox {
+namespace {
+
+static_assert(kMaxMessageBytes == host::kMaxMessageBytes);
+
+std::uint64_t random_word() {
+  std::random_device device;
+  return (std::uint64_t{device()} << 32 | device()) | 1;
+}
+
+std::string model_text(const Config& config, bool averaging) {
+  std::string text = averaging ? "protocol averaging\n" : "protocol echoless\n";
+  for (const auto& [name, value] : config.saved_settings())
+    text.append(name).append(" ").append(value).append("\n");
+  return text;
+}
+
+}  // namespace
+
+struct Robot::State {
+  Mapper::State* map;
+  RobotOptions options;
+  std::string model;
+  std::unique_ptr<host::Protocol> protocol;
+  std::uint64_t next_frame = 0;
+  std::mutex mutex;
+};
+
+Robot::Robot(Mapper& mapper, const RobotOptions& options) : state_(std::make_unique<State>()) {
+  if (!(options.credibility >= 1e-4 && options.credibility <= 1e4))
+    throw InputError("credibility must be from 0.0001 to 10000");
+  if (options.max_message_bytes < 2048 || options.max_message_bytes > kMaxMessageBytes) {
+    throw InputError("max_message_bytes must be from 2048 to " + std::to_string(kMaxMessageBytes));
+  }
+  const bool averaging = !options.averaging_weights.empty();
+  state_->map = mapper.state_.get();
+  state_->options = options;
+  state_->model = model_text(mapper.config(), averaging);
+  host::ProtocolSettings settings{
+      state_->model,
+      {options.id, options.replay.value_or(random_word())},
+      random_word(),
+      options.max_message_bytes,
+      [map = state_->map](const kernels::Statistics& change) { map->add(change); }};
+  state_->protocol = averaging
+                         ? host::make_averaging(std::move(settings), options.averaging_weights)
+                         : host::make_echoless(std::move(settings));
+}
+
+Robot::Robot(Robot&&) noexcept = default;
+Robot& Robot::operator=(Robot&&) noexcept = default;
+Robot::~Robot() = default;
+
+bool Robot::add(const Batch& batch, std::optional<std::uint64_t> frame) {
+  const Batch weighted = batch.scaled(state_->options.credibility);
+  const kernels::Statistics& statistics = state_->map->statistics_of(weighted);
+  const std::lock_guard lock(state_->mutex);
+  const std::uint64_t number = frame.value_or(state_->next_frame);
+  if (number < state_->next_frame || number >= std::uint64_t{1} << 62) {
+    throw InputError("frame " + std::to_string(number) +
+                     " is out of order; frame numbers must rise");
+  }
+  state_->next_frame = number + 1;
+  return state_->protocol->add(statistics, number);
+}
+
+void Robot::finish() {
+  const std::lock_guard lock(state_->mutex);
+  state_->protocol->finish();
+}
+
+std::vector<std::string> Robot::send(const std::vector<RobotId>& neighbours) {
+  const std::lock_guard lock(state_->mutex);
+  return state_->protocol->send(neighbours);
+}
+
+RobotId Robot::receive(std::string_view message) {
+  std::string subject = "a message";
+  try {
+    const host::Message decoded = host::decode_message(message);
+    subject += " from robot " + std::to_string(decoded.origin.robot);
+    if (decoded.origin.robot == state_->options.id)
+      throw host::Malformed("that is this robot's own id");
+    if (decoded.to != state_->options.id)
+      throw host::Malformed("it is for robot " + std::to_string(decoded.to));
+    host::require_same_model(state_->model, decoded.model);
+    const std::lock_guard lock(state_->mutex);
+    state_->protocol->receive(decoded);
+    return decoded.origin.robot;
+  } catch (const host::Malformed& error) {
+    throw InputError("refused " + subject + ", as " + error.what());
+  }
+}
+
+bool Robot::is_level_with(RobotId neighbour) const {
+  const std::lock_guard lock(state_->mutex);
+  return state_->protocol->is_level_with(neighbour);
+}
+
+RobotStatus Robot::status() const {
+  const std::lock_guard lock(state_->mutex);
+  RobotStatus status{{}, {}, state_->protocol->bytes()};
+  for (const auto& [origin, version] : state_->protocol->versions()) {
+    status.frames[origin.robot] += version / 2;
+    if (version % 2 == 1 && (status.finished.empty() || status.finished.back() != origin.robot)) {
+      status.finished.push_back(origin.robot);
+    }
+  }
+  return status;
+}
+
+void Robot::save_state(const std::filesystem::path& path) const {
+  std::unique_lock lock(state_->mutex);
+  const std::string bytes = state_->protocol->save();
+  lock.unlock();
+  write_file(path, bytes);
+}
+
+void Robot::load_state(const std::filesystem::path& path) {
+  const std::string bytes = read_file(path);
+  try {
+    const std::lock_guard lock(state_->mutex);
+    state_->protocol->restore(bytes);
+  } catch (const host::Malformed& error) {
+    throw FileError(path.string() + ": cannot load it, as " + error.what() +
+                    "; without it, the team will send everything again");
+  }
+}
+
+std::vector<double> credibilities(const Eigen::MatrixXd& weights) {
+  const Eigen::Index n = weights.rows();
+  if (n == 0 || weights.cols() != n || !(weights.array() >= 0).all() ||
+      !((weights.rowwise().sum().array() - 1).abs() < 1e-6).all()) {
+    throw InputError(
+        "a weight matrix must be square, with no negative entry and rows that sum to 1");
+  }
+  // πᵀW = πᵀ, with one of those equations replaced by Σπ = 1.
+  Eigen::MatrixXd system = weights.transpose() - Eigen::MatrixXd::Identity(n, n);
+  system.row(0).setOnes();
+  const Eigen::FullPivLU<Eigen::MatrixXd> solver(system);
+  const Eigen::VectorXd shares = solver.solve(Eigen::VectorXd::Unit(n, 0)) * static_cast<double>(n);
+  if (!solver.isInvertible() || shares.minCoeff() < 1e-4) {
+    throw InputError("the weight matrix does not connect every robot to every other");
+  }
+  // Rounded, so that equals get exactly 1.
+  std::vector<double> rounded;
+  for (const double share : shares) rounded.push_back(std::round(share * 0x1p20) / 0x1p20);
+  return rounded;
+}
+
+}  // namespace gpblox

@@ -1,0 +1,104 @@
+// For comparison only: it sends everything every round, converges only in the limit, and settles on
+// other weights than the intended ones if messages are lost.
+#include "host/bytes.hpp"
+#include "host/sums.hpp"
+#include "host/team/protocol.hpp"
+
+namespace gpblox::host {
+namespace {
+
+using kernels::Statistics;
+
+/// The state has this many more steps per unit than a map, so that rounding does not pile up.
+constexpr double kFineness = 4096;
+
+class Averaging final : public Protocol {
+ public:
+  Averaging(ProtocolSettings settings, std::map<RobotId, double> weights)
+      : settings_(std::move(settings)), weights_(std::move(weights)) {}
+
+  bool add(const Statistics& batch, std::uint64_t frame) override {
+    if (version_ >= 2 * (frame + 1)) return false;
+    version_ = 2 * (frame + 1);
+    fresh_.add(scaled(batch, kFineness));
+    return true;
+  }
+
+  void finish() override { version_ |= 1; }
+
+  std::vector<std::string> send(const std::vector<RobotId>& neighbours) override {
+    mix();
+    Message message;
+    message.model = settings_.model;
+    message.origin = settings_.origin;
+    message.fragment = save();
+    message.parcel_bytes = message.fragment.size();
+    std::vector<std::string> messages;
+    for (const RobotId neighbour : neighbours) {
+      message.to = neighbour;
+      messages.push_back(encode_message(message));
+    }
+    return messages;
+  }
+
+  void receive(const Message& message) override {
+    heard_[message.origin.robot] = state_in(message.fragment);
+  }
+
+  Versions versions() const override { return {{settings_.origin, version_}}; }
+  bool is_level_with(RobotId /*neighbour*/) const override { return false; }
+
+  std::string save() const override {
+    return encode_parcel({settings_.model, {{settings_.origin, 0, version_, state_}}});
+  }
+  void restore(std::string_view saved) override { fresh_.add(state_in(saved)); }
+
+  std::size_t bytes() const override {
+    std::size_t one = 0;
+    for_each_list(state_,
+                  [&](const auto& list) { one += list.cells.size() * sizeof list.cells[0]; });
+    return one * (2 + heard_.size());
+  }
+
+ private:
+  Statistics state_in(std::string_view bytes) const {
+    Parcel parcel = decode_parcel(bytes);
+    require_same_model(settings_.model, parcel.model);
+    if (parcel.updates.size() != 1) throw Malformed("it is not from the averaging protocol");
+    return std::move(parcel.updates[0].totals);
+  }
+
+  /// The share of a neighbour that was not heard from stays with this robot.
+  void mix() {
+    Sum next = std::exchange(fresh_, {});
+    double own_share = 1;
+    for (auto& [neighbour, state] : std::exchange(heard_, {})) {
+      next.add(scaled(std::move(state), weights_[neighbour], false));
+      own_share -= weights_[neighbour];
+    }
+    next.add(scaled(std::move(state_), std::max(own_share, 0.0), false));
+    state_ = next.statistics();
+
+    Sum change;
+    change.add(negated(std::exchange(in_map_, scaled(state_, 1 / kFineness, false))));
+    change.add(in_map_);
+    settings_.apply(change.statistics());
+  }
+
+  ProtocolSettings settings_;
+  std::map<RobotId, double> weights_;
+  Version version_ = 0;
+  Statistics state_;
+  Statistics in_map_;
+  Sum fresh_;
+  std::map<RobotId, Statistics> heard_;
+};
+
+}  // namespace
+
+std::unique_ptr<Protocol> make_averaging(ProtocolSettings settings,
+                                         std::map<RobotId, double> weights) {
+  return std::make_unique<Averaging>(std::move(settings), std::move(weights));
+}
+
+}  // namespace gpblox::host

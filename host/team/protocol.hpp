@@ -1,0 +1,61 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "host/team/wire.hpp"
+
+namespace gpblox::host {
+
+struct ProtocolSettings {
+  std::string model;
+  Origin origin;
+  std::uint64_t boot;
+  std::size_t max_message_bytes;
+  /// Called with each change to the robot's map.
+  std::function<void(const kernels::Statistics&)> apply;
+};
+
+/// One robot's part in agreeing on a map. It knows no transport and no clock: a round is a call to
+/// send(), and what that returns may be lost, repeated or reordered.
+class Protocol {
+ public:
+  Protocol() = default;
+  Protocol(const Protocol&) = delete;
+  Protocol& operator=(const Protocol&) = delete;
+  virtual ~Protocol() = default;
+
+  /// Adds this robot's frame of that number, unless the number has been counted.
+  virtual bool add(const kernels::Statistics& batch, std::uint64_t frame) = 0;
+  /// Says that no more frames will come.
+  virtual void finish() = 0;
+
+  /// A message for each neighbour.
+  virtual std::vector<std::string> send(const std::vector<RobotId>& neighbours) = 0;
+  /// Throws Malformed, with the map unchanged.
+  virtual void receive(const Message& message) = 0;
+
+  virtual Versions versions() const = 0;
+  /// Whether a neighbour has said that it holds all that we do.
+  virtual bool is_level_with(RobotId neighbour) const = 0;
+
+  /// For a robot that starts again. restore() throws Malformed.
+  virtual std::string save() const = 0;
+  virtual void restore(std::string_view saved) = 0;
+
+  /// Memory held, apart from the map.
+  virtual std::size_t bytes() const = 0;
+};
+
+/// Every batch reaches every robot, and counts once.
+std::unique_ptr<Protocol> make_echoless(ProtocolSettings settings);
+
+/// The paper's first protocol: each round, a robot's statistics become the weighted average of its
+/// own and its neighbours', plus its new batches. `weights` is its row of the weight matrix.
+std::unique_ptr<Protocol> make_averaging(ProtocolSettings settings,
+                                         std::map<RobotId, double> weights);
+
+}  // namespace gpblox::host
