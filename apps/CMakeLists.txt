@@ -1,15 +1,8 @@
-find_path(GPBLOX_CPPZMQ_DIR zmq.hpp REQUIRED)
-pkg_check_modules(GPBLOX_ZMQ REQUIRED IMPORTED_TARGET GLOBAL libzmq)
-find_package(CLI11 2 REQUIRED)
-find_package(nlohmann_json 3 REQUIRED)
 find_package(PNG REQUIRED)
 pkg_check_modules(GPBLOX_TURBOJPEG REQUIRED IMPORTED_TARGET libturbojpeg)
 pkg_check_modules(GPBLOX_YAML REQUIRED IMPORTED_TARGET yaml-cpp)
 
-# Readers, simulators and the renderer, which tests and benchmarks use too.
-add_library(gpblox_apps STATIC
-  analysis/surface_score.cpp
-  analysis/tuner.cpp
+add_library(gpblox_readers STATIC
   datasets/carmen.cpp
   datasets/folder.cpp
   datasets/frame.cpp
@@ -23,7 +16,28 @@ add_library(gpblox_apps STATIC
   io/ply_file.cpp
   io/points_file.cpp
   io/table.cpp
-  io/text.cpp
+  io/text.cpp)
+gpblox_target(gpblox_readers)
+target_link_libraries(gpblox_readers
+  PUBLIC gpblox::gpblox
+  PRIVATE PNG::PNG PkgConfig::GPBLOX_TURBOJPEG PkgConfig::GPBLOX_YAML)
+
+if(GPBLOX_BUILD_PYTHON)
+  add_subdirectory(python)
+endif()
+if(NOT GPBLOX_BUILD_APPS)
+  return()
+endif()
+
+find_package(CLI11 2 REQUIRED)
+find_package(nlohmann_json 3 REQUIRED)
+find_path(GPBLOX_CPPZMQ_DIR zmq.hpp REQUIRED)
+pkg_check_modules(GPBLOX_ZMQ REQUIRED IMPORTED_TARGET GLOBAL libzmq)
+
+# What the commands are made of, which tests and benchmarks use too.
+add_library(gpblox_apps STATIC
+  analysis/surface_score.cpp
+  analysis/tuner.cpp
   render/floor_plan.cpp
   render/paint.cpp
   render/picture.cpp
@@ -38,12 +52,10 @@ add_library(gpblox_apps STATIC
   team/simulation.cpp
   team/team_file.cpp)
 gpblox_target(gpblox_apps)
-target_precompile_headers(gpblox_apps PRIVATE <Eigen/Geometry> <filesystem>)
-target_link_libraries(gpblox_apps
-  PUBLIC gpblox::gpblox
-  PRIVATE PNG::PNG PkgConfig::GPBLOX_TURBOJPEG PkgConfig::GPBLOX_YAML PkgConfig::GPBLOX_ZMQ
-          TBB::tbb)
 target_include_directories(gpblox_apps SYSTEM PRIVATE ${GPBLOX_CPPZMQ_DIR})
+target_link_libraries(gpblox_apps
+  PUBLIC gpblox_readers
+  PRIVATE PkgConfig::GPBLOX_YAML PkgConfig::GPBLOX_ZMQ TBB::tbb)
 
 add_executable(gpblox_cli
   cli/analysis_commands.cpp
@@ -57,13 +69,13 @@ add_executable(gpblox_cli
   cli/query_command.cpp
   cli/read_commands.cpp
   cli/report.cpp
+  cli/slice_command.cpp
   cli/steps.cpp
   cli/team_command.cpp
   cli/terminal.cpp)
 gpblox_target(gpblox_cli)
-target_precompile_headers(gpblox_cli PRIVATE <Eigen/Geometry> <filesystem> <nlohmann/json.hpp>)
 target_compile_options(gpblox_cli PRIVATE -O1) # Nothing here is hot, and it halves a first build.
 target_link_libraries(gpblox_cli
   PRIVATE gpblox_apps CLI11::CLI11 nlohmann_json::nlohmann_json TBB::tbb)
 set_target_properties(gpblox_cli PROPERTIES
-  OUTPUT_NAME gpblox RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+  OUTPUT_NAME gpblox RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR} INSTALL_RPATH $ORIGIN/../lib)

@@ -7,3 +7,12 @@ find_package(PkgConfig REQUIRED)
 pkg_check_modules(GPBLOX_HIGHWAY REQUIRED IMPORTED_TARGET libhwy)
 pkg_check_modules(GPBLOX_XXHASH REQUIRED IMPORTED_TARGET libxxhash)
 pkg_check_modules(GPBLOX_ZSTD REQUIRED IMPORTED_TARGET libzstd)
+
+set(GPBLOX_LIBRARIES TBB::tbb PkgConfig::GPBLOX_HIGHWAY PkgConfig::GPBLOX_XXHASH PkgConfig::GPBLOX_ZSTD)
+
+# For whatever includes the headers of kernels/ or host/.
+add_library(gpblox_internals INTERFACE)
+target_link_libraries(gpblox_internals INTERFACE Eigen3::Eigen ${GPBLOX_LIBRARIES})
+# SVE vectors cannot form register tiles, and are no wider than NEON's on any Jetson.
+target_compile_definitions(gpblox_internals INTERFACE
+  "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")

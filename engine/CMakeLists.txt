@@ -1,21 +1,39 @@
 add_library(gpblox
   src/backends.cpp
-  src/class_surface.cpp
   src/config.cpp
+  src/distance_field.cpp
   src/file.cpp
   src/frame_jobs.cpp
   src/map_file.cpp
   src/mapper.cpp
+  src/mapper_meshes.cpp
   src/mapper_queries.cpp
+  src/mesh/chunks.cpp
   src/mesh/cube_cases.cpp
   src/mesh/lattice.cpp
   src/mesh/marching_cubes.cpp
   src/mesh/mesher.cpp
+  src/paged_map.cpp
   src/ply.cpp
+  src/ray_caster.cpp
   src/robot.cpp
-  src/settings.cpp)
+  src/settings.cpp
+  src/shelf.cpp
+  $<TARGET_OBJECTS:gpblox_cuda>
+  $<TARGET_OBJECTS:gpblox_host>
+  $<TARGET_OBJECTS:gpblox_kernels>)
 add_library(gpblox::gpblox ALIAS gpblox)
 gpblox_target(gpblox)
-target_include_directories(gpblox PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
+set_target_properties(gpblox PROPERTIES
+  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
+  LINKER_LANGUAGE CXX CUDA_RUNTIME_LIBRARY None)
+target_include_directories(gpblox PUBLIC
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
 target_compile_definitions(gpblox PRIVATE GPBLOX_VERSION="${PROJECT_VERSION}")
-target_link_libraries(gpblox PUBLIC Eigen3::Eigen PRIVATE gpblox_host gpblox_cuda)
+target_link_libraries(gpblox PUBLIC Eigen3::Eigen PRIVATE ${GPBLOX_LIBRARIES})
+if(GPBLOX_HAS_CUDA)
+  # By path, as a project that adds us as a subdirectory cannot see the toolkit's targets.
+  get_target_property(cudart CUDA::cudart_static IMPORTED_LOCATION)
+  target_link_libraries(gpblox PRIVATE
+    $<BUILD_INTERFACE:${cudart}> $<INSTALL_INTERFACE:gpblox::cudart> ${CMAKE_DL_LIBS} rt pthread)
+endif()

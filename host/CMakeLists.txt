@@ -1,4 +1,4 @@
-add_library(gpblox_host STATIC
+add_library(gpblox_host OBJECT
   class_posterior.cpp
   codec.cpp
   envelope.cpp
@@ -14,6 +14,4 @@ add_library(gpblox_host STATIC
   team/wire.cpp
   training_set.cpp)
 gpblox_target(gpblox_host)
-target_link_libraries(gpblox_host
-  PUBLIC gpblox_kernels
-  PRIVATE PkgConfig::GPBLOX_XXHASH PkgConfig::GPBLOX_ZSTD)
+target_link_libraries(gpblox_host PRIVATE gpblox_internals)

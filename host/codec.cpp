@@ -88,12 +88,19 @@ kernels::Statistics decode_statistics(ByteReader& in) {
   return statistics;
 }
 
-std::string digest(const kernels::Statistics& statistics) {
+void Digest::add(const kernels::Statistics& statistics) {
   ByteWriter out;
+  out.fixed(high_);
+  out.fixed(low_);
   encode(statistics, out);
   const XXH128_hash_t hash = XXH3_128bits(out.bytes().data(), out.bytes().size());
+  high_ = hash.high64;
+  low_ = hash.low64;
+}
+
+std::string Digest::hex() const {
   std::string hex;
-  for (const std::uint64_t half : {hash.high64, hash.low64}) {
+  for (const std::uint64_t half : {high_, low_}) {
     for (int shift = 60; shift >= 0; shift -= 4) hex += "0123456789abcdef"[(half >> shift) & 15];
   }
   return hex;

@@ -13,7 +13,15 @@ void encode(const kernels::Statistics& statistics, ByteWriter& out);
 /// Throws Malformed.
 kernels::Statistics decode_statistics(ByteReader& in);
 
-/// A 128-bit hash, in hex, of statistics whose blocks are in canonical order.
-std::string digest(const kernels::Statistics& statistics);
+/// A 128-bit hash of a sequence of statistics, each with its blocks in canonical order.
+class Digest {
+ public:
+  void add(const kernels::Statistics& statistics);
+  std::string hex() const;
+
+ private:
+  std::uint64_t high_ = 0;
+  std::uint64_t low_ = 0;
+};
 
 }  // namespace gpblox::host

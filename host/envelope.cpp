@@ -54,6 +54,12 @@ std::string Envelope::seal(std::string_view body) const {
 }
 
 Envelope::Contents Envelope::open(std::string_view bytes) const {
+  Contents contents = open_first(bytes);
+  ByteReader(bytes).finish();
+  return contents;
+}
+
+Envelope::Contents Envelope::open_first(std::string_view& bytes) const {
   if (bytes.empty()) throw Malformed("it is empty");
   if (bytes.substr(0, magic.size()) != magic.substr(0, bytes.size())) {
     throw Malformed("it is not a " + std::string(noun));
@@ -75,7 +81,7 @@ Envelope::Contents Envelope::open(std::string_view bytes) const {
   if (in.fixed<std::uint64_t>() != checksum(covered)) {
     throw Malformed("it is damaged: the checksum does not match");
   }
-  in.finish();
+  bytes.remove_prefix(bytes.size() - in.remaining());
   if (found_version == 0 || found_version > version) {
     throw Malformed("it has format version " + std::to_string(found_version) +
                     ", and this gpblox reads up to " + std::to_string(version) +

@@ -22,6 +22,8 @@ struct Envelope {
 
   /// Throws Malformed, with the cause, for anything that seal() did not write.
   Contents open(std::string_view bytes) const;
+  /// The same for the first of several, which it takes off `bytes`.
+  Contents open_first(std::string_view& bytes) const;
 };
 
 }  // namespace gpblox::host

@@ -25,13 +25,29 @@ void Layer::reconsider(kernels::BlockMask cells) {
   }
 }
 
+void Layer::refresh() {
+  const Octree::Changes& changes = tree_.refresh(training_.refresh(store_));
+  scheduler_.note(changes);
+  for (const Leaf* leaf : changes.changed) changes_.mark(leaf->region());
+  for (const kernels::Box& region : changes.vacated) changes_.mark(region);
+}
+
 void Layer::update() {
   refresh();
   scheduler_.solve_all();
 }
 
 void Layer::predict(Span<const Double3> positions, kernels::Moment moment, Span<Prediction> out) {
+  answer(locate(positions), moment, out);
+}
+
+void Layer::predict_exactly(Span<const Double3> positions, Span<Prediction> out) {
   const Span<const Probe> probes = locate(positions);
+  scheduler_.refactor_for(probes);
+  answer(probes, kernels::Moment::kMean, out);
+}
+
+void Layer::answer(Span<const Probe> probes, kernels::Moment moment, Span<Prediction> out) {
   if (probes.size() < out.size()) {
     std::fill(out.begin(), out.end(), Prediction{NAN, NAN, {NAN, NAN, NAN}, HUGE_VALF, NAN});
   }
@@ -67,13 +83,27 @@ Probe Layer::probe_at(Double3 position, std::size_t index) const {
           static_cast<std::uint32_t>(index)};
 }
 
-std::vector<kernels::BlockMask> Layer::training_points() {
+std::vector<kernels::BlockMask> Layer::training_points(kernels::Box points) {
   refresh();
-  std::vector<kernels::BlockMask> points;
-  for (const TrainingBlock& block : training_.blocks()) {
-    if (block.active != 0) points.push_back({block.key, block.active});
-  }
-  return points;
+  std::vector<kernels::BlockMask> blocks;
+  for_each_in_box(block_of(points.low), block_of(points.high), [&](Int3 key) {
+    const TrainingBlock* block = training_block(key);
+    if (block != nullptr && block->active != 0) blocks.push_back({key, block->active});
+  });
+  return blocks;
+}
+
+const TrainingBlock* Layer::training_block(Int3 key) const {
+  const auto* block = store_.find_block(key);
+  return block == nullptr ? nullptr : &training_.blocks()[store_.number_of(*block)];
+}
+
+std::size_t Layer::training_count() {
+  refresh();
+  std::size_t count = 0;
+  for (const TrainingBlock& block : training_.blocks())
+    count += static_cast<std::size_t>(kernels::count_bits(block.active));
+  return count;
 }
 
 std::size_t Layer::leaf_count() {

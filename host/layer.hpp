@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "host/change_log.hpp"
 #include "host/octree.hpp"
 #include "host/scheduler.hpp"
 #include "host/store.hpp"
@@ -19,10 +20,11 @@ class Layer {
  public:
   /// Layers share a scheduler, and so one cache.
   Layer(const LayerSettings& settings, const Store<kernels::Crossings>& free_space,
-        Scheduler& scheduler)
+        Scheduler& scheduler, ChangeLog& changes)
       : training_(settings.observations, free_space),
         tree_(settings.shape),
-        scheduler_(scheduler) {}
+        scheduler_(scheduler),
+        changes_(changes) {}
 
   void add(const kernels::BlockList<kernels::Moments>& batch) { store_.add(batch); }
 
@@ -32,11 +34,12 @@ class Layer {
   /// Solves every leaf whose data has changed.
   void update();
 
-  /// See Scheduler.
-  void refactor_all() {
-    refresh();
-    scheduler_.refactor_all();
-  }
+  /// Brings the tree and the change log up to date, and solves nothing.
+  void refresh();
+
+  /// As predict() for the mean, but with bits that do not depend on how leaves were last updated.
+  void predict_exactly(kernels::Span<const kernels::Double3> positions,
+                       kernels::Span<kernels::Prediction> out);
 
   /// The posterior at positions given in voxels. Where there is no leaf, the gap is infinite and
   /// the rest NaN.
@@ -47,15 +50,22 @@ class Layer {
   void read_on_device(kernels::Span<const kernels::Double3> positions, kernels::Moment moment,
                       const kernels::Calibration& calibration, kernels::Reading* out);
 
-  /// The points that train the GP.
-  std::vector<kernels::BlockMask> training_points();
+  /// The points that train the GP, in the blocks that meet a box, in canonical order.
+  std::vector<kernels::BlockMask> training_points(kernels::Box points);
+  /// As of the last refresh; null if nothing was observed there.
+  const TrainingBlock* training_block(Int3 key) const;
+  std::size_t training_count();
+  std::size_t bytes() const {
+    return store_.bytes() + store_.blocks().size() * (sizeof(TrainingBlock) + 150);
+  }
   std::size_t leaf_count();
 
   const Store<kernels::Moments>& store() const { return store_; }
 
  private:
-  void refresh() { scheduler_.note(tree_.refresh(training_.refresh(store_))); }
   kernels::Probe probe_at(kernels::Double3 position, std::size_t index) const;
+  void answer(kernels::Span<const kernels::Probe> probes, kernels::Moment moment,
+              kernels::Span<kernels::Prediction> out);
   /// A probe for each position that has a leaf.
   kernels::Span<const kernels::Probe> locate(kernels::Span<const kernels::Double3> positions);
 
@@ -63,6 +73,7 @@ class Layer {
   TrainingSet training_;
   Octree tree_;
   Scheduler& scheduler_;
+  ChangeLog& changes_;
 
   // Kept between calls for its memory only.
   std::vector<kernels::Probe> probes_;

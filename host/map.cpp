@@ -2,6 +2,8 @@
 
 #include <tbb/parallel_invoke.h>
 
+#include <functional>
+
 namespace gpblox::host {
 
 using kernels::kFreeBlockBits;
@@ -17,8 +19,8 @@ void Map::add(const kernels::Statistics& batch) {
 
 void Map::add_classes(const kernels::Statistics& batch) {
   for (const auto& [label, list] : batch.classes) {
-    Layer& layer =
-        classes_.try_emplace(label, class_settings_, free_space_, scheduler_).first->second;
+    Layer& layer = classes_.try_emplace(label, class_settings_, free_space_, scheduler_, changes_)
+                       .first->second;
     const auto& blocks = layer.store().blocks();
     const std::size_t known = blocks.size();
     layer.add(list);
@@ -26,11 +28,44 @@ void Map::add_classes(const kernels::Statistics& batch) {
   }
 }
 
-kernels::Statistics Map::statistics() const {
-  kernels::Statistics all{geometry_.store().sorted(), colors_.sorted(), free_space_.sorted(), {}};
-  for (const auto& [label, layer] : classes_) all.classes[label] = layer.store().sorted();
-  drop_empty_classes(all);
-  return all;
+Regions Map::regions() const {
+  Regions regions;
+  const auto deal = [&](const auto& store, auto list_in) {
+    using Block = std::decay_t<decltype(store.blocks()[0])>;
+    std::map<Int3, std::vector<const Block*>> blocks;
+    for (const Block& block : store.blocks()) {
+      if (block.present != 0)
+        blocks[region_of<typename decltype(Block::cells)::value_type>(block.key)].push_back(&block);
+    }
+    for (auto& [key, some] : blocks) list_in(regions[key]) = list_in_order(std::move(some));
+  };
+  deal(geometry_.store(), std::mem_fn(&kernels::Statistics::geometry));
+  deal(colors_, std::mem_fn(&kernels::Statistics::color));
+  deal(free_space_, std::mem_fn(&kernels::Statistics::free_space));
+  for (const auto& entry : classes_) {
+    deal(
+        entry.second.store(), [&](kernels::Statistics & region) -> auto& {
+          return region.classes[entry.first];
+        });
+  }
+  return regions;
+}
+
+void Map::refresh() {
+  geometry().refresh();
+  for (auto& [label, layer] : classes_) layer.refresh();
+  // A vertex takes its colour from the points within a voxel.
+  colors_.take_touched([&](std::uint32_t number, Mask /*touched*/) {
+    const Int3 first = kernels::first_point(colors_.blocks()[number].key);
+    changes_.mark({first, first + kernels::splat(kernels::kBlockSide - 1)});
+  });
+}
+
+std::size_t Map::bytes() const {
+  std::size_t total = geometry_.bytes() + colors_.bytes() + free_space_.bytes() +
+                      scheduler_.leaf_bytes() + scheduler_.cached_bytes();
+  for (const auto& [label, layer] : classes_) total += layer.bytes();
+  return total;
 }
 
 Layer& Map::geometry() {
@@ -42,14 +77,6 @@ Layer* Map::class_layer(Label label) {
   pass_on_crossings();
   const auto found = classes_.find(label);
   return found == classes_.end() ? nullptr : &found->second;
-}
-
-std::vector<Label> Map::classes() const {
-  std::vector<Label> labels;
-  for (const auto& [label, layer] : classes_) {
-    if (layer.store().points() > 0) labels.push_back(label);
-  }
-  return labels;
 }
 
 const std::vector<Label>& Map::classes_near(Int3 point) const {

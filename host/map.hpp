@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "host/layer.hpp"
+#include "host/regions.hpp"
 
 namespace gpblox::host {
 
@@ -19,22 +20,29 @@ struct MapSettings {
 /// The sum of all batches, and the posterior of each layer in it.
 class Map {
  public:
-  Map(const MapSettings& settings, kernels::Backend& backend)
+  Map(const MapSettings& settings, kernels::Backend& backend, ChangeLog& changes)
       : class_settings_(settings.classes),
+        changes_(changes),
         scheduler_(backend, settings.policy, settings.cache_bytes),
-        geometry_(settings.geometry, free_space_, scheduler_) {}
+        geometry_(settings.geometry, free_space_, scheduler_, changes) {}
 
   void add(const kernels::Statistics& batch);
 
   /// Everything, in canonical order.
-  kernels::Statistics statistics() const;
+  Regions regions() const;
+
+  /// Brings every tree, and so the change log, up to date.
+  void refresh();
+
+  /// An estimate of its memory.
+  std::size_t bytes() const;
 
   /// The layer that every ray trains.
   Layer& geometry();
 
   /// The layer that rays with this label train, or null if there were none.
   Layer* class_layer(Label label);
-  std::vector<Label> classes() const;
+  bool has_classes() const { return !classes_.empty(); }
 
   /// The classes with data within two steps of a grid point, and perhaps a few more, in order.
   const std::vector<Label>& classes_near(Int3 point) const;
@@ -49,12 +57,13 @@ class Map {
   void pass_on_crossings();
 
   LayerSettings class_settings_;
+  ChangeLog& changes_;
   Store<kernels::Crossings> free_space_;
   Store<kernels::ColorSums> colors_;
   Scheduler scheduler_;
   Layer geometry_;
   std::map<Label, Layer> classes_;
-  /// By regions that coincide with the blocks of free space.
+  /// By cubes that coincide with the blocks of free space.
   kernels::GridIndex region_index_;
   std::vector<std::vector<Label>> region_classes_;
 };

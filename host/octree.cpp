@@ -135,6 +135,7 @@ class Octree::Descent {
   void remove_leaf(Node& node) {
     if (!node.leaf) return;
     if (node.leaf->slot != Leaf::kNoSlot) root_.changes.removed.push_back(node.leaf->slot);
+    root_.changes.vacated.push_back(node.leaf->region());
     node.leaf.reset();
     --root_.leaves;
   }
@@ -167,11 +168,13 @@ const Octree::Changes& Octree::refresh(Span<const TrainingBlock* const> touched)
   };
   changes_.changed.clear();
   changes_.removed.clear();
+  changes_.vacated.clear();
   for (Root* root : queue_) {
     root->queued = false;
     leaf_count_ += root->leaves;
     move_all(root->changes.changed, changes_.changed);
     move_all(root->changes.removed, changes_.removed);
+    move_all(root->changes.vacated, changes_.vacated);
   }
   return changes_;
 }

@@ -50,6 +50,8 @@ struct Leaf {
   int changes = 0;               ///< How many came, went or changed in the latest refresh.
   kernels::Slot slot = kNoSlot;  ///< For the scheduler to set.
 
+  kernels::Box region() const { return {corner, corner + kernels::splat(side - 1)}; }
+
   /// Writes its `size` training points.
   void gather(kernels::TrainingPoint* out) const;
 };
@@ -64,6 +66,7 @@ class Octree {
   struct Changes {
     std::vector<Leaf*> changed;          ///< Leaves that are new or have other data.
     std::vector<kernels::Slot> removed;  ///< The slots of leaves that are gone.
+    std::vector<kernels::Box> vacated;   ///< And their test regions.
   };
 
   explicit Octree(const TreeShape& shape) : shape_(shape) {}

@@ -63,9 +63,9 @@ void Scheduler::note(const Octree::Changes& changes) {
   for (const Slot slot : changes.removed) {
     drop(slot, Kind::kFactor);
     drop(slot, Kind::kPrecision);
-    const bool listed = states_[slot].listed;
-    states_[slot] = State();
-    states_[slot].listed = listed;
+    const State old = std::exchange(states_[slot], State());
+    states_[slot].listed = old.listed;
+    states_[slot].most_points = old.most_points;
     free_slots_.push_back(slot);
   }
   for (Leaf* leaf : changes.changed) {
@@ -80,6 +80,8 @@ void Scheduler::note(const Octree::Changes& changes) {
     }
     State& state = states_[leaf->slot];
     state.leaf = leaf;
+    leaf_points_ += static_cast<std::size_t>(std::max(leaf->size - state.most_points, 0));
+    state.most_points = std::max(state.most_points, leaf->size);
     state.dirty = true;
     state.changes = std::min(state.changes + leaf->changes, leaf->size);
     if (!std::exchange(state.listed, true)) dirty_.push_back(leaf->slot);
@@ -93,13 +95,40 @@ void Scheduler::solve_all() {
   dirty_.clear();
 }
 
-void Scheduler::refactor_all() {
+std::size_t Scheduler::solve_near(kernels::Double3 position, double seconds) {
+  const auto is_clean = [&](Slot slot) { return !(states_[slot].listed = states_[slot].dirty); };
+  const auto distance = [&](Slot slot) {
+    const kernels::Box region = states_[slot].leaf->region();
+    const kernels::Double3 offset = (region.low + region.high).cast<double>() * 0.5 - position;
+    return dot(offset, offset);
+  };
+  seconds -= seconds_of([&] {
+    dirty_.erase(std::remove_if(dirty_.begin(), dirty_.end(), is_clean), dirty_.end());
+    std::sort(dirty_.begin(), dirty_.end(),
+              [&](Slot a, Slot b) { return distance(a) > distance(b); });
+  });
+  // Each slice aims at half of the time that is left, so a poor estimate does little harm.
+  for (bool first = true; !dirty_.empty() && (first || seconds > 0); first = false) {
+    std::size_t count = 0;
+    for (double planned = 0; count < dirty_.size() && (count < 16 || planned < seconds / 2);
+         ++count) {
+      planned += costs_.refactor.seconds(
+          CostModel::refactor_work(states_[dirty_[dirty_.size() - 1 - count]].leaf->size));
+    }
+    const Span<const Slot> slice(&dirty_[dirty_.size() - count], count);
+    seconds -= seconds_of([&] { solve_weights(slice); });
+    for (const Slot slot : slice) states_[slot].listed = false;
+    dirty_.resize(dirty_.size() - count);
+  }
+  return dirty_.size();
+}
+
+void Scheduler::refactor_for(Span<const Probe> probes) {
   to_refactor_.clear();
-  for (Slot slot = 0; slot < states_.size(); ++slot) {
+  for (const Slot slot : slots_of(probes)) {
     if (states_[slot].dirty || states_[slot].from_precision) to_refactor_.push_back(slot);
   }
   refactor(to_refactor_, Moment::kMean);
-  solve_all();
 }
 
 void Scheduler::prepare(Span<const Probe> probes, Moment moment, const Answerer& answer) {
@@ -123,7 +152,7 @@ void Scheduler::rebind(kernels::Backend& backend) {
     State& state = states_[slot];
     state.leaf = leaf;
     state.dirty = state.listed = true;
-    state.changes = leaf->size;
+    state.changes = state.most_points = leaf->size;
     dirty_.push_back(slot);
   }
 }

@@ -36,8 +36,13 @@ class Scheduler {
   /// Brings the weights of every leaf up to date.
   void solve_all();
 
-  /// The same by refactoring alone, so that no weight depends on the order of past updates.
-  void refactor_all();
+  /// The same for as many as fit in the time, nearest first, and at least a few. Returns how many
+  /// are left.
+  std::size_t solve_near(kernels::Double3 position, double seconds);
+
+  /// Solves the leaves of these probes by refactoring alone, so that no weight depends on the order
+  /// of past updates.
+  void refactor_for(kernels::Span<const kernels::Probe> probes);
 
   using Answerer = std::function<void(kernels::Span<const kernels::Probe>)>;
 
@@ -51,6 +56,8 @@ class Scheduler {
 
   kernels::Backend& backend() const { return *backend_; }
   const SolveCounts& counts() const { return counts_; }
+  /// About what the leaves and their weights take.
+  std::size_t leaf_bytes() const { return 400 * states_.size() + 22 * leaf_points_; }
   std::size_t cached_bytes() const { return cache_.bytes(); }
 
  private:
@@ -62,6 +69,7 @@ class Scheduler {
     bool from_precision = false;
     std::uint64_t mark = 0;  ///< Equal to `last_mark_` if it is in the set being worked on.
     int changes = 0;         ///< Since its weights were solved.
+    int most_points = 0;     ///< That its slot has had room for.
     double regret = 0;       ///< Seconds that having a precision would have saved.
     int rank_one_updates = 0;
     std::vector<kernels::TrainingPoint> order;  ///< The rows of its precision, if it has one.
@@ -90,6 +98,7 @@ class Scheduler {
   std::vector<kernels::Slot> free_slots_;
   std::vector<kernels::Slot> dirty_;
   std::uint64_t last_mark_ = 0;
+  std::size_t leaf_points_ = 0;
 
   // Kept between calls for their memory only.
   std::vector<kernels::Slot> to_refactor_;

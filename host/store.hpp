@@ -49,6 +49,9 @@ template <class Block>
 auto list_in_order(std::vector<const Block*> blocks) {
   std::sort(blocks.begin(), blocks.end(), [](auto* a, auto* b) { return a->key < b->key; });
   kernels::BlockList<typename decltype(Block::cells)::value_type> list;
+  std::size_t cells = 0;
+  for (const Block* block : blocks) cells += block->cells.size();
+  list.cells.reserve(cells);
   for (const Block* block : blocks) {
     if (block->present == 0) continue;
     list.blocks.push_back({block->key, block->present});
@@ -106,6 +109,11 @@ class Store {
     return number == kernels::GridIndex::kAbsent ? nullptr : &blocks_[number];
   }
 
+  /// The place of one of its blocks in blocks().
+  std::size_t number_of(const Block& block) const {
+    return static_cast<std::size_t>(&block - blocks_.data());
+  }
+
   /// Null if the point was never observed.
   const Cell* find(Int3 point) const {
     const Block* block = find_block(kernels::block_of(point));
@@ -114,13 +122,15 @@ class Store {
 
   /// Marks points of one of its blocks as if they had been added to.
   void touch(const Block& block, Mask mask) {
-    touch(static_cast<std::uint32_t>(&block - blocks_.data()), mask & block.present);
+    touch(static_cast<std::uint32_t>(number_of(block)), mask & block.present);
   }
 
   /// Blocks keep their number for good.
   const std::vector<Block>& blocks() const { return blocks_; }
   std::size_t points() const { return points_; }
-  std::size_t bytes() const { return points_ * sizeof(Cell) + blocks_.size() * sizeof(Block); }
+  std::size_t bytes() const {
+    return points_ * sizeof(Cell) + blocks_.capacity() * (sizeof(Block) + 64);
+  }
 
   /// Calls `visit(number, touched_mask)` for each block added to since the last call.
   template <class Visit>

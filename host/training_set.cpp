@@ -52,7 +52,11 @@ void TrainingSet::convert(const Store<kernels::Moments>::Block& from, TrainingBl
     if (cells != nullptr) {
       const Int3 cell = (kernels::first_point(from.key) + kernels::offset_of(bit)) >> 1;
       if (const kernels::Crossings* crossings = cells->find(kernels::bit_of(cell))) {
-        needed += gain * static_cast<float>(crossings->weight);
+        // Rays rightly cross a point that is in front of its surface, so that takes many more of
+        // them.
+        const float share = mean > 0.4F ? 0.15F : 1;
+        needed += std::min(share * gain * static_cast<float>(crossings->weight),
+                           model_.max_free_weight * kernels::kWeightScale);
       }
     }
     const float spread =

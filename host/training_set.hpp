@@ -17,7 +17,8 @@ struct ObservationModel {
   float band;         ///< Points farther than this from the surface are not trained on,
   float min_weight;   ///< nor are those with less evidence than this.
   float free_space_gain;
-  float sensor_noise = 0;  ///< Variance of one frame's observation of weight 1.
+  float max_free_weight = HUGE_VALF;  ///< Free space outweighs no more evidence than this.
+  float sensor_noise = 0;             ///< Variance of one frame's observation of weight 1.
 };
 
 /// The points of one block that train the GP.

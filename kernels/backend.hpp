@@ -60,6 +60,8 @@ class Backend {
 
   virtual void drop_factor(Slot slot) = 0;
   virtual void drop_precision(Slot slot) = 0;
+  /// Empties every slot.
+  virtual void drop_all() = 0;
 };
 
 }  // namespace gpblox::kernels

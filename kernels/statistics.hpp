@@ -115,6 +115,12 @@ void for_each_list(AnyLists& lists, Visit visit) {
   for (auto& [label, list] : lists.classes) visit(list);
 }
 
+inline bool is_empty(const Statistics& statistics) {
+  bool empty = true;
+  for_each_list(statistics, [&](const auto& list) { empty = empty && list.blocks.empty(); });
+  return empty;
+}
+
 inline void drop_empty_classes(Statistics& statistics) {
   for (auto at = statistics.classes.begin(); at != statistics.classes.end();) {
     at = at->second.blocks.empty() ? statistics.classes.erase(at) : std::next(at);

@@ -5,19 +5,9 @@ include(GoogleTest)
 # The code under test is optimised in its own targets; -O1 halves the time to compile the rest.
 function(gpblox_test_target name)
   gpblox_target(${name})
-  target_link_libraries(${name} PRIVATE gpblox_apps gpblox_host GTest::gmock)
+  target_link_libraries(${name} PRIVATE gpblox_apps gpblox_internals GTest::gmock)
   target_compile_options(${name} PRIVATE -O1)
-  set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE OFF) # To share headers.
-  target_precompile_headers(${name} REUSE_FROM real_backends)
 endfunction()
-
-# Its precompiled headers serve every test.
-add_library(real_backends OBJECT kernels/backends.cpp)
-gpblox_target(real_backends)
-target_link_libraries(real_backends PRIVATE gpblox_apps gpblox_host GTest::gmock)
-target_compile_options(real_backends PRIVATE -O1)
-set_target_properties(real_backends PROPERTIES POSITION_INDEPENDENT_CODE OFF)
-target_precompile_headers(real_backends PRIVATE <gmock/gmock.h> <Eigen/Geometry> <filesystem> <random>)
 
 function(gpblox_test name)
   add_executable(${name} ${ARGN})
@@ -32,12 +22,14 @@ endfunction()
 add_library(conformance OBJECT
   kernels/cloud_conformance.cpp kernels/depth_conformance.cpp kernels/gp_conformance.cpp)
 gpblox_test_target(conformance)
-gpblox_test(conformance_tests $<TARGET_OBJECTS:conformance> $<TARGET_OBJECTS:real_backends>)
+gpblox_test(conformance_tests $<TARGET_OBJECTS:conformance> kernels/backends.cpp)
 
 gpblox_test(library_tests
   engine/files_test.cpp
+  engine/live_test.cpp
   engine/mapper_test.cpp
   engine/mesh_test.cpp
+  engine/planning_test.cpp
   engine/sensing_test.cpp
   engine/team_test.cpp
   host/class_posterior_test.cpp
@@ -71,3 +63,9 @@ if(GPBLOX_HAS_CUDA)
   gpblox_test(vendor_library_tests cuda/vendor_library_test.cpp)
   target_link_libraries(vendor_library_tests PRIVATE CUDA::cudart_static)
 endif()
+
+# It needs the library alone, so that building it under ThreadSanitizer is quick.
+add_executable(threads_test engine/threads_test.cpp)
+gpblox_target(threads_test)
+target_link_libraries(threads_test PRIVATE gpblox::gpblox GTest::gtest_main)
+add_test(NAME Threads.OneWriterAndSeveralReaders COMMAND threads_test)

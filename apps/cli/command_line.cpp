@@ -88,6 +88,10 @@ class Command {
     ReadOptions& read = arguments_.read;
     app_.add_flag_callback(
         "--no-labels", [&read] { read.labels = false; }, "Ignore the recording's labels");
+    app_.add_option("--ignore", read.ignored_labels, "Leave out the returns of these classes")
+        ->delimiter(',')
+        ->allow_extra_args(false)
+        ->type_name("ID,ID,...");
     number("--depth-scale", read.depth_scale, 1e-3, 1e9, "Depth units per metre [1000]");
     number("--min-range", read.min_range_m, 0, 1e4,
            "Ignore returns nearer than this, in m [by sensor]");
@@ -105,11 +109,19 @@ class Command {
     text("--config", "PATH", "Settings in YAML; see docs/cli.md",
          [&config](const std::string& path) { apply_config_file(path, config); });
     setting("--voxel", "voxel_size_m", "FLOAT", "Spacing of the pseudo-points, in m [0.05]");
+    app_.add_flag_callback(
+        "--carve", [&config] { config.scene = SceneKind::kChanging; },
+        "Carve away objects that have left");
     return executes();
   }
 
   Command& executes() {
     setting("--backend", "backend", "auto|cpu|cuda", "Where to compute [auto]");
+    setting("--memory", "memory_mib", "MIB", "Move far parts of the map to disk beyond this");
+    text("--spill", "PATH", "The folder for those [/var/tmp]",
+         [&execution = arguments_.config.execution](const std::string& path) {
+           execution.spill_folder = path;
+         });
     return setting("--threads", "threads", "INT", "Threads to use [0: one per core]");
   }
 
@@ -248,6 +260,12 @@ void declare_mapping(const Commands& command, Arguments& a) {
       .draws()
       .names_classes()
       .meshes();
+  command("slice", run_slice, "Write a level slice as a costmap for ROS's map_server",
+          "  gpblox slice room.gpb --out room.yaml --height 0.2 --thickness 1")
+      .reads_map()
+      .require("--out", a.out, "The YAML file; a PGM image goes beside it")
+      .number("--height", a.height_m, -1e7, 1e7, "The slice's lowest z [0.4 m above the map's]")
+      .number("--thickness", a.thickness_m, 0, 1e3, "From there up, in m [0]");
 }
 
 void declare_measuring(const Commands& command, Arguments& a) {

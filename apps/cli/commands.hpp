@@ -58,6 +58,8 @@ struct Arguments {
   bool distribution = false;
   std::filesystem::path truth;
   double threshold_m = 0.01;
+  std::optional<double> height_m;
+  double thickness_m = 0;
   int passes = 3;
   TeamArguments team;
   NodeArguments node;
@@ -70,6 +72,7 @@ Report run_query(const Arguments& arguments);
 Report run_info(const Arguments& arguments);
 Report run_merge(const Arguments& arguments);
 Report run_render(const Arguments& arguments);
+Report run_slice(const Arguments& arguments);
 Report run_eval(const Arguments& arguments);
 Report run_tune(const Arguments& arguments);
 Report run_bench(const Arguments& arguments);

@@ -96,7 +96,9 @@ void check_output(const fs::path& out, const std::vector<fs::path>& kept) {
   require_writable(out);
   for (const fs::path& other : kept) {
     if (fs::weakly_canonical(fs::absolute(out)) == fs::weakly_canonical(fs::absolute(other))) {
-      throw FileError(out.string() + ": writing it would overwrite the map; choose another name");
+      throw FileError(
+          out.string() +
+          ": writing it would overwrite the map or another output; choose another name");
     }
   }
 }

@@ -16,12 +16,14 @@ struct ReadOptions {
   std::optional<double> max_range_m;
   bool color = true;
   bool labels = true;
+  std::vector<Label> ignored_labels;
 
   /// For a DepthFrame or a PointCloud.
   template <class Sensor>
   void apply_to(Sensor& sensor) const {
     sensor.min_range_m = min_range_m.value_or(sensor.min_range_m);
     sensor.max_range_m = max_range_m.value_or(sensor.max_range_m);
+    sensor.ignored_labels = ignored_labels;
     if constexpr (std::is_same_v<Sensor, DepthFrame>) {
       sensor.units_per_metre = depth_scale.value_or(sensor.units_per_metre);
     }

@@ -76,6 +76,7 @@ void visit_saved(AnyConfig& config, Visit visit) {
   visit("truncation_voxels", config.truncation_voxels, Reals{1, kernels::kMaxDistanceVoxels});
   visit("free_space_range_voxels", config.free_space_range_voxels, Integers{0, 1024});
   visit("free_space_gain", config.free_space_gain, Reals{0, 100});
+  visit("scene", config.scene, Choices{{"static", "changing"}});
   visit("kernel", config.kernel, Choices{{"matern", "compact_matern"}});
   visit("length_scale_voxels", config.length_scale_voxels, Reals{0.5, 50});
   visit("support_radius_voxels", config.support_radius_voxels, Reals{2, 1000});
@@ -103,11 +104,13 @@ void visit_all(AnyConfig& config, Visit visit) {
   visit("threads", execution.threads, Integers{0, 1024});
   visit("leaf_update", execution.leaf_update, Choices{{"auto", "refactor", "incremental"}});
   visit("cuda_solver", execution.cuda_solver, Choices{{"fused", "vendor"}});
+  visit("memory_mib", execution.memory_mib, Integers{0, 1 << 24});
   visit("cache_mib", execution.cache_mib, Integers{0, 1 << 20});
 }
 
 template <class Domain>
-[[noreturn]] void reject(std::string_view name, const std::string& value, const Domain& domain) {
+[[noreturn]] void reject_setting(std::string_view name, const std::string& value,
+                                 const Domain& domain) {
   throw InputError(std::string(name) + " is '" + value + "', but must be " + domain.describe());
 }
 
@@ -154,7 +157,7 @@ void Config::set(const std::string& name, const std::string& value) {
     }
     if (field_name != name) return;
     auto parsed = field;
-    if (!domain.parse(value, parsed) || !domain.holds(parsed)) reject(name, value, domain);
+    if (!domain.parse(value, parsed) || !domain.holds(parsed)) reject_setting(name, value, domain);
     field = parsed;
     found = true;
   });
@@ -174,7 +177,7 @@ std::vector<std::pair<std::string, std::string>> Config::saved_settings() const 
 
 void validate(const Config& config) {
   visit_all(config, [](std::string_view name, auto value, const auto& domain) {
-    if (!domain.holds(value)) reject(name, domain.format(value), domain);
+    if (!domain.holds(value)) reject_setting(name, domain.format(value), domain);
   });
   if (config.frame_size % 2 == 0) {
     throw InputError("frame_size is '" + std::to_string(config.frame_size) + "', but must be odd");

@@ -8,6 +8,7 @@
 #include <cerrno>
 #include <system_error>
 
+#include "engine/src/file_in_parts.hpp"
 #include "gpblox/error.hpp"
 
 namespace gpblox {
@@ -67,11 +68,12 @@ class Draft {
   Draft& operator=(const Draft&) = delete;
   ~Draft() { ::unlink(draft_.c_str()); }
 
-  void commit(std::string_view bytes) const {
+  const Descriptor& file() const { return file_; }
+
+  void commit() const {
     struct stat old {};
     if (::stat(target_.c_str(), &old) == 0) ::fchmod(file_.number(), old.st_mode & 0777);
-    if (!file_.write_all(bytes) || ::fsync(file_.number()) != 0 ||
-        ::rename(draft_.c_str(), target_.c_str()) != 0) {
+    if (::fsync(file_.number()) != 0 || ::rename(draft_.c_str(), target_.c_str()) != 0) {
       fail("write", path_, errno);
     }
     const Descriptor folder(target_.parent_path(), O_RDONLY | O_DIRECTORY);
@@ -125,13 +127,25 @@ std::string read_file(const fs::path& path) {
   }
 }
 
-void write_file(const fs::path& path, std::string_view bytes) {
+void write_file_in_parts(const fs::path& path,
+                         const std::function<void(const Appender&)>& produce) {
+  const auto write_to = [&](const Descriptor& file) {
+    if (!file.is_open()) fail("write", path, errno);
+    produce([&](std::string_view bytes) {
+      if (!file.write_all(bytes)) fail("write", path, errno);
+    });
+  };
   if (is_stream(path)) {
-    const Descriptor stream(path, O_WRONLY);
-    if (!stream.is_open() || !stream.write_all(bytes)) fail("write", path, errno);
+    write_to(Descriptor(path, O_WRONLY));
   } else {
-    Draft(path).commit(bytes);
+    const Draft draft(path);
+    write_to(draft.file());
+    draft.commit();
   }
+}
+
+void write_file(const fs::path& path, std::string_view bytes) {
+  write_file_in_parts(path, [&](const Appender& append) { append(bytes); });
 }
 
 void require_writable(const fs::path& path) {

@@ -1,9 +1,11 @@
 #include "engine/src/frame_jobs.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <sstream>
 
 #include "gpblox/error.hpp"
+#include "kernels/sampling/training_value.hpp"
 
 namespace gpblox {
 namespace {
@@ -99,6 +101,14 @@ void set_rule(const Config& config, Job& job) {
   job.free_range = static_cast<float>(config.free_space_range_voxels);
 }
 
+bool has_classes_to_drop(const std::vector<Label>& dropped, const kernels::Raster& returns,
+                         const kernels::Raster& labels) {
+  if (dropped.empty() || labels.data == nullptr) return false;
+  if (returns.on_device || labels.on_device)
+    reject("ignored_labels needs a frame in host memory; zero those returns yourself");
+  return true;
+}
+
 /// The largest tile that spans under 0.6 degrees, and under two voxels at the far limit.
 int tile_bits_for(const DepthFrame& frame, const kernels::Raster& image, double voxel_m) {
   const double focal = std::min(std::abs(frame.camera.fx), std::abs(frame.camera.fy));
@@ -135,6 +145,11 @@ kernels::DepthJob job_of(const DepthFrame& frame, const Eigen::Isometry3d& world
   job.tile_bits =
       job.rule == kernels::TrainingRule::kPaper ? 0 : tile_bits_for(frame, job.depth, voxel_m);
   job.voxel_m = static_cast<float>(voxel_m);
+  if (config.scene == SceneKind::kChanging) {
+    // Free-space cells keep about four voxels clear of a surface, so points must cover that gap.
+    job.reach = std::max(job.reach, 4);
+    job.carve_band = 6;
+  }
   return job;
 }
 
@@ -167,6 +182,33 @@ kernels::CloudJob job_of(const PointCloud& cloud, const Eigen::Isometry3d& world
   const float shell = static_cast<float>(job.reach) + (job.planar ? 0.5F : 0.05F);
   job.band = job.rule == kernels::TrainingRule::kPaper ? HUGE_VALF : std::max(shell, 0.9F);
   return job;
+}
+
+void drop_classes(const std::vector<Label>& labels, kernels::DepthJob& job,
+                  std::vector<float>& storage) {
+  if (!has_classes_to_drop(labels, job.depth, job.labels)) return;
+  const auto width = static_cast<std::size_t>(job.depth.width);
+  storage.reserve(width * static_cast<std::size_t>(job.depth.height));
+  for (int v = 0; v < job.depth.height; ++v) {
+    for (int u = 0; u < job.depth.width; ++u) {
+      const Label label = *kernels::beside<Label, 1>(job, job.labels, u, v);
+      storage.push_back(std::count(labels.begin(), labels.end(), label) > 0 ? 0
+                                                                            : raw_depth(job, u, v));
+    }
+  }
+  job.depth = {storage.data(), job.depth.width, job.depth.height, width * sizeof(float), false};
+  job.float_depth = true;
+}
+
+void drop_classes(const std::vector<Label>& labels, kernels::CloudJob& job,
+                  std::vector<float>& storage) {
+  if (!has_classes_to_drop(labels, job.points, job.labels)) return;
+  storage.resize(3 * static_cast<std::size_t>(job.size()));
+  for (int i = 0; i < job.size(); ++i) {
+    if (std::count(labels.begin(), labels.end(), *job.labels.row<Label>(i)) > 0) continue;
+    std::copy_n(job.points.row<float>(i), 3, &storage[3 * static_cast<std::size_t>(i)]);
+  }
+  job.points = {storage.data(), 1, job.size(), 3 * sizeof(float), false};
 }
 
 }  // namespace gpblox

@@ -8,9 +8,26 @@
 namespace gpblox {
 namespace {
 
-constexpr host::Envelope kMapFile{"\x89GPB\r\n\x1A\n", "gpblox map", 1, std::uint64_t{1} << 36};
+constexpr host::Envelope kSettings{"\x89GPB\r\n\x1A\n", "gpblox map", 1, std::uint64_t{1} << 20};
+constexpr host::Envelope kRegion{"GPBR", "region where one should start", 1,
+                                 std::uint64_t{1} << 30};
 
-Config decode_settings(host::ByteReader& in) {
+}  // namespace
+
+std::string encode_settings(const Config& config) {
+  host::ByteWriter out;
+  const auto settings = config.saved_settings();
+  out.varint(settings.size());
+  for (const auto& [name, value] : settings) {
+    out.text(name);
+    out.text(value);
+  }
+  return kSettings.seal(out.bytes());
+}
+
+Config decode_settings(std::string_view& bytes) {
+  const host::Envelope::Contents contents = kSettings.open_first(bytes);
+  host::ByteReader in(contents.body);
   Config config;
   try {
     for (std::size_t left = in.count(2); left > 0; --left) {
@@ -21,29 +38,23 @@ Config decode_settings(host::ByteReader& in) {
   } catch (const InputError& error) {
     throw host::Malformed(error.what());
   }
+  in.finish();
   return config;
 }
 
-}  // namespace
-
-std::string encode_map(const MapContents& map) {
+std::string encode_region(const kernels::Statistics& statistics) {
   host::ByteWriter out;
-  const auto settings = map.config.saved_settings();
-  out.varint(settings.size());
-  for (const auto& [name, value] : settings) {
-    out.text(name);
-    out.text(value);
-  }
-  host::encode(map.statistics, out);
-  return kMapFile.seal(out.bytes());
+  host::encode(statistics, out);
+  return kRegion.seal(out.bytes());
 }
 
-MapContents decode_map(std::string_view bytes) {
-  const host::Envelope::Contents contents = kMapFile.open(bytes);
+kernels::Statistics decode_region(std::string_view& bytes) {
+  if (bytes.empty()) throw host::Malformed("it is cut short");
+  const host::Envelope::Contents contents = kRegion.open_first(bytes);
   host::ByteReader in(contents.body);
-  MapContents map{decode_settings(in), host::decode_statistics(in)};
+  kernels::Statistics statistics = host::decode_statistics(in);
   in.finish();
-  return map;
+  return statistics;
 }
 
 }  // namespace gpblox

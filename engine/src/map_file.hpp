@@ -1,4 +1,5 @@
-// The .gpb file; see docs/formats.md.
+// The .gpb file: settings, then a section per region, so that no one need hold it all; see
+// docs/formats.md. Decoders take their part off the front of `bytes`, and throw host::Malformed.
 #pragma once
 
 #include <string>
@@ -9,14 +10,11 @@
 
 namespace gpblox {
 
-struct MapContents {
-  Config config;
-  kernels::Statistics statistics;
-};
+std::string encode_settings(const Config& config);
+Config decode_settings(std::string_view& bytes);
 
-std::string encode_map(const MapContents& map);
-
-/// Throws host::Malformed.
-MapContents decode_map(std::string_view bytes);
+/// Takes statistics in canonical order. Empty ones end the file.
+std::string encode_region(const kernels::Statistics& statistics);
+kernels::Statistics decode_region(std::string_view& bytes);
 
 }  // namespace gpblox

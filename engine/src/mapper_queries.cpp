@@ -1,4 +1,6 @@
 // The methods of Mapper that ask about points.
+#include <tbb/parallel_for.h>
+
 #include "engine/src/mapper_state.hpp"
 #include "engine/src/settings.hpp"
 #include "host/class_posterior.hpp"
@@ -33,35 +35,56 @@ std::vector<Prediction> predict(host::Map& map, const std::vector<Double3>& posi
   return posterior;
 }
 
-bool was_crossed(const host::Map& map, Double3 position) {
-  if (!kernels::is_on_grid(position)) return false;
-  const kernels::Crossings* cell = map.free_space().find(nearest_point(position) >> 1);
-  return cell != nullptr && cell->weight > 0;
+/// Free takes a ray through the nearest grid point: the GP alone would carry it into shadows.
+Occupancy occupancy_at(const host::Map& map, const host::Layer& geometry, Double3 position,
+                       const Prediction& posterior) {
+  if (!kernels::is_on_grid(position)) return Occupancy::kUnknown;
+  const kernels::Int3 point = nearest_point(position);
+  const bool is_modelled =
+      posterior.gap <= 0.87F;  // Within the voxel of a training point, or nearly.
+  if (is_modelled && posterior.mean <= 0) return Occupancy::kOccupied;
+  const kernels::Moments* seen = geometry.store().find(point);
+  if (seen != nullptr && seen->weight > 0 && (is_modelled || seen->distance > 0))
+    return Occupancy::kFree;
+  const kernels::Crossings* cell = map.free_space().find(point >> 1);
+  return cell != nullptr && cell->weight > 0 ? Occupancy::kFree : Occupancy::kUnknown;
 }
+
+std::vector<Answer> answers_at(host::Map& map, const Config& config,
+                               const std::vector<Double3>& positions, const QueryOptions& options) {
+  const std::vector<Prediction> posterior = predict(map, positions, moment_of(options));
+  const kernels::Calibration calibration = calibration_of(config);
+  std::vector<Answer> answers;
+  answers.reserve(posterior.size());
+  for (const Prediction& one : posterior) {
+    const auto [distance, variance, gradient] = reading_of(one, calibration);
+    answers.push_back({distance, variance, {gradient.x, gradient.y, gradient.z}, NAN, 0});
+  }
+  if (!options.label || !map.has_classes()) return answers;
+  const host::ClassPosterior classes = host::classify(map, positions, posterior);
+  for (std::size_t i = 0; i < answers.size(); ++i) {
+    if (const host::ClassEvidence* best = classes.best(i)) {
+      answers[i].label = best->label;
+      answers[i].label_probability = static_cast<float>(best->probability);
+    }
+  }
+  return answers;
+}
+
+Eigen::Vector3d vector_of(Double3 position) { return {position.x, position.y, position.z}; }
 
 }  // namespace
 
+const DistanceField& Mapper::State::field_of(Label label) {
+  DistanceField& field = fields.try_emplace(label, label, calibration_of(config)).first->second;
+  field.update(map);
+  return field;
+}
+
 std::vector<Answer> Mapper::query(Points points_m, const QueryOptions& options) const {
   const auto positions = in_voxels(points_m, config());
-  const kernels::Calibration calibration = calibration_of(config());
-  return state_->run([&] {
-    const std::vector<Prediction> posterior = predict(state_->map, positions, moment_of(options));
-    std::vector<Answer> answers;
-    answers.reserve(posterior.size());
-    for (const Prediction& one : posterior) {
-      const auto [distance, variance, gradient] = reading_of(one, calibration);
-      answers.push_back({distance, variance, {gradient.x, gradient.y, gradient.z}, NAN, 0});
-    }
-    if (!options.label || state_->map.classes().empty()) return answers;
-    const host::ClassPosterior classes = host::classify(state_->map, positions, posterior);
-    for (std::size_t i = 0; i < answers.size(); ++i) {
-      if (const host::ClassEvidence* best = classes.best(i)) {
-        answers[i].label = best->label;
-        answers[i].label_probability = static_cast<float>(best->probability);
-      }
-    }
-    return answers;
-  });
+  return state_->run(
+      [&] { return answers_at(state_->map.covering(positions), config(), positions, options); });
 }
 
 void Mapper::query_to_device(Points points_m, DeviceAnswer* answers,
@@ -71,15 +94,17 @@ void Mapper::query_to_device(Points points_m, DeviceAnswer* answers,
   state_->run([&] {
     if (!state_->on_gpu()) throw InputError("the back end is the CPU; use query() instead");
     if (positions.empty()) return;
-    state_->map.geometry().read_on_device(positions, moment_of(options), calibration_of(config()),
-                                          reinterpret_cast<kernels::Reading*>(answers));
+    state_->map.covering(positions).geometry().read_on_device(
+        positions, moment_of(options), calibration_of(config()),
+        reinterpret_cast<kernels::Reading*>(answers));
   });
 }
 
 std::vector<std::vector<ClassProbability>> Mapper::class_probabilities(Points points_m) const {
   const auto positions = in_voxels(points_m, config());
   const host::ClassPosterior classes = state_->run([&] {
-    return host::classify(state_->map, positions, predict(state_->map, positions, Moment::kMean));
+    host::Map& map = state_->map.covering(positions);
+    return host::classify(map, positions, predict(map, positions, Moment::kMean));
   });
   std::vector<std::vector<ClassProbability>> all(positions.size());
   for (std::size_t i = 0; i < all.size(); ++i) {
@@ -93,40 +118,77 @@ std::vector<std::vector<ClassProbability>> Mapper::class_probabilities(Points po
 }
 
 std::vector<Answer> Mapper::distance_to_class(Label label, Points points_m) const {
-  std::vector<Answer> answers = query(points_m);
+  if (label == 0) throw InputError("class 0 is 'unlabelled'; clearance() measures to any surface");
   const auto positions = in_voxels(points_m, config());
-  state_->run([&] {
-    const ClassSurface& surface =
-        state_->class_surfaces.try_emplace(label, state_->map, label).first->second;
-    for (std::size_t i = 0; i < answers.size(); ++i) {
-      if (label != 0 && answers[i].label == label) continue;
-      answers[i] = {NAN, NAN, Eigen::Vector3f::Constant(NAN), NAN, 0};
-      if (const auto offset = surface.offset_to({positions[i].x, positions[i].y, positions[i].z})) {
-        answers[i].distance_m = static_cast<float>(offset->norm() * config().voxel_size_m);
-        answers[i].gradient = offset->normalized().cast<float>();
-        answers[i].label = label;
-      }
-    }
+  return state_->run([&] {
+    const DistanceField& field = state_->field_of(label);
+    std::vector<Answer> answers =
+        answers_at(state_->map.covering(positions), config(), positions, {});
+    tbb::parallel_for(std::size_t{0}, answers.size(), [&](std::size_t i) {
+      if (answers[i].label == label) return;
+      const auto nearest = field.nearest(vector_of(positions[i]));
+      answers[i] =
+          nearest
+              ? Answer{static_cast<float>(nearest->offset.norm() * config().voxel_size_m),
+                       nearest->variance_m2, nearest->offset.normalized().cast<float>(), NAN, label}
+              : Answer{NAN, NAN, Eigen::Vector3f::Constant(NAN), NAN, 0};
+    });
+    return answers;
   });
-  return answers;
 }
 
 std::vector<Occupancy> Mapper::occupancy(Points points_m) const {
   const auto positions = in_voxels(points_m, config());
   return state_->run([&] {
-    const std::vector<Prediction> posterior = predict(state_->map, positions, Moment::kMean);
-    std::vector<Occupancy> states(positions.size(), Occupancy::kUnknown);
-    for (std::size_t i = 0; i < states.size(); ++i) {
-      // Past the nearest training points the sign of the mean is a guess.
-      const bool is_measured = posterior[i].gap <= 0.87F;
-      if (is_measured) {
-        states[i] = posterior[i].mean > 0 ? Occupancy::kFree : Occupancy::kOccupied;
-      } else if (was_crossed(state_->map, positions[i])) {
-        states[i] = Occupancy::kFree;
-      }
-    }
+    host::Map& map = state_->map.covering(positions);
+    const std::vector<Prediction> posterior = predict(map, positions, Moment::kMean);
+    std::vector<Occupancy> states(positions.size());
+    for (std::size_t i = 0; i < states.size(); ++i)
+      states[i] = occupancy_at(map, map.geometry(), positions[i], posterior[i]);
     return states;
   });
+}
+
+std::vector<Clearance> Mapper::clearance(Points points_m) const {
+  const auto positions = in_voxels(points_m, config());
+  return state_->run([&] {
+    const DistanceField& field = state_->field_of(0);
+    host::Map& map = state_->map.covering(positions);
+    std::vector<Prediction> posterior(positions.size());
+    host::Layer& geometry = map.geometry();
+    geometry.predict_exactly(positions, posterior);
+    std::vector<Clearance> all(positions.size());
+    tbb::parallel_for(std::size_t{0}, all.size(), [&](std::size_t i) {
+      const Occupancy state = occupancy_at(map, geometry, positions[i], posterior[i]);
+      const auto nearest = field.nearest(vector_of(positions[i]));
+      if (!nearest) {
+        all[i] = {kernels::is_on_grid(positions[i]) ? HUGE_VALF : NAN, 0, Eigen::Vector3f::Zero(),
+                  state};
+        return;
+      }
+      const double side = state == Occupancy::kOccupied ? -1 : 1;
+      all[i] = {static_cast<float>(side * nearest->offset.norm() * config().voxel_size_m),
+                nearest->variance_m2, (side * nearest->offset.normalized()).cast<float>(), state};
+    });
+    return all;
+  });
+}
+
+std::vector<float> Mapper::collision_probability(Points centres_m,
+                                                 const std::vector<double>& radii_m) const {
+  const bool valid =
+      std::all_of(radii_m.begin(), radii_m.end(), [](double radius) { return radius >= 0; });
+  if (!valid || (radii_m.size() != 1 && radii_m.size() != centres_m.size())) {
+    throw InputError("give one radius for all spheres or one for each, and none negative");
+  }
+  std::vector<float> chances;
+  chances.reserve(centres_m.size());
+  for (const Clearance& at : clearance(centres_m)) {
+    const double spare_m = at.distance_m - radii_m[chances.size() % radii_m.size()];
+    const double chance = 0.5 * std::erfc(spare_m / std::sqrt(2.0 * at.variance_m2 + 1e-18));
+    chances.push_back(at.occupancy == Occupancy::kFree ? static_cast<float>(chance) : 1);
+  }
+  return chances;
 }
 
 }  // namespace gpblox

@@ -6,15 +6,16 @@
 #include <map>
 #include <mutex>
 
-#include "engine/src/class_surface.hpp"
+#include "engine/src/distance_field.hpp"
+#include "engine/src/turn_lock.hpp"
 #include "gpblox/mapper.hpp"
-#include "host/map.hpp"
 
 namespace gpblox {
 
 struct Batch::Data {
   double voxel_size_m = 0;
   int dimensions = 0;
+  kernels::Int3 sensor{};
   ReturnCounts returns;
   kernels::Statistics statistics;
 };
@@ -34,25 +35,28 @@ struct Mapper::State {
   }
 
   [[noreturn]] void recover_and_throw(const kernels::BackendFailure& failure);
-  bool on_gpu() const { return backend->name() == "cuda"; }
+  bool on_gpu() { return map.backend().name() == "cuda"; }
 
   /// Samples a DepthJob or a CloudJob of so many returns.
   template <class Job>
-  Batch sample(const Job& job, std::int64_t returns, bool on_device);
+  Batch sample(Job job, const std::vector<Label>& ignored, std::int64_t returns, bool on_device);
 
   /// Throws InputError if the batch is for another grid.
   const kernels::Statistics& statistics_of(const Batch& batch) const;
   void add(const kernels::Statistics& statistics);
-  kernels::Statistics snapshot();
+  /// Adds the region sections of a map file, and checks that they end it.
+  void add_regions(std::string_view bytes);
+
+  /// Up to date. Call it within run().
+  const DistanceField& field_of(Label label);
 
   const Config config;
-  std::mutex mutex;
+  TurnLock mutex;
   tbb::task_arena arena;
   std::string backend_warning;
-  std::unique_ptr<kernels::Backend> backend;
-  host::Map map;
-  /// Emptied whenever the map changes.
-  std::map<host::Label, ClassSurface> class_surfaces;
+  PagedMap map;
+  std::map<Label, DistanceField> fields;
+  kernels::Int3 sensor{};  ///< Of the latest batch.
 };
 
 }  // namespace gpblox

@@ -5,6 +5,9 @@
 namespace gpblox {
 namespace {
 
+/// In a static scene, a point with more evidence than this is real, whatever later frames say.
+constexpr float kMostGhostWeight = 12;
+
 float squared(double value) { return static_cast<float>(value * value); }
 
 host::TreeShape shape_of(const Config& config) {
@@ -34,14 +37,17 @@ kernels::Calibration calibration_of(const Config& config) {
 }
 
 host::MapSettings map_settings_of(const Config& config) {
+  const bool carves = config.scene == SceneKind::kChanging;
   const auto layer = [&](double noise, double noise_floor) {
-    const host::ObservationModel observations{static_cast<float>(config.prior_mean_voxels),
-                                              squared(noise),
-                                              squared(noise_floor),
-                                              static_cast<float>(config.band_voxels),
-                                              static_cast<float>(config.min_weight),
-                                              static_cast<float>(config.free_space_gain),
-                                              squared(config.sensor_noise_m / config.voxel_size_m)};
+    const host::ObservationModel observations{
+        static_cast<float>(config.prior_mean_voxels),
+        squared(noise),
+        squared(noise_floor),
+        static_cast<float>(config.band_voxels),
+        static_cast<float>(config.min_weight),
+        static_cast<float>(config.free_space_gain * (carves ? 4 : 1)),
+        carves ? HUGE_VALF : kMostGhostWeight,
+        squared(config.sensor_noise_m / config.voxel_size_m)};
     return host::LayerSettings{observations, shape_of(config)};
   };
   return {layer(config.noise_voxels, config.noise_floor_voxels),

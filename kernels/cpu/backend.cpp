@@ -90,6 +90,7 @@ class CpuBackend final : public Backend {
 
   void drop_factor(Slot slot) override { slots_[slot].factor = std::vector<float>(); }
   void drop_precision(Slot slot) override { slots_[slot].precision = LeafPrecision(); }
+  void drop_all() override { slots_.clear(); }
 
  private:
   void make_tasks(const LeafJobs& jobs) {

@@ -4,12 +4,12 @@ list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 set_property(GLOBAL PROPERTY GPBLOX_CUDA_SOURCES ${sources})
 
 if(NOT GPBLOX_HAS_CUDA)
-  add_library(gpblox_cuda STATIC absent.cpp)
+  add_library(gpblox_cuda OBJECT absent.cpp)
   gpblox_target(gpblox_cuda)
   return()
 endif()
 
-add_library(gpblox_cuda STATIC ${sources} vendor_library.cpp)
+add_library(gpblox_cuda OBJECT ${sources} vendor_library.cpp)
 gpblox_target(gpblox_cuda)
 set_target_properties(gpblox_cuda PROPERTIES CUDA_STANDARD 17 CUDA_RUNTIME_LIBRARY None UNITY_BUILD OFF)
 # The static runtime looks for the driver only when it is called, so the program starts anywhere.

@@ -108,6 +108,12 @@ class CudaBackend final : public Backend {
 
   void drop_factor(Slot slot) override { pool_.release(slots_[slot].factor); }
   void drop_precision(Slot slot) override { pool_.release(slots_[slot].precision); }
+  void drop_all() override {
+    for (SlotMemory& slot : slots_) {
+      for (Pool::Piece* piece : {&slot.weights, &slot.factor, &slot.precision})
+        pool_.release(*piece);
+    }
+  }
 
  private:
   struct SlotMemory {

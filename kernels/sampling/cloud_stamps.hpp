@@ -107,7 +107,7 @@ struct CloudStamps {
       const int next = static_cast<int>(atomic_swap(last_stamps + place, index + 1)) - 1;
       stamps[index++] = {centre - (first_point(block) - job.pose.origin).cast<float>(),
                          surfel.normal,
-                         surfel.weight / static_cast<float>(1 + shift),
+                         surfel.weight * 4 / static_cast<float>(4 + shift),
                          corner.x,
                          corner.y,
                          corner.z,

@@ -39,8 +39,8 @@ struct Surfel {
   Float3 position;
   Float3 normal;  ///< Towards the sensor.
   float weight;
-  int stretch;  ///< Voxels by which it extends towards and away from the sensor, to meet the next
-                ///< ring.
+  /// Along the ray to the rings before and after it, if those are too far for it to reach; else 0.
+  float gap_before, gap_after;
   std::uint16_t label;
 };
 
@@ -235,6 +235,8 @@ struct CloudSurfels {
     } else if (const Patch farther = near_patch(point, position, radius);
                farther.is_broad(static_cast<float>(radius))) {
       take(farther.normal, farther.is_flat() ? 0.5F : 0.1F);
+      const bool between_rings = !close.is_broad(1) && farther.thickness < 0.06F && !job.planar;
+      if (between_rings) surfel.gap_before = surfel.gap_after = 4;
     } else if (const WidePatch& wide = wide_patches[voxel.place]; wide.is_flat) {
       take(wide.normal, 0.5F);
       surfel.gap_before = wide.gap_before;

@@ -65,6 +65,12 @@ TEST_F(Program, MapsACarmenLogToAFloorPlan) {
   folder.write("p.csv", "x,y\n10,7.97\n");
   EXPECT_NEAR(run("query m.gpb p.csv --json").json()["answers"][0]["distance"].get<double>(), 0.03,
               0.005);
+  const auto slice = run("slice m.gpb --out costmap.yaml --json").json();
+  EXPECT_NEAR(slice["free_cells"].get<double>(), M_PI * 60 * 60, 1200);
+  EXPECT_THAT(
+      read_file(folder / "costmap.yaml"),
+      HasSubstr("image: \"costmap.pgm\"\nmode: trinary\nresolution: 0.05\norigin: [6.925, 1.925,"));
+  EXPECT_THAT(read_file(folder / "costmap.pgm"), testing::StartsWith("P5\n123 123\n255\n\xCD"));
   run("render m.gpb --out plan.png --width 200");
   const auto plan = apps::read_color_image(folder / "plan.png");
   EXPECT_EQ(plan.at(100, 100).red, 255);

@@ -44,7 +44,8 @@ TEST(MapFile, DamageIsRefusedWithTheNameAndCause) {
     return message_of<FileError>([&] { Mapper::load(folder.write("bad.gpb", contents)); });
   };
   EXPECT_THAT(why(bytes.substr(0, 100)), AllOf(HasSubstr("bad.gpb"), HasSubstr("cut short")));
-  bytes[200] ^= 1;
+  EXPECT_THAT(why(bytes.substr(0, bytes.rfind("GPBR"))), HasSubstr("cut short"));
+  bytes[bytes.size() / 2] ^= 1;
   EXPECT_THAT(why(bytes), HasSubstr("checksum"));
   EXPECT_THAT(why("x,y,z\n"), HasSubstr("not a gpblox map"));
   EXPECT_THAT(why(""), HasSubstr("empty"));

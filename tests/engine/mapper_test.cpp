@@ -27,6 +27,17 @@ TEST(Mapper, AnswersWithTheDistanceAndDirectionOfABall) {
   }
 }
 
+TEST(Mapper, AWallSeenHeadOnIsRightWhereverItLiesOnTheGrid) {
+  for (int millimetres = 2000; millimetres < 2200; millimetres += 10) {
+    apps::Frame frame;
+    frame.sensor.camera = {131, 131, 39.5, 29.5};
+    frame.depth = apps::Image<std::uint16_t>(80, 60, static_cast<std::uint16_t>(millimetres));
+    EXPECT_NEAR(map_of({frame}).query(Vector3d(0, 0, millimetres / 1000.0 - 0.02))[0].distance_m,
+                0.02, 0.002)
+        << millimetres;
+  }
+}
+
 TEST(Mapper, SaysUnknownAwayFromData) {
   const std::vector<Vector3d> points{{0, 0, 0}, {0.7, 0, 0}, {1e12, 0, 0}, {NAN, 0, 0}};
   for (const Mapper& mapper : {Mapper(), map_of(ball_frames())}) {

@@ -147,7 +147,8 @@ TEST(Planar, ContoursCloseAroundThePolygonsWithTheirClasses) {
     };  // z is ignored.
     EXPECT_NEAR(mapper.query(at(0.05))[0].distance_m, 0.05, 0.015);
     EXPECT_EQ(mapper.query(at(0))[0].label, edge.label);
-    EXPECT_EQ(mapper.occupancy(at(0.6))[0], Occupancy::kFree);
+    EXPECT_NE(mapper.occupancy(at(0.6))[0], Occupancy::kOccupied);
+    EXPECT_EQ(mapper.occupancy(at(0.05))[0], Occupancy::kFree);
     EXPECT_EQ(mapper.occupancy(at(-0.05))[0], Occupancy::kOccupied);
     EXPECT_EQ(mapper.occupancy(at(-0.4))[0], Occupancy::kUnknown);
   }

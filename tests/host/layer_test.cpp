@@ -19,7 +19,7 @@ using kernels::Prediction;
 struct Rig {
   explicit Rig(UpdatePolicy policy, std::size_t cache_bytes = 1 << 26)
       : map({{kObservations, {200, 1.5}}, {kObservations, {200, 1.5}}, policy, cache_bytes},
-            *backend) {}
+            *backend, changes) {}
 
   std::vector<Prediction> predict(const std::vector<Double3>& positions, Moment moment) {
     std::vector<Prediction> answers(positions.size());
@@ -30,6 +30,7 @@ struct Rig {
   const host::Scheduler& scheduler() { return map.scheduler(); }
 
   std::unique_ptr<kernels::Backend> backend = kernels::cpu::make_backend({kMatern, kExtent});
+  host::ChangeLog changes;
   host::Map map;
 };
 

@@ -38,7 +38,11 @@ inline double mean_m(const kernels::Moments& sums) {
          kernels::kDistanceScale * kVoxelM;
 }
 
-inline std::string digest_of(const kernels::Statistics& s) { return host::digest(host::sorted(s)); }
+inline std::string digest_of(const kernels::Statistics& s) {
+  host::Digest digest;
+  digest.add(host::sorted(s));
+  return digest.hex();
+}
 
 /// Switches this process to the CPU code without SIMD.
 inline std::unique_ptr<kernels::Backend> plainest_backend() {

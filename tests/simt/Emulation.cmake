@@ -11,6 +11,7 @@ add_library(emulated_cuda OBJECT
   simt/runtime.cpp
   simt/vendor.cpp)
 gpblox_target(emulated_cuda)
+set_target_properties(emulated_cuda PROPERTIES UNITY_BUILD OFF)
 target_include_directories(emulated_cuda BEFORE PUBLIC simt/include)
 target_link_libraries(emulated_cuda PUBLIC Boost::context PRIVATE Eigen3::Eigen)
 # Shared memory is raw bytes that kernels view as several types, which nvcc allows.

@@ -11,6 +11,12 @@ enum class TrainingRule {
   kPaper,   ///< The plane through three adjacent pixels, at weight 1.
 };
 
+enum class SceneKind {
+  kStatic,    ///< Free space clears only what was seen briefly, such as flying pixels.
+  kChanging,  ///< It also carves away objects that have left. Sampling is slower, and thin things
+              ///< suffer.
+};
+
 enum class Kernel {
   kMatern,         ///< Matérn 3/2.
   kCompactMatern,  ///< The same, tapered to zero at `support_radius_voxels`.
@@ -46,6 +52,11 @@ struct Execution {
   LeafUpdate leaf_update = LeafUpdate::kAuto;
   /// Budget for Cholesky factors and precision matrices, in MiB.
   int cache_mib = 64;
+  /// If not 0, the parts of the map used longest ago move to disk to keep it within this many MiB,
+  /// and come back when they are needed.
+  int memory_mib = 0;
+  /// Where they go; by default /var/tmp.
+  std::string spill_folder = {};
   CudaSolver cuda_solver = CudaSolver::kFused;
   /// A cudaStream_t for all GPU work, which must outlive the Mapper. If null, it makes its own.
   void* cuda_stream = nullptr;
@@ -68,6 +79,7 @@ struct Config {
   /// A point stops training the GP once the weight of the frames that saw through it, times this,
   /// exceeds that of its observations. It clears flying pixels and ghosts from bad poses.
   double free_space_gain = 1;
+  SceneKind scene = SceneKind::kStatic;
 
   Kernel kernel = Kernel::kMatern;
   double length_scale_voxels = 10;

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <variant>
+#include <vector>
 
 namespace gpblox {
 
@@ -48,6 +49,8 @@ struct DepthFrame {
   /// Optional. They cover the same view as the depth, at any resolution.
   ImageView<Rgb> color;
   ImageView<Label> labels;
+  /// Pixels of these classes, such as people, count as "no return". For frames in host memory.
+  std::vector<Label> ignored_labels;
 };
 
 /// Returns in the sensor's frame, in any order, from any kind of lidar. In a 2-D map they are
@@ -60,6 +63,8 @@ struct PointCloud {
   std::size_t stride_bytes = 3 * sizeof(float);
   /// Optional; one per point.
   const Label* labels = nullptr;
+  /// As for a DepthFrame.
+  std::vector<Label> ignored_labels;
   /// Returns outside this range are ignored.
   double min_range_m = 0.1;
   double max_range_m = 35;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Geometry>
+#include <chrono>
 #include <filesystem>
 #include <memory>
 #include <string>
@@ -13,21 +14,23 @@
 #include "gpblox/frame.hpp"
 #include "gpblox/mesh.hpp"
 #include "gpblox/query.hpp"
+#include "gpblox/ray_cast.hpp"
 
 namespace gpblox {
 
 struct MapInfo {
-  /// Pseudo-points observed, and how many of them train the GP.
+  /// Pseudo-points observed.
   std::size_t points = 0;
+  /// Under a memory budget, these two count only what is in memory.
   std::size_t training_points = 0;
   std::size_t leaves = 0;
   bool has_color = false;
   std::vector<Label> classes;
-  /// Of the training points.
+  /// Of the pseudo-points.
   Eigen::AlignedBox3d bounds_m;
 };
 
-/// Work done by one Mapper so far.
+/// Work done by one Mapper so far, or since it last made room under a memory budget.
 struct Counters {
   std::uint64_t leaves_refactored = 0;
   std::uint64_t leaves_updated_incrementally = 0;
@@ -39,7 +42,8 @@ struct Counters {
   std::size_t cached_bytes = 0;
 };
 
-/// A Gaussian-process signed-distance map. Any thread may call any method; calls take turns.
+/// A Gaussian-process signed-distance map. Any thread may call any method; calls take turns in the
+/// order they came, so each sees the map between two whole batches.
 ///
 /// If the GPU fails, the call throws BackendError having changed nothing, and the Mapper carries on
 /// with the CPU: make the call again.
@@ -68,12 +72,17 @@ class Mapper {
   Batch sample(const PointCloud& cloud, const Eigen::Isometry3d& world_from_sensor) const;
   /// Throws InputError if the batch was sampled at another voxel size.
   void add(const Batch& batch);
+  /// Takes a batch out again, exactly, as after a loop closure. Sampling the same frame at the same
+  /// pose gives the same batch, so it need not have been kept.
+  void remove(const Batch& batch) { add(batch.inverse()); }
   /// Adds a whole map. Throws InputError if its saved settings differ.
   void merge(const Mapper& other);
 
   /// Solves every leaf of the geometry whose data has changed. It is optional, as queries solve
   /// what they need: call it to choose when the time is spent.
   void update();
+  /// The same for about this long, starting nearest the latest sensor. Returns the leaves left.
+  std::size_t update(std::chrono::duration<double> budget);
 
   std::vector<Answer> query(Points points_m, const QueryOptions& options = {}) const;
   /// Leaves the answers, without labels, in device memory. Throws InputError unless the back end is
@@ -83,12 +92,23 @@ class Mapper {
   /// For each point, the classes that were seen there, the most likely first.
   std::vector<std::vector<ClassProbability>> class_probabilities(Points points_m) const;
   /// To the nearest surface of one class, however far. Away from that surface, distances are
-  /// unsigned and good to about a voxel, and have no variance.
+  /// unsigned and good to about a voxel.
   std::vector<Answer> distance_to_class(Label label, Points points_m) const;
   std::vector<Occupancy> occupancy(Points points_m) const;
+  /// The first call builds the distance field; later ones update the parts that have changed.
+  std::vector<Clearance> clearance(Points points_m) const;
+  /// For spheres, with one radius each or one for all: the chance that the nearest surface is
+  /// within the radius. It is 1 where the centre is not known to be free.
+  std::vector<float> collision_probability(Points centres_m,
+                                           const std::vector<double>& radii_m) const;
 
   /// The zero level of the posterior mean.
   Mesh mesh(const MeshOptions& options = {}) const;
+  /// The chunks of that mesh where the map has changed since a revision; all of them since 0.
+  MeshChanges mesh_changes(std::uint64_t since, const MeshOptions& options = {}) const;
+  /// What a camera would see, row by row. Throws InputError for a bad camera or pose.
+  std::vector<RayHit> ray_cast(const RayCastOptions& options,
+                               const Eigen::Isometry3d& world_from_camera) const;
 
   /// 32 hex digits that are equal for two maps just when their statistics are.
   std::string digest() const;

@@ -38,6 +38,21 @@ struct Mesh {
   std::vector<std::array<std::uint32_t, 2>> segments;
 };
 
+/// The part of the surface in one cube of 16 voxels a side.
+struct MeshChunk {
+  /// The cube starts at 16 voxels times this.
+  Eigen::Vector3i key;
+  /// Empty if the surface there is gone.
+  Mesh mesh;
+};
+
+struct MeshChanges {
+  /// What to pass next time.
+  std::uint64_t revision;
+  /// Each replaces any earlier one with its key.
+  std::vector<MeshChunk> chunks;
+};
+
 /// Writes binary PLY, atomically, with any class names as comments. Throws FileError.
 void save_ply(const Mesh& mesh, const std::filesystem::path& path,
               const std::map<Label, std::string>& class_names = {});

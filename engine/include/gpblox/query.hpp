@@ -66,4 +66,16 @@ enum class Occupancy : std::uint8_t {
   kOccupied,  ///< Just behind a surface.
 };
 
+/// The Euclidean distance field at one point.
+struct Clearance {
+  /// To the nearest mapped surface, however far; negative just behind one. Infinite in an empty
+  /// map. Unknown space is not a surface, so look at `occupancy` too.
+  float distance_m;
+  /// Of that surface.
+  float variance_m2;
+  /// Of unit length, towards more clearance.
+  Eigen::Vector3f gradient;
+  Occupancy occupancy;
+};
+
 }  // namespace gpblox

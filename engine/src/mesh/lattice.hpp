@@ -7,23 +7,25 @@
 
 namespace gpblox {
 
-/// A scalar field at `subdivisions` points per voxel edge, in cubic chunks of one block each.
-/// Each point is held by one chunk, so neighbouring cubes agree on it, whatever leaves they are in.
+/// A scalar field at `subdivisions` points per voxel edge, in cubes of one block each.
+/// Each point is held by one brick, so neighbouring cubes agree on it, whatever leaves they are in.
 struct Lattice {
-  struct Chunk {
+  struct Brick {
     kernels::Int3 block;
     std::vector<float> values;  ///< x fastest; NaN where unknown.
+    bool is_rim = false;        ///< It only completes the cubes of its neighbours.
   };
 
   int subdivisions = 1;
-  std::vector<Chunk> chunks;
-  kernels::GridIndex index;  ///< From a block to its place in `chunks`.
+  std::vector<Brick> bricks;
+  kernels::GridIndex index;  ///< From a block to its place in `bricks`.
 
   int side() const { return subdivisions * kernels::kBlockSide; }
 };
 
-/// The posterior mean wherever it is known, with its chunks in canonical order. A planar
-/// map fills the two lowest sheets alike, so that cubes find its contours.
-Lattice sample_mean(host::Layer& layer, int subdivisions, bool planar);
+/// The posterior mean wherever it is known in some chunks, with its bricks in canonical order. A
+/// planar map fills the two lowest sheets alike, so that cubes find its contours.
+Lattice sample_mean(host::Layer& layer, kernels::Span<const kernels::Int3> chunks, int subdivisions,
+                    bool planar);
 
 }  // namespace gpblox

@@ -21,17 +21,17 @@ namespace {
 /// Vertices keep this share of an edge away from its ends, so that no triangle collapses.
 constexpr float kEdgeMargin = 1e-3F;
 
-/// A chunk's values with one more layer from the chunks above it: the corners of all its cubes.
+/// A brick's values with one more layer from the bricks above it: the corners of all its cubes.
 class Window {
  public:
-  Window(const Lattice& lattice, const Lattice::Chunk& chunk)
+  Window(const Lattice& lattice, const Lattice::Brick& brick)
       : side_(lattice.side()),
         values_(index(splat(side_)) + 1, std::numeric_limits<float>::quiet_NaN()) {
     for (std::size_t i = 0; i < 8; ++i) {
       const Int3 step = cube_corner(static_cast<int>(i));
-      chunks_[i] = lattice.index.find(chunk.block + step);
-      if (chunks_[i] == GridIndex::kAbsent) continue;
-      const float* from = lattice.chunks[chunks_[i]].values.data();
+      bricks_[i] = lattice.index.find(brick.block + step);
+      if (bricks_[i] == GridIndex::kAbsent) continue;
+      const float* from = lattice.bricks[bricks_[i]].values.data();
       for_each_in_box({}, (splat(1) - step) * (side_ - 1), [&](Int3 at) {
         values_[index(at + step * side_)] = from[(at.z * side_ + at.y) * side_ + at.x];
       });
@@ -40,15 +40,15 @@ class Window {
 
   float operator[](Int3 at) const { return values_[index(at)]; }
 
-  /// Names an edge within its own chunk. Names rise in the order of for_each_in_box.
+  /// Names an edge within its own brick. Names rise in the order of for_each_in_box.
   std::uint32_t edge_name(Int3 from, int axis) const {
     return static_cast<std::uint32_t>(3 * index(from)) + static_cast<std::uint32_t>(axis);
   }
 
-  /// The chunk that holds a point, and the point's place in it.
+  /// The brick that holds a point, and the point's place in it.
   std::pair<std::uint32_t, Int3> owner(Int3 at) const {
     const int step = (at.x == side_ ? 1 : 0) | (at.y == side_ ? 2 : 0) | (at.z == side_ ? 4 : 0);
-    return {chunks_[static_cast<std::size_t>(step)], at - cube_corner(step) * side_};
+    return {bricks_[static_cast<std::size_t>(step)], at - cube_corner(step) * side_};
   }
 
  private:
@@ -59,13 +59,13 @@ class Window {
 
   int side_;
   std::vector<float> values_;
-  std::array<std::uint32_t, 8> chunks_{};
+  std::array<std::uint32_t, 8> bricks_{};
 };
 
-/// What one chunk adds: a vertex on each crossed edge that starts in it, and its cubes' triangles.
+/// What one brick adds: a vertex on each crossed edge that starts in it, and its cubes' triangles.
 struct Patch {
   struct Corner {
-    std::uint32_t chunk;
+    std::uint32_t brick;
     std::uint32_t edge;
   };
 
@@ -85,15 +85,15 @@ void add_triangles(const Window& window, Int3 cube, Patch& patch) {
   }
   for (const CubeTriangle& triangle : cube_cases()[inside]) {
     for (const CubeEdge edge : triangle) {
-      const auto [chunk, from] = window.owner(cube + cube_corner(edge.corner));
-      patch.corners.push_back({chunk, window.edge_name(from, edge.axis)});
+      const auto [brick, from] = window.owner(cube + cube_corner(edge.corner));
+      patch.corners.push_back({brick, window.edge_name(from, edge.axis)});
     }
   }
 }
 
-Patch march_chunk(const Lattice& lattice, const Lattice::Chunk& chunk) {
-  const Window window(lattice, chunk);
-  const auto origin = kernels::first_point(chunk.block).cast<double>();
+Patch march_brick(const Lattice& lattice, const Lattice::Brick& brick) {
+  const Window window(lattice, brick);
+  const auto origin = kernels::first_point(brick.block).cast<double>();
   Patch patch;
   for_each_in_box({}, splat(lattice.side() - 1), [&](Int3 at) {
     const float here = window[at];
@@ -106,7 +106,7 @@ Patch march_chunk(const Lattice& lattice, const Lattice::Chunk& chunk) {
       patch.edges.push_back(window.edge_name(at, axis));
       patch.vertices.push_back(origin + position * (1.0 / lattice.subdivisions));
     }
-    add_triangles(window, at, patch);
+    if (!brick.is_rim) add_triangles(window, at, patch);
   });
   return patch;
 }
@@ -114,9 +114,9 @@ Patch march_chunk(const Lattice& lattice, const Lattice::Chunk& chunk) {
 }  // namespace
 
 Surface march_cubes(const Lattice& lattice) {
-  std::vector<Patch> patches(lattice.chunks.size());
+  std::vector<Patch> patches(lattice.bricks.size());
   tbb::parallel_for(std::size_t{0}, patches.size(),
-                    [&](std::size_t i) { patches[i] = march_chunk(lattice, lattice.chunks[i]); });
+                    [&](std::size_t i) { patches[i] = march_brick(lattice, lattice.bricks[i]); });
   Surface surface;
   std::size_t triangles = 0;
   for (Patch& patch : patches) {
@@ -129,7 +129,7 @@ Surface march_cubes(const Lattice& lattice) {
   tbb::parallel_for(std::size_t{0}, patches.size(), [&](std::size_t p) {
     const Patch& patch = patches[p];
     for (std::size_t i = 0; i < patch.corners.size(); ++i) {
-      const Patch& owner = patches[patch.corners[i].chunk];
+      const Patch& owner = patches[patch.corners[i].brick];
       const auto edge =
           std::lower_bound(owner.edges.begin(), owner.edges.end(), patch.corners[i].edge);
       surface.triangles[patch.first_triangle + i / 3][i % 3] =

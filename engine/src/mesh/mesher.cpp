@@ -76,17 +76,19 @@ std::vector<std::uint32_t> cut(std::vector<Face>& faces, std::size_t vertex_coun
 
 }  // namespace
 
-Mesh build_mesh(host::Map& map, const Config& config, const MeshOptions& options) {
+void validate(const MeshOptions& options) {
   if (options.subdivisions < 1 || options.subdivisions > 4) {
     throw InputError("subdivisions is " + std::to_string(options.subdivisions) +
                      ", but must be from 1 to 4");
   }
   if (!(options.max_deviation_voxels > 0)) throw InputError("max_deviation_voxels must be above 0");
+}
 
+Mesh build_mesh(host::Map& map, const Config& config, const MeshOptions& options,
+                kernels::Span<const Int3> chunks) {
   host::Layer& geometry = map.geometry();
-  geometry.refactor_all();
   const bool planar = config.dimensions == 2;
-  Surface surface = march_cubes(sample_mean(geometry, options.subdivisions, planar));
+  Surface surface = march_cubes(sample_mean(geometry, chunks, options.subdivisions, planar));
   std::vector<kernels::Prediction> posterior(surface.vertices.size());
   geometry.predict(surface.vertices, kernels::Moment::kVariance, posterior);
   const host::ClassPosterior classes = host::classify(map, surface.vertices, posterior);

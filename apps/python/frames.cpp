@@ -1,0 +1,176 @@
+// Frames as views of NumPy arrays, and the dataset readers.
+#include "apps/datasets/recording.hpp"
+#include "apps/python/bindings.hpp"
+
+namespace gpblox::python {
+namespace {
+
+/// The array itself if it has this type and each row is packed; else a copy that is.
+template <class Value>
+py::array_t<Value> rows_of(const py::handle& source, const char* name, py::ssize_t dimensions) {
+  auto array = py::array_t<Value>::ensure(source);
+  if (!array || array.ndim() != dimensions) {
+    throw InputError(std::string(name) + " must be an array of numbers with " +
+                     std::to_string(dimensions) + " dimensions");
+  }
+  py::ssize_t packed = sizeof(Value);
+  bool usable = true;
+  for (py::ssize_t axis = dimensions - 1; axis > 0; packed *= array.shape(axis--))
+    usable = usable && array.strides(axis) == packed;
+  usable = usable && (dimensions == 1 ? array.strides(0) == packed : array.strides(0) >= packed) &&
+           array.strides(0) % static_cast<py::ssize_t>(sizeof(Value)) == 0;
+  return usable ? array
+                : py::array_t<Value>(
+                      py::array_t<Value, py::array::c_style | py::array::forcecast>::ensure(array));
+}
+
+/// Converting must not wrap a value around.
+void require_within(const py::handle& source, const char* name, int most) {
+  const py::array array = py::array::ensure(source);
+  const char kind = array ? array.dtype().kind() : '?';
+  if (kind == 'u' && array.itemsize() * 8 <= (most > 255 ? 16 : 8)) return;
+  if ((kind != 'u' && kind != 'i') ||
+      (array.size() > 0 &&
+       (array.attr("min")().cast<double>() < 0 || array.attr("max")().cast<double>() > most))) {
+    throw InputError(std::string(name) + " must hold whole numbers from 0 to " +
+                     std::to_string(most));
+  }
+}
+
+template <class Pixel, class Value>
+ImageView<Pixel> view_of(const py::handle& source, const char* name, py::dict& arrays) {
+  constexpr bool kIsColor = std::is_same_v<Pixel, Rgb>;
+  if constexpr (std::is_integral_v<Value>)
+    require_within(source, name, std::numeric_limits<Value>::max());
+  const py::array_t<Value> array = rows_of<Value>(source, name, kIsColor ? 3 : 2);
+  if (kIsColor && array.shape(2) != 3)
+    throw InputError("color must have 3 channels: red, green and blue");
+  arrays[name] = array;
+  const auto side = [&](int axis) {
+    return static_cast<int>(std::min<py::ssize_t>(array.shape(axis), INT32_MAX));
+  };
+  return {reinterpret_cast<const Pixel*>(array.data()), side(1), side(0),
+          static_cast<std::size_t>(array.strides(0))};
+}
+
+Held<DepthFrame> hold_depth(DepthFrame frame, const py::array& depth, const py::object& color,
+                            const py::object& labels) {
+  py::dict arrays;
+  if (depth.dtype().kind() == 'f') {
+    frame.depth = view_of<float, float>(depth, "depth", arrays);
+  } else {
+    frame.depth = view_of<std::uint16_t, std::uint16_t>(depth, "depth", arrays);
+  }
+  if (!color.is_none()) frame.color = view_of<Rgb, std::uint8_t>(color, "color", arrays);
+  if (!labels.is_none()) frame.labels = view_of<Label, Label>(labels, "labels", arrays);
+  return {std::move(frame), arrays};
+}
+
+Held<PointCloud> hold_cloud(PointCloud cloud, const py::object& points, const py::object& labels) {
+  py::dict arrays;
+  const auto rows = rows_of<float>(points, "points", 2);
+  if (rows.shape(1) < 3) throw InputError("points must have x, y and z in its first three columns");
+  arrays["points"] = rows;
+  cloud.points = rows.data();
+  cloud.size = static_cast<std::size_t>(rows.shape(0));
+  if (cloud.size > 0) cloud.stride_bytes = static_cast<std::size_t>(rows.strides(0));
+  if (!labels.is_none()) {
+    require_within(labels, "labels", 0xFFFF);
+    const auto list = rows_of<Label>(labels, "labels", 1);
+    if (list.shape(0) != rows.shape(0)) throw InputError("there must be one label for each point");
+    arrays["labels"] = list;
+    cloud.labels = list.data();
+  }
+  return {std::move(cloud), arrays};
+}
+
+template <class Value, class Pixel>
+py::object array_of(std::vector<Pixel> pixels, std::vector<py::ssize_t> shape) {
+  if (pixels.empty()) return py::none();
+  return adopt(std::move(pixels), py::dtype::of<Value>(), std::move(shape));
+}
+
+py::tuple read_frame(const apps::Recording& recording, py::ssize_t index) {
+  const auto size = static_cast<py::ssize_t>(recording.size());
+  if (index < -size || index >= size) throw py::index_error("there is no such frame");
+  apps::Frame frame =
+      unlocked([&] { return recording.load(static_cast<std::size_t>((index + size) % size)); });
+  const Eigen::Matrix4d pose = frame.world_from_sensor.matrix();
+  if (frame.lidar) {
+    const auto count = static_cast<py::ssize_t>(frame.points.size());
+    return py::make_tuple(
+        hold_cloud(*frame.lidar, adopt(std::move(frame.points), py::dtype::of<float>(), {count, 3}),
+                   array_of<Label>(std::move(frame.point_labels), {count})),
+        pose);
+  }
+  return py::make_tuple(
+      hold_depth(frame.sensor,
+                 array_of<std::uint16_t>(std::move(frame.depth.pixels),
+                                         {frame.depth.height, frame.depth.width}),
+                 array_of<std::uint8_t>(std::move(frame.color.pixels),
+                                        {frame.color.height, frame.color.width, 3}),
+                 array_of<Label>(std::move(frame.labels.pixels),
+                                 {frame.labels.height, frame.labels.width})),
+      pose);
+}
+
+template <class Frame>
+void expose_arrays(py::class_<Held<Frame>>& type, std::initializer_list<const char*> names) {
+  for (const char* name : names)
+    type.def_property_readonly(
+        name, [name](const Held<Frame>& held) { return held.arrays.attr("get")(name); });
+}
+
+}  // namespace
+
+void bind_frames(py::module_& module) {
+  using namespace py::literals;
+  py::class_<Held<DepthFrame>> depth_frame(module, "DepthFrame");
+  depth_frame.def(
+      py::init([](const py::array& depth, std::array<double, 4> k, double scale,
+                  const py::object& color, const py::object& labels, std::vector<Label> ignored,
+                  double min_m, double max_m) {
+        return hold_depth(
+            {{}, scale, {k[0], k[1], k[2], k[3]}, min_m, max_m, {}, {}, std::move(ignored)}, depth,
+            color, labels);
+      }),
+      "depth"_a, "camera"_a, py::kw_only(), "units_per_metre"_a = 0, "color"_a = py::none(),
+      "labels"_a = py::none(), "ignored_labels"_a = py::tuple(),
+      "min_range_m"_a = DepthFrame().min_range_m, "max_range_m"_a = DepthFrame().max_range_m);
+  depth_frame.def_property_readonly("camera", [](const Held<DepthFrame>& held) {
+    const Camera& k = held.frame.camera;
+    return py::make_tuple(k.fx, k.fy, k.cx, k.cy);
+  });
+  expose_arrays(depth_frame, {"depth", "color", "labels"});
+
+  py::class_<Held<PointCloud>> point_cloud(module, "PointCloud");
+  point_cloud.def(py::init([](const py::object& points, const py::object& labels,
+                              std::vector<Label> ignored, double min_m, double max_m) {
+                    PointCloud cloud;
+                    cloud.ignored_labels = std::move(ignored);
+                    cloud.min_range_m = min_m;
+                    cloud.max_range_m = max_m;
+                    return hold_cloud(cloud, points, labels);
+                  }),
+                  "points"_a, py::kw_only(), "labels"_a = py::none(),
+                  "ignored_labels"_a = py::tuple(), "min_range_m"_a = PointCloud().min_range_m,
+                  "max_range_m"_a = PointCloud().max_range_m);
+  expose_arrays(point_cloud, {"points", "labels"});
+
+  py::class_<apps::Recording>(module, "Recording")
+      .def(py::init([](const std::filesystem::path& path, std::optional<double> scale,
+                       std::optional<double> min_m, std::optional<double> max_m) {
+             apps::ReadOptions options;
+             options.depth_scale = scale;
+             options.min_range_m = min_m;
+             options.max_range_m = max_m;
+             return unlocked([&] { return apps::open_recording(path, options); });
+           }),
+           "path"_a, py::kw_only(), "depth_scale"_a = py::none(), "min_range_m"_a = py::none(),
+           "max_range_m"_a = py::none())
+      .def_property_readonly("dimensions", &apps::Recording::dimensions)
+      .def("__len__", &apps::Recording::size)
+      .def("__getitem__", read_frame);
+}
+
+}  // namespace gpblox::python

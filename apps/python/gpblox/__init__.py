@@ -1,0 +1,45 @@
+"""Gaussian-process signed-distance mapping in real time."""
+
+import enum
+
+from gpblox._core import (
+    BackendError,
+    Batch,
+    DepthFrame,
+    Error,
+    FileError,
+    InputError,
+    Mapper,
+    Mesh,
+    PointCloud,
+    Recording,
+    Robot,
+    __version__,
+    credibilities,
+)
+
+
+class Occupancy(enum.IntEnum):
+    """The values in arrays of occupancy."""
+
+    UNKNOWN = 0
+    FREE = 1
+    OCCUPIED = 2
+
+
+__all__ = [
+    "BackendError",
+    "Batch",
+    "DepthFrame",
+    "Error",
+    "FileError",
+    "InputError",
+    "Mapper",
+    "Mesh",
+    "Occupancy",
+    "PointCloud",
+    "Recording",
+    "Robot",
+    "__version__",
+    "credibilities",
+]

@@ -1,0 +1,44 @@
+#include "apps/python/bindings.hpp"
+
+namespace gpblox::python {
+
+void bind_team(py::module_& module) {
+  using namespace py::literals;
+  module.def("credibilities", credibilities, "weights"_a);
+  py::class_<Robot>(module, "Robot")
+      .def(py::init([](Mapper& mapper, RobotId id, double credibility, std::size_t most_bytes,
+                       std::optional<std::uint64_t> replay) {
+             return Robot(mapper, {id, credibility, most_bytes, replay, {}});
+           }),
+           "mapper"_a, "id"_a, py::kw_only(), "credibility"_a = 1,
+           "max_message_bytes"_a = kMaxMessageBytes, "replay"_a = py::none(),
+           py::keep_alive<1, 2>())
+      .def("add", &Robot::add, "batch"_a, "frame"_a = py::none(), Unlocked())
+      .def("finish", &Robot::finish, Unlocked())
+      .def(
+          "send",
+          [](Robot& self, const std::vector<RobotId>& neighbours) {
+            py::list messages;
+            for (const std::string& message : unlocked([&] { return self.send(neighbours); }))
+              messages.append(py::bytes(message));
+            return messages;
+          },
+          "neighbours"_a)
+      .def(
+          "receive",
+          [](Robot& self, const py::bytes& message) {
+            return unlocked([&, bytes = std::string_view(message)] { return self.receive(bytes); });
+          },
+          "message"_a)
+      .def("is_level_with", &Robot::is_level_with, "neighbour"_a, Unlocked())
+      .def("status",
+           [](const Robot& self) {
+             const RobotStatus status = unlocked([&] { return self.status(); });
+             return py::dict("frames"_a = status.frames, "finished"_a = status.finished,
+                             "state_bytes"_a = status.state_bytes);
+           })
+      .def("save_state", &Robot::save_state, "path"_a, Unlocked())
+      .def("load_state", &Robot::load_state, "path"_a, Unlocked());
+}
+
+}  // namespace gpblox::python

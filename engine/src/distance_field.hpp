@@ -1,0 +1,58 @@
+#pragma once
+
+#include <Eigen/Geometry>
+#include <map>
+#include <optional>
+#include <unsupported/Eigen/BVH>
+#include <vector>
+
+#include "engine/src/paged_map.hpp"
+
+namespace gpblox {
+
+/// Euclidean distance to the surface, or to one class of it, at any range. Lengths are in voxels.
+///
+/// The surface is held as small discs, one per training point near it, in a tree per chunk. So the
+/// field has no grid of its own to propagate through, an update rebuilds just the chunks that
+/// changed, and the result is what building everything afresh would give.
+class DistanceField {
+ public:
+  struct Nearest {
+    Eigen::Vector3d offset;  ///< From the surface to the position.
+    float variance_m2;       ///< Of the surface there.
+  };
+
+  /// Label 0 takes the whole surface.
+  DistanceField(host::Label label, const kernels::Calibration& calibration)
+      : label_(label), calibration_(calibration) {}
+
+  void update(PagedMap& map);
+
+  /// Empty if there is no surface.
+  std::optional<Nearest> nearest(const Eigen::Vector3d& position) const;
+
+ private:
+  /// Relative to its chunk's first point.
+  struct Disc {
+    Eigen::Vector3f centre;
+    Eigen::Vector3f normal;
+    float variance_m2;
+  };
+
+  struct Patch {
+    Eigen::Vector3d origin;
+    std::vector<Disc> discs;
+    Eigen::AlignedBox3f bounds;
+    Eigen::KdBVH<float, 3, int> tree;
+  };
+
+  void rebuild(host::Map& map, kernels::Span<const kernels::Int3> chunks);
+
+  host::Label label_;
+  kernels::Calibration calibration_;
+  std::uint64_t revision_ = 0;
+  std::map<kernels::Int3, Patch> patches_;
+  Eigen::KdBVH<double, 3, const Patch*> tree_;
+};
+
+}  // namespace gpblox

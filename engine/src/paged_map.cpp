@@ -1,0 +1,228 @@
+// Everything but the statistics is a cache, so making room is simple: shelve the regions used
+// longest ago, and build a new map from the rest. That frees half the budget, so its cost per frame
+// is constant.
+#include "engine/src/paged_map.hpp"
+
+#include <algorithm>
+
+#include "engine/src/settings.hpp"
+
+namespace gpblox {
+
+using kernels::Box;
+using kernels::Int3;
+using kernels::Span;
+using kernels::Statistics;
+
+namespace {
+
+/// The rest of the budget is for the copy of the statistics that eviction makes.
+constexpr double kFullShare = 0.75;
+constexpr double kKeptShare = 0.4;
+
+/// Chunks that are brought into memory together when all must be visited.
+constexpr std::size_t kChunksPerVisit = 8;
+
+std::size_t cell_count(const Statistics& statistics) {
+  std::size_t count = 0;
+  for_each_list(statistics, [&](const auto& list) { count += list.cells.size(); });
+  return count;
+}
+
+void include(Shelf::Summary& all, const Shelf::Summary& part) {
+  if (part.points > 0) {
+    if (all.points == 0) all.bounds = part.bounds;
+    all.bounds.extend(part.bounds.low);
+    all.bounds.extend(part.bounds.high);
+  }
+  all.points += part.points;
+  all.has_color = all.has_color || part.has_color;
+  std::vector<kernels::Label> classes;
+  std::set_union(all.classes.begin(), all.classes.end(), part.classes.begin(), part.classes.end(),
+                 std::back_inserter(classes));
+  all.classes = std::move(classes);
+}
+
+}  // namespace
+
+PagedMap::PagedMap(const Config& config, std::unique_ptr<kernels::Backend> backend)
+    : settings_(map_settings_of(config)),
+      budget_(static_cast<std::size_t>(config.execution.memory_mib) << 20),
+      backend_(std::move(backend)) {
+  if (budget_ > 0) {
+    settings_.cache_bytes = std::min(settings_.cache_bytes, budget_ / 10);
+    // Not /tmp, which is often memory itself.
+    const std::string& folder = config.execution.spill_folder;
+    shelf_.emplace(folder.empty() ? "/var/tmp" : folder);
+  }
+  map_.emplace(settings_, *backend_, changes_);
+}
+
+void PagedMap::add(const Statistics& batch) {
+  if (shelf_) {
+    std::optional<Int3> previous;
+    for_each_list(batch, [&](const auto& list) {
+      for (const kernels::BlockMask& block : list.blocks) {
+        const Int3 region = host::region_of<typename decltype(list.cells)::value_type>(block.key);
+        if (std::exchange(previous, region) != region)
+          use({region - kernels::splat(1), region + kernels::splat(1)});
+      }
+    });
+  }
+  settle().add(batch);
+}
+
+host::Map& PagedMap::covering(Box points) {
+  if (shelf_) use_around(points);
+  return settle();
+}
+
+host::Map& PagedMap::covering(Span<const kernels::Double3> positions) {
+  kernels::GridIndex seen;
+  for (std::size_t i = 0; shelf_ && i < positions.size(); ++i) {
+    if (!is_on_grid(positions[i])) continue;
+    const Int3 chunk = nearest_point(positions[i]) >> host::kChunkBits;
+    if (const std::size_t known = seen.size(); seen.insert(chunk) == known)
+      use_around(host::points_of(chunk));
+  }
+  return settle();
+}
+
+void PagedMap::visit_chunks(const std::vector<Int3>& chunks,
+                            const std::function<void(host::Map&, Span<const Int3>)>& visit) {
+  if (!shelf_ || shelf_->entries().empty()) {
+    visit(*map_, chunks);
+    return;
+  }
+  // Neighbours in turn, along the map's longest side, so that each region is read about once.
+  const Int3 sides = summary().bounds.sides();
+  const int axis = sides.x >= std::max(sides.y, sides.z) ? 0 : sides.y >= sides.z ? 1 : 2;
+  std::vector<Int3> order = chunks;
+  std::stable_sort(order.begin(), order.end(), [&](Int3 a, Int3 b) {
+    return std::pair((a >> 2)[axis], a >> 1) < std::pair((b >> 2)[axis], b >> 1);
+  });
+  for_each_run(Span<const Int3>(order), kChunksPerVisit, [&](Span<const Int3> run) {
+    for (const Int3 chunk : run)
+      use_around({host::points_of(chunk).low, host::points_of(chunk).high + kernels::splat(1)});
+    visit(settle(), run);
+  });
+}
+
+const host::ChangeLog& PagedMap::changes() {
+  map_->refresh();
+  return changes_;
+}
+
+void PagedMap::for_each_region(const std::function<void(const Statistics&)>& visit) const {
+  host::Regions regions = map_->regions();
+  if (shelf_) {
+    for (const auto& [key, entry] : shelf_->entries()) regions[key];
+  }
+  for (const auto& [key, statistics] : regions) {
+    if (shelf_ && shelf_->entries().count(key) != 0) {
+      visit(shelf_->read(key));
+    } else {
+      visit(statistics);
+    }
+  }
+}
+
+Shelf::Summary PagedMap::summary() const {
+  Shelf::Summary all;
+  for (const auto& [key, statistics] : map_->regions())
+    include(all, Shelf::Summary::of(statistics));
+  if (shelf_) {
+    for (const auto& [key, entry] : shelf_->entries()) include(all, entry.summary);
+  }
+  return all;
+}
+
+void PagedMap::replace_backend(std::unique_ptr<kernels::Backend> backend) {
+  map_->scheduler().rebind(*backend);
+  backend_ = std::move(backend);
+}
+
+void PagedMap::use(Box regions) {
+  for_each_in_box(regions.low, regions.high, [&](Int3 region) {
+    if (std::exchange(last_use_[region], now_) != now_) wanted_.push_back(region);
+  });
+}
+
+/// A leaf depends on the whole support of its root.
+void PagedMap::use_around(Box points) {
+  const Int3 margin = kernels::splat(settings_.geometry.shape.margin(host::kRootSide));
+  const Int3 low = (points.low >> host::kRootBits) * host::kRootSide - margin;
+  const Int3 high = (points.high >> host::kRootBits) * host::kRootSide +
+                    kernels::splat(host::kRootSide - 1) + margin;
+  use({low >> host::kRegionBits, high >> host::kRegionBits});
+}
+
+host::Map& PagedMap::settle() {
+  if (!shelf_) return *map_;
+  const std::vector<Int3> wanted = std::exchange(wanted_, {});
+  ++now_;
+  if (static_cast<double>(map_->bytes()) > kFullShare * static_cast<double>(budget_)) evict();
+  const auto is_shelved = [&](Int3 region) { return shelf_->entries().count(region) != 0; };
+  if (std::none_of(wanted.begin(), wanted.end(), is_shelved)) return *map_;
+  add_quietly([&] {
+    for (const Int3 region : wanted) {
+      if (!is_shelved(region)) continue;
+      map_->add(shelf_->read(region));
+      shelf_->remove(region);
+    }
+  });
+  return *map_;
+}
+
+void PagedMap::evict() {
+  map_->refresh();
+  host::Regions regions = map_->regions();
+  std::vector<std::pair<std::uint64_t, Int3>> by_age;
+  double cells = 0;
+  for (const auto& [key, statistics] : regions) {
+    by_age.emplace_back(last_use_[key], key);
+    cells += static_cast<double>(cell_count(statistics));
+  }
+  std::sort(by_age.begin(), by_age.end());
+  const double excess =
+      cells * (1 - kKeptShare * static_cast<double>(budget_) / static_cast<double>(map_->bytes()));
+  std::vector<Int3> leaving;
+  double freed = 0;
+  for (const auto& [used, key] : by_age) {
+    if (freed >= excess || used + 1 == now_) break;
+    leaving.push_back(key);
+    freed += static_cast<double>(cell_count(regions[key]));
+  }
+  if (freed < 0.1 * cells) return;  // Nearly all is in use, and rebuilding would gain nothing.
+
+  try {
+    for (const Int3 key : leaving) shelf_->put(key, regions[key]);
+  } catch (...) {
+    for (const Int3 key : leaving) {
+      if (shelf_->entries().count(key) != 0) shelf_->remove(key);
+    }
+    throw;
+  }
+  for (const Int3 key : leaving) regions.erase(key);
+  map_.reset();
+  backend_->drop_all();
+  map_.emplace(settings_, *backend_, changes_);
+  add_quietly([&] {
+    for (auto& [key, statistics] : regions) map_->add(std::exchange(statistics, {}));
+  });
+  for (auto at = last_use_.begin(); at != last_use_.end();) {
+    at = at->second + 1 == now_ || regions.count(at->first) != 0 ? std::next(at)
+                                                                 : last_use_.erase(at);
+  }
+}
+
+void PagedMap::add_quietly(const std::function<void()>& add) {
+  map_->refresh();
+  const auto unmute = [](host::ChangeLog* log) { log->muted = false; };
+  const std::unique_ptr<host::ChangeLog, decltype(unmute)> guard(&changes_, unmute);
+  changes_.muted = true;
+  add();
+  map_->refresh();
+}
+
+}  // namespace gpblox

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <memory>
+#include <optional>
+
+#include "engine/src/shelf.hpp"
+#include "gpblox/config.hpp"
+#include "host/map.hpp"
+
+namespace gpblox {
+
+/// A map and its back end, under an optional memory budget. A region is either all in memory or all
+/// on the shelf, and whoever needs a place asks for it first. Without a budget that costs nothing.
+class PagedMap {
+ public:
+  PagedMap(const Config& config, std::unique_ptr<kernels::Backend> backend);
+
+  void add(const kernels::Statistics& batch);
+
+  /// The map, with all in memory that the posterior depends on in a box, or at positions. Any
+  /// earlier reference is void. It exceeds the budget if those places alone do.
+  host::Map& covering(kernels::Box points);
+  host::Map& covering(kernels::Span<const kernels::Double3> positions);
+
+  /// Calls `visit` on runs of chunks, with the map covering each.
+  void visit_chunks(
+      const std::vector<kernels::Int3>& chunks,
+      const std::function<void(host::Map&, kernels::Span<const kernels::Int3>)>& visit);
+
+  /// Whatever is in memory.
+  host::Map& resident() { return *map_; }
+
+  /// Up to date with every batch.
+  const host::ChangeLog& changes();
+
+  /// The statistics of each region that has any, all in canonical order.
+  void for_each_region(const std::function<void(const kernels::Statistics&)>& visit) const;
+  Shelf::Summary summary() const;
+
+  kernels::Backend& backend() { return *backend_; }
+  void replace_backend(std::unique_ptr<kernels::Backend> backend);
+
+ private:
+  void use(kernels::Box regions);
+  void use_around(kernels::Box points);
+  host::Map& settle();
+  void evict();
+  void add_quietly(const std::function<void()>& add);
+
+  host::MapSettings settings_;
+  std::size_t budget_;
+  host::ChangeLog changes_;
+  std::unique_ptr<kernels::Backend> backend_;
+  std::optional<host::Map> map_;
+  std::optional<Shelf> shelf_;
+  std::map<kernels::Int3, std::uint64_t> last_use_;
+  std::vector<kernels::Int3> wanted_;
+  std::uint64_t now_ = 1;
+};
+
+}  // namespace gpblox
