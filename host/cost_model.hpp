@@ -18,7 +18,7 @@ struct CostModel {
   class Rate {
    public:
     /// The guess counts as much as a measurement of `guess_work`.
-    explicit Rate(double guess, double guess_work = 1e6)
+    explicit Rate(double guess, double guess_work = 3e7)
         : work_(guess_work), seconds_(guess * guess_work) {}
 
     double seconds(double work) const { return work * seconds_ / work_; }

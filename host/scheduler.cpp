@@ -177,7 +177,8 @@ void Scheduler::solve_weights(Span<const Slot> slots) {
 bool Scheduler::prefers_incremental(State& state) const {
   if (policy_ != UpdatePolicy::kByCost) return policy_ == UpdatePolicy::kIncremental;
   const int size = state.leaf->size;
-  if (matrix_bytes(Kind::kPrecision, size) > cache_.budget()) return false;
+  // With half of the points changed, an update is three times the work of refactoring.
+  if (2 * state.changes >= size || matrix_bytes(Kind::kPrecision, size) > cache_.budget()) return false;
   const double saving = costs_.refactor.seconds(CostModel::refactor_work(size)) -
                         costs_.incremental.seconds(CostModel::update_work(size, state.changes));
   if (!state.order.empty()) return saving > 0;

@@ -8,7 +8,7 @@
 namespace gpblox {
 
 /// A hit per pixel, row by row. Throws InputError.
-std::vector<RayHit> cast_rays(PagedMap& map, const Config& config, const RayCastOptions& options,
+std::vector<RayHit> cast_rays(PagedMap& paged, const Config& config, const RayCastOptions& options,
                               const Eigen::Isometry3d& world_from_camera);
 
 }  // namespace gpblox

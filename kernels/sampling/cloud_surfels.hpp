@@ -236,7 +236,9 @@ struct CloudSurfels {
                farther.is_broad(static_cast<float>(radius))) {
       take(farther.normal, farther.is_flat() ? 0.5F : 0.1F);
       const bool between_rings = !close.is_broad(1) && farther.thickness < 0.06F && !job.planar;
-      if (between_rings) surfel.gap_before = surfel.gap_after = 4;
+      const WidePatch& wide = wide_patches[voxel.place];
+      if (between_rings) surfel.gap_before = wide.is_flat ? max(wide.gap_before, 4.0F) : 4;
+      if (between_rings) surfel.gap_after = wide.is_flat ? max(wide.gap_after, 4.0F) : 4;
     } else if (const WidePatch& wide = wide_patches[voxel.place]; wide.is_flat) {
       take(wide.normal, 0.5F);
       surfel.gap_before = wide.gap_before;

@@ -32,8 +32,7 @@ TEST(Points, AreReadAsPeopleSaveThem) {
            widened("1.5 -2 3\n4 5.25 6\n", true),
            "sep=;\nX;Y;Z\n1,5;-2;3\n;;\n4;5,25;6\n",
            "1,5 -2 3\n4 5,25 6\n",
-           "Survey of 2024\n\n# metres\n  1.5,  \xE2\x88\x92"
-           "2, +3 # first\n\n4, 5.25, 6e0,\n",
+           "Survey of 2024\n\n# metres\n  1.5,  \u22122, +3 # first\n\n4, 5.25, 6e0,\n",
            "\"x\",\"y\",\"z\"\n\"1,5\",\"-2\",\"3\"\n\"4\",\"5,25\",\"6\"\n",
            "name,Z (m),Y (m),X (m),id\n,3,-2,1.5,7\nleft door,6,5.25,4,8\n",
            "name\tz\ty\tx\n\t3\t-2\t1.5\nleft door\t6\t5.25\t4\n",

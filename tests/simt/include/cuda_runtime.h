@@ -117,7 +117,7 @@ cudaError_t cudaFuncSetAttribute(Kernel* kernel, cudaFuncAttribute /*which*/, in
 template <class... Parameters, class... Arguments>
 cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(Parameters...),
                                Arguments... arguments) {
-  static_assert((sizeof(Parameters) + ... + 0) <= 4096, "too many bytes of kernel parameters");
+  static_assert(sizeof(std::tuple<Parameters...>) <= 4096, "too many bytes of kernel parameters");
   if (!(simt::is_valid_argument(arguments) && ...)) return cudaErrorInvalidValue;
   return simt::launch(
       *config, reinterpret_cast<const void*>(kernel),
