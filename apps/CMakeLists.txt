@@ -1,3 +1,4 @@
+find_package(nlohmann_json 3 REQUIRED)
 find_package(PNG REQUIRED)
 pkg_check_modules(GPBLOX_TURBOJPEG REQUIRED IMPORTED_TARGET libturbojpeg)
 pkg_check_modules(GPBLOX_YAML REQUIRED IMPORTED_TARGET yaml-cpp)
@@ -7,12 +8,17 @@ add_library(gpblox_readers STATIC
   datasets/folder.cpp
   datasets/frame.cpp
   datasets/kitti.cpp
+  datasets/known_layouts.cpp
+  datasets/layout.cpp
+  datasets/poses.cpp
   datasets/recording.cpp
   datasets/slice.cpp
-  datasets/three_d_match.cpp
+  datasets/undistort.cpp
   io/class_file.cpp
   io/config_file.cpp
+  io/float_image.cpp
   io/image.cpp
+  io/pcd_file.cpp
   io/ply_file.cpp
   io/points_file.cpp
   io/table.cpp
@@ -20,7 +26,7 @@ add_library(gpblox_readers STATIC
 gpblox_target(gpblox_readers)
 target_link_libraries(gpblox_readers
   PUBLIC gpblox::gpblox
-  PRIVATE PNG::PNG PkgConfig::GPBLOX_TURBOJPEG PkgConfig::GPBLOX_YAML)
+  PRIVATE nlohmann_json::nlohmann_json PNG::PNG PkgConfig::GPBLOX_TURBOJPEG PkgConfig::GPBLOX_YAML)
 
 if(GPBLOX_BUILD_PYTHON)
   add_subdirectory(python)
@@ -30,12 +36,12 @@ if(NOT GPBLOX_BUILD_APPS)
 endif()
 
 find_package(CLI11 2 REQUIRED)
-find_package(nlohmann_json 3 REQUIRED)
 find_path(GPBLOX_CPPZMQ_DIR zmq.hpp REQUIRED)
 pkg_check_modules(GPBLOX_ZMQ REQUIRED IMPORTED_TARGET GLOBAL libzmq)
 
 # What the commands are made of, which tests and benchmarks use too.
 add_library(gpblox_apps STATIC
+  analysis/preflight.cpp
   analysis/surface_score.cpp
   analysis/tuner.cpp
   render/floor_plan.cpp
@@ -61,6 +67,7 @@ add_executable(gpblox_cli
   cli/analysis_commands.cpp
   cli/bench_command.cpp
   cli/build_commands.cpp
+  cli/checkpoints.cpp
   cli/command_line.cpp
   cli/doctor_command.cpp
   cli/frame_loop.cpp

@@ -178,7 +178,8 @@ bool Scheduler::prefers_incremental(State& state) const {
   if (policy_ != UpdatePolicy::kByCost) return policy_ == UpdatePolicy::kIncremental;
   const int size = state.leaf->size;
   // With half of the points changed, an update is three times the work of refactoring.
-  if (2 * state.changes >= size || matrix_bytes(Kind::kPrecision, size) > cache_.budget()) return false;
+  if (2 * state.changes >= size || matrix_bytes(Kind::kPrecision, size) > cache_.budget())
+    return false;
   const double saving = costs_.refactor.seconds(CostModel::refactor_work(size)) -
                         costs_.incremental.seconds(CostModel::update_work(size, state.changes));
   if (!state.order.empty()) return saving > 0;

@@ -32,6 +32,8 @@ gpblox_test(library_tests
   engine/planning_test.cpp
   engine/sensing_test.cpp
   engine/team_test.cpp
+  fuzz/corpus_test.cpp
+  fuzz/targets.cpp
   host/class_posterior_test.cpp
   host/codec_test.cpp
   host/layer_test.cpp
@@ -41,6 +43,7 @@ gpblox_test(library_tests
 
 gpblox_test(apps_tests
   apps/cli_test.cpp
+  apps/layouts_test.cpp
   apps/node_test.cpp
   apps/sensors_test.cpp
   apps/text_test.cpp)
@@ -69,3 +72,12 @@ add_executable(threads_test engine/threads_test.cpp)
 gpblox_target(threads_test)
 target_link_libraries(threads_test PRIVATE gpblox::gpblox GTest::gtest_main)
 add_test(NAME Threads.OneWriterAndSeveralReaders COMMAND threads_test)
+
+if(GPBLOX_SANITIZE MATCHES "fuzzer")
+  add_executable(gpblox_fuzz fuzz/main.cpp fuzz/targets.cpp)
+  gpblox_test_target(gpblox_fuzz)
+  target_link_options(gpblox_fuzz PRIVATE -fsanitize=fuzzer)
+else()
+  add_library(fuzz_entry OBJECT fuzz/main.cpp) # So that it is compiled and linted in any case.
+  gpblox_target(fuzz_entry)
+endif()

@@ -1,4 +1,5 @@
 // The commands that make a map.
+#include "apps/cli/checkpoints.hpp"
 #include "apps/cli/steps.hpp"
 #include "apps/cli/terminal.hpp"
 #include "apps/sim/demo_room.hpp"
@@ -18,9 +19,34 @@ Report run_map(const Arguments& arguments) {
   Mapper mapper = mapper_for(*recording, arguments);
   check_output(arguments.out, {});
   if (!arguments.mesh.empty()) check_output(arguments.mesh, {arguments.out});
+  const std::vector<std::size_t> frames = chosen_frames(*recording, arguments);
+  Checkpoints checkpoints(arguments.out, identify_input(*recording, frames, mapper.config()),
+                          arguments.checkpoint_s);
+  std::size_t done = 0;
+  if (const auto found = arguments.resume ? checkpoints.latest() : std::nullopt) {
+    mapper = load_map(found->path, arguments);
+    done = std::min(found->frames, frames.size());
+  } else if (arguments.resume) {
+    warn("there is no checkpoint to resume from; starting at the first frame");
+  }
+
   catch_interrupts();
-  Report report = map_frames(*recording, arguments, mapper);
+  const std::size_t resumed_after = done;
+  const std::vector<std::size_t> left(frames.begin() + static_cast<std::ptrdiff_t>(done),
+                                      frames.end());
+  Report report = map_frames(*recording, left, arguments, mapper, [&](std::size_t index) {
+    while (frames[done++] != index) {
+    }
+    checkpoints.save_if_due(mapper, done);
+  });
+  const bool is_partial = interrupted();
+  report["resumed_after"] = resumed_after;
   report.update(save(mapper, arguments.out));
+  if (is_partial) {
+    checkpoints.save(mapper, done);
+  } else {
+    checkpoints.remove_all();
+  }
   if (!arguments.mesh.empty()) {
     report.update(write_mesh(mesh_of(mapper, arguments), arguments, arguments.mesh));
   }
@@ -34,7 +60,9 @@ Report run_demo(const Arguments& arguments) {
 
   Mapper mapper = announced(Mapper(arguments.config));
   catch_interrupts();
-  Report report = map_frames(*demo_recording(96, {}), arguments, mapper);
+  const auto recording = demo_recording(96, {});
+  Report report = map_frames(*recording, Slice().indices(recording->size()), arguments, mapper,
+                             [](std::size_t /*index*/) {});
   report.update(save(mapper, folder / "demo.gpb"));
   const Mesh mesh = mesh_of(mapper, arguments);
   report.update(write_mesh(mesh, arguments, folder / "demo.ply"));

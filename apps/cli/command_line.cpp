@@ -70,8 +70,9 @@ class Command {
 
   Command& names_classes() {
     return text("--classes", "PATH", "Names and colours of classes: id,name,red,green,blue",
-                [&classes = arguments_.classes](const std::string& path) {
-                  classes = read_classes(Table(path));
+                [&all = arguments_](const std::string& path) {
+                  all.classes = read_classes(Table(path));
+                  all.read.class_colors = all.classes->colors;
                 });
   }
 
@@ -85,14 +86,18 @@ class Command {
            if (!slice) throw InputError("write it like 0:100 or ::2");
            frames = *slice;
          });
+    describes_input();
     ReadOptions& read = arguments_.read;
+    app_.add_flag_callback(
+        "--no-check", [&check = arguments_.check] { check = false; },
+        "Do not look for mistakes in the first frames");
     app_.add_flag_callback(
         "--no-labels", [&read] { read.labels = false; }, "Ignore the recording's labels");
     app_.add_option("--ignore", read.ignored_labels, "Leave out the returns of these classes")
         ->delimiter(',')
         ->allow_extra_args(false)
         ->type_name("ID,ID,...");
-    number("--depth-scale", read.depth_scale, 1e-3, 1e9, "Depth units per metre [1000]");
+    number("--depth-scale", read.depth_scale, 1e-3, 1e9, "Depth units per metre [by layout]");
     number("--min-range", read.min_range_m, 0, 1e4,
            "Ignore returns nearer than this, in m [by sensor]");
     return number("--max-range", read.max_range_m, 1e-3, 1e4, "or farther than this");
@@ -188,16 +193,60 @@ class Command {
     });
   }
 
+  template <int kCount, class Apply>
+  void numbers(const std::string& name, const std::string& type, const std::string& help,
+               Apply apply) {
+    text(name, type, help, [=](const std::string& value) {
+      const std::vector<std::string> parts = CLI::detail::split(value, ',');
+      Eigen::Matrix<double, kCount, 1> values = Eigen::Matrix<double, kCount, 1>::Constant(NAN);
+      for (std::size_t i = 0; parts.size() == kCount && i < kCount; ++i)
+        values.data()[i] = parse_number(trim(parts[i])).value_or(NAN);
+      if (!values.allFinite()) throw InputError("write it as the numbers " + type);
+      apply(values);
+    });
+  }
+
   void vector(const std::string& name, std::optional<Eigen::Vector3d>& vector,
               const std::string& help) {
-    text(name, "X,Y,Z", help, [&vector](const std::string& value) {
-      const std::vector<std::string> parts = CLI::detail::split(value, ',');
-      vector = Eigen::Vector3d::Constant(NAN);
-      for (std::size_t i = 0; parts.size() == 3 && i < 3; ++i) {
-        vector->data()[i] = parse_number(trim(parts[i])).value_or(NAN);
-      }
-      if (!vector->allFinite()) throw InputError("write three numbers, like 1,-2,1.5");
+    numbers<3>(name, "X,Y,Z", help, [&vector](const Eigen::Vector3d& values) { vector = values; });
+  }
+
+  template <class Flag>
+  void either(const std::string& name, const std::string& no, const std::string& yes, Flag& flag,
+              const std::string& help) {
+    text(name, no + "|" + yes, help, [=, &flag](const std::string& value) {
+      if (value != no && value != yes) throw InputError("choose " + no + " or " + yes);
+      flag = value == yes;
     });
+  }
+
+  void describes_input() {
+    ReadOptions& read = arguments_.read;
+    allow("--depth", read.depth_folder,
+          "For any other layout: its depth images or clouds, within INPUT");
+    allow("--color", read.color_folder, "Its colour images");
+    allow("--labels", read.label_folder, "Its label images");
+    allow("--poses", read.pose_file, "Its poses");
+    allow("--pose-format", read.pose_format,
+          "Their columns, like \"t x y z qw qx qy qz\", or \"matrix\"", "TEXT");
+    flag("--invert-poses", read.convention.inverted, "The poses are world to camera");
+    either("--camera-axes", "opencv", "opengl", read.convention.opengl,
+           "y down and z ahead, or y up and z back [opencv]");
+    either("--points-in", "sensor", "world", read.points_in_world,
+           "The frame of clouds [sensor with --poses, else world]");
+    numbers<4>("--intrinsics", "FX,FY,CX,CY", "In pixels", [&read](const auto& k) {
+      read.intrinsics = Camera{k[0], k[1], k[2], k[3]};
+    });
+    numbers<5>("--distortion", "K1,K2,P1,P2,K3", "As OpenCV has it", [&read](const auto& d) {
+      read.distortion = Distortion{d[0], d[1], d[2], d[3], d[4]};
+    });
+    numbers<7>("--body-from-sensor", "X,Y,Z,QX,QY,QZ,QW", "If the poses are those of a body",
+               [&read](const auto& pose) {
+                 if (std::abs(pose.template tail<4>().norm() - 1) > 0.01)
+                   throw InputError("its quaternion must be of unit length");
+                 read.convention.body_from_sensor.matrix() = pose_from(pose);
+               });
+    names_classes();
   }
 
   CLI::App& app_;
@@ -228,7 +277,8 @@ void declare_mapping(const Commands& command, Arguments& a) {
       .reads_recording()
       .require("--out", a.out, "The map to write")
       .allow("--mesh", a.mesh, "Also write a PLY mesh")
-      .names_classes()
+      .flag("--resume", a.resume, "Go on from the last checkpoint of the same command")
+      .number("--checkpoint", a.checkpoint_s, 0, 1e9, "Seconds between checkpoints [60]")
       .configures()
       .meshes();
   command("mesh", run_mesh, "Write a map's surface as a PLY mesh",

@@ -43,6 +43,9 @@ struct Arguments {
   std::filesystem::path input;
   ReadOptions read;
   Slice frames;
+  bool check = true;
+  bool resume = false;
+  double checkpoint_s = 60;
 
   std::filesystem::path map;
   std::vector<std::filesystem::path> maps;

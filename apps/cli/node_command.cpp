@@ -111,24 +111,6 @@ class Operator {
   std::set<std::string> reasons_;
 };
 
-/// Names what this robot will map by its first frame, its choice of frames and its credibility, so
-/// that a restart on the same input is known for a replay.
-std::uint64_t identify_input(const Recording& recording, const std::vector<std::size_t>& frames,
-                             Config config, double credibility) {
-  config.execution.backend = Backend::kCpu;
-  Mapper first(config);
-  for (std::size_t i = 0; i < frames.size() && first.info().points == 0; ++i) {
-    try {
-      first.add(recording.load(frames[i]).sample_with(first).scaled(credibility));
-    } catch (const Error&) {
-      continue;  // It is reported when its turn comes.
-    }
-  }
-  std::uint64_t name = std::stoull(first.digest().substr(0, 16), nullptr, 16);
-  for (const std::size_t index : frames) name = name * 0x100000001B3U + index;
-  return name;
-}
-
 RadioOptions radio_options(const NodeArguments& node) {
   RadioOptions options = node.radio;
   if (node.key.empty()) return options;
@@ -159,7 +141,8 @@ Report run_node(const Arguments& arguments) {
   Robot robot(mapper, {node.id,
                        credibility,
                        static_cast<std::size_t>(cap),
-                       identify_input(*recording, frames, mapper.config(), credibility),
+                       identify_input(*recording, frames, mapper.config()) ^
+                           std::hash<double>()(credibility),
                        {}});
   if (!node.state.empty() && is_present(node.state)) robot.load_state(node.state);
   Radio radio(team, node.id, radio_options(node));

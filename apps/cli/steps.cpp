@@ -1,5 +1,6 @@
 #include "apps/cli/steps.hpp"
 
+#include "apps/analysis/preflight.hpp"
 #include "apps/cli/frame_loop.hpp"
 #include "apps/render/floor_plan.hpp"
 #include "apps/render/picture.hpp"
@@ -46,18 +47,43 @@ std::vector<std::size_t> chosen_frames(const Recording& recording, const Argumen
     throw InputError(arguments.input.string() + ": --frames picks none of its " +
                      std::to_string(recording.size()) + " frames; they count from 0");
   }
+  if (const std::string mistake = arguments.check ? find_mistake(recording, indices) : "";
+      !mistake.empty()) {
+    throw InputError(arguments.input.string() + ": " + mistake + "; --no-check maps it as it is");
+  }
   return indices;
 }
 
-Report map_frames(const Recording& recording, const Arguments& arguments, Mapper& mapper) {
+std::uint64_t identify_input(const Recording& recording, const std::vector<std::size_t>& frames,
+                             Config config) {
+  config.execution = {Backend::kCpu};
+  Mapper first(config);
+  for (std::size_t i = 0; i < frames.size() && first.info().points == 0; ++i) {
+    try {
+      recording.load(frames[i]).integrate_into(first);
+    } catch (const Error&) {
+      continue;  // It is reported when its turn comes.
+    }
+  }
+  std::uint64_t name = std::stoull(first.digest().substr(0, 16), nullptr, 16);
+  const auto mix = [&](std::uint64_t more) { name = (name ^ more) * 0x100000001B3U; };
+  for (const std::size_t index : frames) mix(index);
+  for (const auto& [setting, value] : config.saved_settings()) {
+    for (const char letter : value) mix(static_cast<std::uint8_t>(letter));
+  }
+  return name;
+}
+
+Report map_frames(const Recording& recording, const std::vector<std::size_t>& indices,
+                  const Arguments& arguments, Mapper& mapper,
+                  const std::function<void(std::size_t)>& after) {
   ReturnCounts pixels;
   std::size_t observations = 0;
   std::pair<int, int> first_size;
   const Stopwatch clock;
-  const FrameCounts frames = for_each_frame(
-      recording, chosen_frames(recording, arguments),
-      [&](const Frame& frame, std::size_t /*index*/) {
-        const std::pair size(frame.depth.width, frame.depth.height);
+  const FrameCounts frames =
+      for_each_frame(recording, indices, [&](const Frame& frame, std::size_t index) {
+        const std::pair size(frame.width(), frame.height());
         if (first_size.first == 0) first_size = size;
         if (size != first_size) {
           throw InputError(
@@ -69,8 +95,9 @@ Report map_frames(const Recording& recording, const Arguments& arguments, Mapper
         pixels.used += batch.returns().used;
         pixels.no_return += batch.returns().no_return;
         pixels.out_of_range += batch.returns().out_of_range;
+        after(index);
       });
-  if (observations == 0) {
+  if (observations == 0 && mapper.info().points == 0) {
     throw InputError(arguments.input.string() + ": nothing was mapped, as " +
                      why_empty(frames, pixels));
   }

@@ -29,11 +29,20 @@ auto insist(const Mapper& mapper, Call call) {
 
 Mesh mesh_of(const Mapper& mapper, const Arguments& arguments);
 
-/// The frames that --frames picks. Throws InputError if there are none.
+/// The frames that --frames picks. Throws InputError if there are none, or if the first of them
+/// show a mistake in the options.
 std::vector<std::size_t> chosen_frames(const Recording& recording, const Arguments& arguments);
 
-/// Integrates frames and reports what became of them. Throws InputError if nothing was mapped.
-Report map_frames(const Recording& recording, const Arguments& arguments, Mapper& mapper);
+/// A number for what would be mapped, from the settings, the choice of frames and the first batch,
+/// by which a later run knows that it is the same job.
+std::uint64_t identify_input(const Recording& recording, const std::vector<std::size_t>& frames,
+                             Config config);
+
+/// Integrates frames and reports what became of them. `after` is told each one's index. Throws
+/// InputError if the map is then empty.
+Report map_frames(const Recording& recording, const std::vector<std::size_t>& indices,
+                  const Arguments& arguments, Mapper& mapper,
+                  const std::function<void(std::size_t)>& after);
 
 /// The figures of `bench`.
 Report time_stages(const Recording& recording, const Arguments& arguments);

@@ -18,7 +18,7 @@ class Carmen final : public Recording {
   };
 
   Carmen(std::filesystem::path path, std::vector<Line> scans, const ReadOptions& options)
-      : path_(std::move(path)), scans_(std::move(scans)) {
+      : Recording(options.convention), path_(std::move(path)), scans_(std::move(scans)) {
     laser_.max_range_m = 30;
     options.apply_to(laser_);
   }
@@ -30,7 +30,7 @@ class Carmen final : public Recording {
   }
 
   /// FLASER count range... x y heading odometry(3) time host time
-  Frame load(std::size_t index) const override {
+  Frame read(std::size_t index) const override {
     std::vector<double> values;
     std::istringstream words(scans_[index].fields);
     for (std::string word; words >> word && parse_number(word);)

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <string>
 
+#include "apps/io/text.hpp"
 #include "gpblox/error.hpp"
 
 namespace gpblox::apps {
@@ -46,6 +47,20 @@ std::vector<fs::path> list_folder(const fs::path& folder, std::string_view prefi
   paths.reserve(found.size());
   for (auto& entry : found) paths.push_back(std::move(entry.second));
   return paths;
+}
+
+std::vector<fs::path> list_files(const fs::path& folder,
+                                 std::initializer_list<std::string_view> extensions) {
+  std::vector<fs::path> paths = list_folder(folder, "", "");
+  paths.erase(std::remove_if(paths.begin(), paths.end(),
+                             [&](auto& path) { return !has_extension(path, extensions); }),
+              paths.end());
+  return paths;
+}
+
+bool has_extension(const fs::path& path, std::initializer_list<std::string_view> extensions) {
+  return std::count(extensions.begin(), extensions.end(), lower_case(path.extension().string())) >
+         0;
 }
 
 bool is_present(const fs::path& path) {

@@ -11,6 +11,12 @@ namespace gpblox::apps {
 std::vector<std::filesystem::path> list_folder(const std::filesystem::path& folder,
                                                std::string_view prefix, std::string_view suffix);
 
+/// The same for the files with one of these extensions, in any case.
+std::vector<std::filesystem::path> list_files(const std::filesystem::path& folder,
+                                              std::initializer_list<std::string_view> extensions);
+
+bool has_extension(const std::filesystem::path& path,
+                   std::initializer_list<std::string_view> extensions);
 bool is_present(const std::filesystem::path& path);
 
 }  // namespace gpblox::apps

@@ -2,9 +2,23 @@
 
 namespace gpblox::apps {
 
+double Frame::units_per_metre() const {
+  return sensor.units_per_metre != 0  ? sensor.units_per_metre
+         : float_depth.pixels.empty() ? 1000
+                                      : 1;
+}
+
+double Frame::depth_m(int pixel) const {
+  const auto at = static_cast<std::size_t>(pixel);
+  const double raw =
+      float_depth.pixels.empty() ? static_cast<float>(depth.pixels[at]) : float_depth.pixels[at];
+  return raw > 0 && raw != 0xFFFF && std::isfinite(raw) ? raw / units_per_metre() : 0;
+}
+
 DepthFrame Frame::view() const {
   DepthFrame frame = sensor;
   frame.depth = depth.view();
+  if (!float_depth.pixels.empty()) frame.depth = float_depth.view();
   frame.color = color.view();
   frame.labels = labels.view();
   return frame;
@@ -38,11 +52,10 @@ std::vector<Eigen::Vector3d> Frame::hits(std::size_t step) const {
     }
   }
   const Camera& k = sensor.camera;
-  for (std::size_t i = 0; i < depth.pixels.size(); i += step) {
-    const double z =
-        depth.pixels[i] / (sensor.units_per_metre == 0 ? 1000 : sensor.units_per_metre);
-    if (depth.pixels[i] == 0xFFFF || z <= sensor.min_range_m || z > sensor.max_range_m) continue;
-    const auto [v, u] = std::div(static_cast<int>(i), depth.width);
+  for (int i = 0; i < width() * height(); i += static_cast<int>(step)) {
+    const double z = depth_m(i);
+    if (z <= sensor.min_range_m || z > sensor.max_range_m) continue;
+    const auto [v, u] = std::div(i, width());
     all.push_back(world_from_sensor *
                   Eigen::Vector3d((u - k.cx) / k.fx * z, (v - k.cy) / k.fy * z, z));
   }

@@ -12,10 +12,15 @@ namespace gpblox::apps {
 /// A decoded frame that owns its data: a depth image, or else a cloud.
 struct Frame {
   Eigen::Isometry3d world_from_sensor = Eigen::Isometry3d::Identity();
+  /// The pose before the user's convention was applied.
+  Eigen::Matrix4d written_pose = Eigen::Matrix4d::Identity();
+  /// Whether its points were given in the world, so that no pose could move them.
+  bool is_anchored = false;
 
   /// Everything about a camera but its images.
   DepthFrame sensor;
   Image<std::uint16_t> depth;
+  Image<float> float_depth;  ///< Instead of `depth`.
   Image<Rgb> color;
   Image<Label> labels;
 
@@ -23,6 +28,12 @@ struct Frame {
   std::optional<PointCloud> lidar;
   std::vector<Eigen::Vector3f> points;
   std::vector<Label> point_labels;
+
+  int width() const { return depth.width + float_depth.width; }
+  int height() const { return depth.height + float_depth.height; }
+  double units_per_metre() const;
+  /// Of a pixel, counted row by row; 0 for no return.
+  double depth_m(int pixel) const;
 
   DepthFrame view() const;
   PointCloud cloud() const;

@@ -35,7 +35,9 @@ Eigen::Matrix4d read_camera_from_lidar(const fs::path& path) {
 class Kitti final : public Recording {
  public:
   Kitti(const fs::path& sequence, std::vector<fs::path> scans, const ReadOptions& options)
-      : scans_(std::move(scans)), label_folder_(options.labels ? sequence / "labels" : "") {
+      : Recording(options.convention),
+        scans_(std::move(scans)),
+        label_folder_(options.labels ? sequence / "labels" : "") {
     lidar_.min_range_m = 2.5;  // Nearer returns are from the car.
     options.apply_to(lidar_);
     // KITTI keeps poses beside the sequences, SemanticKITTI within them.
@@ -54,7 +56,7 @@ class Kitti final : public Recording {
   std::size_t size() const override { return scans_.size(); }
   std::string name(std::size_t index) const override { return scans_[index].string(); }
 
-  Frame load(std::size_t index) const override {
+  Frame read(std::size_t index) const override {
     const fs::path& scan = scans_[index];
     const double number = parse_number(scan.stem().string()).value_or(-1);
     if (!(number >= 0 && number < static_cast<double>(poses_.size()))) {

@@ -6,6 +6,8 @@
 #include <string>
 
 #include "apps/datasets/frame.hpp"
+#include "apps/datasets/poses.hpp"
+#include "apps/datasets/undistort.hpp"
 
 namespace gpblox::apps {
 
@@ -17,6 +19,19 @@ struct ReadOptions {
   bool color = true;
   bool labels = true;
   std::vector<Label> ignored_labels;
+
+  /// These four are relative to the input.
+  std::filesystem::path depth_folder;
+  std::filesystem::path color_folder;
+  std::filesystem::path label_folder;
+  std::filesystem::path pose_file;
+  std::string pose_format;
+  PoseConvention convention;
+  std::optional<Camera> intrinsics;
+  std::optional<Distortion> distortion;
+  std::optional<bool> points_in_world;
+  /// For label images that code classes by colour.
+  std::map<Label, Rgb> class_colors;
 
   /// For a DepthFrame or a PointCloud.
   template <class Sensor>
@@ -33,7 +48,8 @@ struct ReadOptions {
 /// A sequence of posed frames.
 class Recording {
  public:
-  Recording() = default;
+  explicit Recording(PoseConvention convention = {}, std::string pose_format = "matrix")
+      : convention_(std::move(convention)), pose_format_(std::move(pose_format)) {}
   Recording(const Recording&) = delete;
   Recording& operator=(const Recording&) = delete;
   virtual ~Recording() = default;
@@ -45,7 +61,22 @@ class Recording {
   virtual std::string name(std::size_t index) const = 0;
 
   /// May be called from several threads. Throws FileError for a frame that cannot be read.
-  virtual Frame load(std::size_t index) const = 0;
+  Frame load(std::size_t index) const {
+    Frame frame = read(index);
+    frame.written_pose = frame.world_from_sensor.matrix();
+    frame.world_from_sensor = convention_.world_from_sensor(frame.written_pose);
+    return frame;
+  }
+
+  const PoseConvention& convention() const { return convention_; }
+  const std::string& pose_format() const { return pose_format_; }
+
+ private:
+  /// With its pose as it is written.
+  virtual Frame read(std::size_t index) const = 0;
+
+  PoseConvention convention_;
+  std::string pose_format_;
 };
 
 /// Recognises `input` by its layout. Throws FileError if it has none that we know.

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <memory>
 #include <string>
+#include <unordered_map>
 
 #include "gpblox/error.hpp"
 #include "gpblox/file.hpp"
@@ -56,11 +57,10 @@ class PngReader {
     return read_pixels<std::uint16_t>();
   }
 
+  /// Empty if it has colours.
   Image<Label> labels() {
     read_header();
-    if (png_get_channels(png_, info_) != 1) {
-      fail(path_, "it has colours, but labels must be grey values or palette indices");
-    }
+    if (png_get_channels(png_, info_) != 1) return {};
     if (png_get_bit_depth(png_, info_) == 16) {
       png_set_swap(png_);
       return read_pixels<Label>();
@@ -167,8 +167,25 @@ Image<std::uint16_t> read_depth_image(const fs::path& path) {
   return PngReader(path, read_file(path)).depth();
 }
 
-Image<Label> read_label_image(const fs::path& path) {
-  return PngReader(path, read_file(path)).labels();
+Image<Label> read_label_image(const fs::path& path, const std::map<Label, Rgb>& colors) {
+  const std::string bytes = read_file(path);
+  if (Image<Label> ids = PngReader(path, bytes).labels(); !ids.pixels.empty()) return ids;
+  if (colors.empty())
+    fail(path, "it codes classes by colour; give their ids and colours with --classes");
+  const auto code = [](Rgb rgb) { return rgb.red << 16 | rgb.green << 8 | rgb.blue; };
+  std::unordered_map<int, Label> by_color;
+  for (const auto& [label, rgb] : colors) by_color.try_emplace(code(rgb), label);
+  const Image<Rgb> image = PngReader(path, bytes).color();
+  Image<Label> ids(image.width, image.height);
+  std::size_t unknown = 0;
+  std::transform(image.pixels.begin(), image.pixels.end(), ids.pixels.begin(), [&](Rgb rgb) {
+    const auto found = by_color.find(code(rgb));
+    unknown += found == by_color.end() && code(rgb) != 0 ? 1U : 0U;
+    return found == by_color.end() ? Label{0} : found->second;
+  });
+  if (10 * unknown > 9 * ids.pixels.size())
+    fail(path, "hardly any of its colours is in --classes; are red and blue swapped there?");
+  return ids;
 }
 
 Image<Rgb> read_color_image(const fs::path& path) {

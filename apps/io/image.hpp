@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <map>
 #include <vector>
 
 #include "gpblox/frame.hpp"
@@ -38,8 +39,10 @@ struct Image {
 /// A 16-bit grey PNG, its values untouched.
 Image<std::uint16_t> read_depth_image(const std::filesystem::path& path);
 
-/// A PNG of class ids: grey values of any depth, or palette indices.
-Image<Label> read_label_image(const std::filesystem::path& path);
+/// A PNG of class ids: grey values of any depth, palette indices, or the given colours. Any other
+/// colour is "unlabelled", and the lowest class takes a colour that several have.
+Image<Label> read_label_image(const std::filesystem::path& path,
+                              const std::map<Label, Rgb>& colors);
 
 /// A PNG or a JPEG, whatever its name says.
 Image<Rgb> read_color_image(const std::filesystem::path& path);

@@ -15,6 +15,8 @@ struct Geometry {
   std::vector<Eigen::Vector3d> points;
   std::vector<Label> labels;  ///< Empty, or one per point.
   std::vector<std::array<std::uint32_t, 3>> triangles;
+  /// Where the sensor was: x, y, z, qx, qy, qz, qw.
+  Eigen::Matrix<double, 7, 1> viewpoint = Eigen::Matrix<double, 7, 1>::Unit(6);
 };
 
 /// ASCII or binary PLY of either byte order; polygons become fans. `path` names the bytes in the

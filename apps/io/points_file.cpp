@@ -67,7 +67,8 @@ std::vector<Eigen::Vector3d> read_points(const Table& table, int dimensions) {
                           "; name every column in a header line, and use decimal points");
     }
     const auto [x, y, z] = columns.xyz;
-    const Eigen::Vector3d point{table.number(row, x), table.number(row, y), dimensions == 2 ? 0 : table.number(row, z)};
+    const Eigen::Vector3d point{table.number(row, x), table.number(row, y),
+                                dimensions == 2 ? 0 : table.number(row, z)};
     points.push_back(point);
   }
   return points;

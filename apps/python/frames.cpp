@@ -103,10 +103,12 @@ py::tuple read_frame(const apps::Recording& recording, py::ssize_t index) {
                    array_of<Label>(std::move(frame.point_labels), {count})),
         pose);
   }
+  const std::vector<py::ssize_t> shape{frame.height(), frame.width()};
   return py::make_tuple(
       hold_depth(frame.sensor,
-                 array_of<std::uint16_t>(std::move(frame.depth.pixels),
-                                         {frame.depth.height, frame.depth.width}),
+                 frame.depth.pixels.empty()
+                     ? array_of<float>(std::move(frame.float_depth.pixels), shape)
+                     : array_of<std::uint16_t>(std::move(frame.depth.pixels), shape),
                  array_of<std::uint8_t>(std::move(frame.color.pixels),
                                         {frame.color.height, frame.color.width, 3}),
                  array_of<Label>(std::move(frame.labels.pixels),

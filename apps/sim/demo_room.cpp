@@ -42,7 +42,7 @@ class DemoRecording final : public Recording {
 
   /// Four laps: looking at the walls, at the floor ahead, at the floor behind, then across the
   /// room.
-  Frame load(std::size_t index) const override {
+  Frame read(std::size_t index) const override {
     const double laps = 4 * static_cast<double>(index) / static_cast<double>(frames_);
     const Vector3d out(std::cos(2 * M_PI * laps), std::sin(2 * M_PI * laps), 0);
     const Vector3d up = Vector3d::UnitZ();

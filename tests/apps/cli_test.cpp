@@ -73,7 +73,7 @@ TEST_F(Program, CtrlCSavesWhatWasMapped) {
   // A pipe in place of a pose holds the program at that frame until the signal is sent.
   const Outcome outcome = shell(
       "p=in/frame-3.pose.txt; mv $p pose; mkfifo $p\n"
-      "\"$GPBLOX\" map in --out m.gpb --threads 1 --json & exec 3>$p\n"
+      "\"$GPBLOX\" map in --out m.gpb --threads 1 --no-check --json & exec 3>$p\n"
       "kill -INT $!; cat pose >&3; exec 3>&-; wait $!");
   EXPECT_EQ(outcome.status, 130);
   EXPECT_EQ(outcome.json()["frames"], 4);

@@ -47,7 +47,7 @@ class Nodes : public Program {
   /// Robot `id` maps every `of`-th frame, and reports to `id`.json.
   static std::string node(int id, int of, const std::string& more) {
     const std::string k = std::to_string(id);
-    return "\"$GPBLOX\" node in --json --period 0.05 --id " + k + " --frames " + k +
+    return "\"$GPBLOX\" node in --no-check --json --period 0.05 --id " + k + " --frames " + k +
            "::" + std::to_string(of) + " --out " + k + ".gpb " + more + " >" + k + ".json";
   }
 

@@ -1,0 +1,85 @@
+#include "apps/io/float_image.hpp"
+
+#include <cmath>
+#include <sstream>
+
+#include "apps/io/number_stream.hpp"
+
+namespace gpblox::apps {
+namespace {
+
+struct Grid {
+  long width = 0, height = 0;
+  NumberType type{'F', 4};
+  bool big_endian = false;
+  bool by_columns = false;
+  bool bottom_up = false;
+  std::size_t start = 0;
+};
+
+Grid pfm_grid(std::string_view bytes) {
+  Grid grid;
+  std::istringstream header(std::string(bytes.substr(2, 100)));
+  double scale = 0;
+  if (!(header >> grid.width >> grid.height >> scale) || header.eof()) return {};
+  grid.big_endian = scale > 0;
+  grid.bottom_up = true;
+  grid.start = 3 + static_cast<std::size_t>(header.tellg());
+  return grid;
+}
+
+/// The header is a Python dict: {'descr': '<f4', 'fortran_order': False, 'shape': (480, 640), }
+Grid npy_grid(std::string_view bytes) {
+  const std::string_view header =
+      bytes.substr(0, std::min<std::size_t>(bytes.find('\n', 10), 4096));
+  const std::size_t type = header.find("'descr': '");
+  const std::size_t shape = header.find("'shape': (");
+  if (type == std::string_view::npos || shape == std::string_view::npos ||
+      type + 14 > header.size() || header[type + 13] != '\'')
+    return {};
+  Grid grid;
+  grid.big_endian = header[type + 10] == '>';
+  grid.type = {static_cast<char>(header[type + 11] & ~0x20),
+               static_cast<std::size_t>(header[type + 12] - '0')};
+  grid.by_columns = header.find("'fortran_order': True") != std::string_view::npos;
+  grid.start = header.size() + 1;
+  std::istringstream sides(std::string(header.substr(shape + 10)));
+  std::string rest;
+  char comma = 0;
+  sides >> grid.height >> comma >> grid.width;
+  std::getline(sides, rest, ')');
+  return rest.empty() || rest == ", 1" ? grid : Grid();
+}
+
+}  // namespace
+
+Image<float> parse_float_image(const std::filesystem::path& path, std::string_view bytes) {
+  const Grid grid = bytes.substr(0, 2) == "Pf"          ? pfm_grid(bytes)
+                    : bytes.substr(0, 6) == "\x93NUMPY" ? npy_grid(bytes)
+                                                        : Grid();
+  if (std::min(grid.width, grid.height) < 1 || std::max(grid.width, grid.height) > kMaxImageSide ||
+      !grid.type.is_valid()) {
+    throw FileError(path.string() +
+                    ": it is not a grey PFM or a 2-D NumPy array of numbers, up to " +
+                    std::to_string(kMaxImageSide) + " a side");
+  }
+  bytes.remove_prefix(std::min(grid.start, bytes.size()));
+  NumberStream in(
+      path, bytes,
+      grid.big_endian ? NumberStream::Encoding::kBigEndian : NumberStream::Encoding::kLittleEndian);
+  if (bytes.size() != static_cast<std::size_t>(grid.width * grid.height) * grid.type.bytes)
+    in.fail("its size does not match its header");
+  if (grid.type.kind != 'F')
+    in.fail("it holds integers, whose unit is unknown, rather than floats");
+  Image<float> image(static_cast<int>(grid.width), static_cast<int>(grid.height));
+  for (int i = 0; i < image.width * image.height; ++i) {
+    const int u = grid.by_columns ? i / image.height : i % image.width;
+    const int v = grid.by_columns ? i % image.height : i / image.width;
+    const double value = in.next(grid.type);
+    image.at(u, grid.bottom_up ? image.height - 1 - v : v) =
+        std::abs(value) < 1e30 ? static_cast<float>(value) : 0;
+  }
+  return image;
+}
+
+}  // namespace gpblox::apps

@@ -1,0 +1,117 @@
+// Checksums would stop a fuzzer at the door, so the binary targets also try their input sealed.
+#include "tests/fuzz/targets.hpp"
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "apps/datasets/carmen.hpp"
+#include "apps/io/class_file.hpp"
+#include "apps/io/config_file.hpp"
+#include "apps/io/float_image.hpp"
+#include "apps/io/pcd_file.hpp"
+#include "apps/io/points_file.hpp"
+#include "apps/io/text.hpp"
+#include "apps/team/team_file.hpp"
+#include "engine/src/map_file.hpp"
+#include "gpblox/gpblox.hpp"
+#include "host/bytes.hpp"
+#include "host/envelope.hpp"
+#include "host/team/wire.hpp"
+
+namespace gpblox::test {
+namespace {
+
+template <class Work>
+void attempt(Work work) {
+  try {
+    work();
+  } catch (const Error&) {
+    return;
+  }
+}
+
+/// A path to these bytes, good until the next call.
+std::string file_of(std::string_view bytes) {
+  static const int file = ::memfd_create("fuzz", 0);
+  if (::ftruncate(file, 0) != 0 || ::pwrite(file, bytes.data(), bytes.size(), 0) < 0) std::abort();
+  return "/proc/self/fd/" + std::to_string(file);
+}
+
+Config one_thread() {
+  Config config;
+  config.execution.backend = Backend::kCpu;
+  config.execution.threads = 1;
+  return config;
+}
+
+void fuzz_map(std::string_view bytes) {
+  const auto use = [](const std::string& file) {
+    attempt([&] {
+      const Mapper mapper = Mapper::load(file_of(file), one_thread().execution);
+      if (mapper.info().points < 300) mapper.mesh({1});
+      mapper.digest();
+    });
+  };
+  use(std::string(bytes));
+  use(host::Envelope{"\x89GPB\r\n\x1A\n", "", 1, 0}.seal(bytes) + encode_region({}));
+  use(encode_settings({}) + host::Envelope{"GPBR", "", 1, 0}.seal(bytes) + encode_region({}));
+}
+
+void fuzz_message(std::string_view bytes) {
+  Mapper ours(one_thread());
+  Mapper theirs(one_thread());
+  Robot robot(ours, {0, 1, 4096, 1, {}});
+  const host::Message model = host::decode_message(Robot(theirs, {1, 1, 4096, 1, {}}).send({0})[0]);
+  host::ByteWriter prefixed;
+  prefixed.text(model.model);
+  prefixed.raw(bytes);
+  host::Message carrier = model;
+  carrier.fragment = host::Envelope{"\x89GPS\r\n\x1A\n", "", 1, 0}.seal(prefixed.bytes());
+  carrier.parcel_bytes = carrier.fragment.size();
+  for (const std::string& message : {std::string(bytes), host::encode_message(carrier),
+                                     host::Envelope{"GPBM", "", 1, 0}.seal(prefixed.bytes())}) {
+    attempt([&] { robot.receive(message); });
+    robot.send({1, 2});
+  }
+}
+
+void fuzz_table(std::string_view bytes) {
+  const std::string text = apps::decode_text(bytes).value_or("");
+  attempt(
+      [&] { apps::read_points(apps::Table("t", text), 2 + static_cast<int>(bytes.size() % 2)); });
+  attempt([&] { apps::read_classes(apps::Table("t", text)); });
+  attempt([&] { apps::Table("t", text).matrix(3, 3); });
+  attempt([&] { apps::Trajectory(apps::Table("t", text), "").at_time(1.05); });
+}
+
+void fuzz_yaml(std::string_view bytes) {
+  Config config;
+  attempt([&] { apps::apply_config_file(file_of(bytes), config); });
+  attempt([&] { apps::read_team_file(file_of(bytes)); });
+}
+
+void fuzz_cloud(std::string_view bytes) {
+  attempt([&] { apps::parse_ply("c", bytes); });
+  attempt([&] { apps::parse_pcd("c", bytes); });
+}
+
+void fuzz_frame(std::string_view bytes) {
+  attempt([&] { apps::parse_float_image("d", bytes); });
+  attempt([&] {
+    const auto log = apps::open_carmen("log", std::string(bytes), {});
+    Config config = one_thread();
+    config.dimensions = 2;
+    if (log) log->load(0).sample_with(Mapper(config));
+  });
+}
+
+}  // namespace
+
+const std::map<std::string, FuzzTarget>& fuzz_targets() {
+  static const std::map<std::string, FuzzTarget> targets{
+      {"cloud", fuzz_cloud},     {"frame", fuzz_frame}, {"map", fuzz_map},
+      {"message", fuzz_message}, {"table", fuzz_table}, {"yaml", fuzz_yaml}};
+  return targets;
+}
+
+}  // namespace gpblox::test

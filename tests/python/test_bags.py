@@ -1,0 +1,104 @@
+"""A sensor that moves towards a wall at x = 3, written into bags of each kind."""
+
+import io
+import struct
+
+import gpblox
+import numpy as np
+import pytest
+from gpblox.bags.command import main
+from PIL import Image
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+OPTICAL = (-0.5, 0.5, -0.5, 0.5)  # From a camera's axes to a body's.
+
+
+def messages(store, ros1):
+    def new(name, *fields):
+        package = next(key for key in store.types if key.endswith("/" + name))
+        return store.types[package](*fields)
+
+    def header(time, frame):
+        return new("Header", *[0] * ros1, new("Time", int(time), round(time % 1 * 1e9)), frame)
+
+    def transform(time, parent, child, x, rotation=(0, 0, 0, 1)):
+        motion = new("Transform", new("Vector3", x, 0, 0), new("Quaternion", *rotation))
+        return new("TransformStamped", header(time, parent), child, motion)
+
+    def data(buffer):
+        return np.frombuffer(buffer, np.uint8)
+
+    yield "/tf_static", new("TFMessage", [transform(0, "base", "/camera", 0.25, OPTICAL)])
+    for time in (1, 1.25, 1.5):
+        yield "/tf", new("TFMessage", [transform(time, "map", "base", time - 1)])
+        yield "/vicon", transform(time, "map", "marker", time - 1)
+    k, roi = np.array([60.0, 0, 39.5, 0, 60, 29.5, 0, 0, 1]), new("RegionOfInterest", *[0] * 5)
+    lens = "plumb_bob", np.zeros(5), k, np.zeros(9), np.zeros(12)
+    yield "/cam/camera_info", new("CameraInfo", header(1, "camera"), 60, 80, *lens, 0, 0, roi)
+    for time in (1.125, 1.375, 9):
+        z, head = 2.75 - (time - 1) % 1, header(time, "camera")
+        depth = np.full((60, 80), 1000 * z, ">u2")
+        yield "/cam/depth", new("Image", head, 60, 80, "16UC1", 1, 160, data(depth.tobytes()))
+        png = io.BytesIO()
+        Image.fromarray(np.full((60, 80), 1e5 / z - 1000, np.uint16)).save(png, "png")
+        packed = data(struct.pack("<iff", 0, 1e5, -1000) + png.getvalue())
+        yield "/cam/depth/z", new("CompressedImage", head, "32FC1; compressedDepth", packed)
+        u, v = np.mgrid[-1:1:0.02, -1:1:0.02]
+        points = np.stack([u, v, 0 * u + z, 0 * u], -1).astype("<f4")
+        fields = [new("PointField", axis, 4 * i, 7, 1) for i, axis in enumerate("xyz")]
+        layout = 100, 100, fields, False, 16, 1600
+        yield "/points", new("PointCloud2", head, *layout, data(points.tobytes()), True)
+        ranges = ((z + 0.25) / np.cos(np.linspace(-0.5, 0.5, 101))).astype("f4")
+        beams = -0.5, 0.5, 0.01, 0, 0, 0.1, 20
+        yield "/scan", new("LaserScan", header(time, "base"), *beams, ranges, ranges)
+
+
+@pytest.fixture(scope="module", params=["ros1", "sqlite", "mcap"])
+def bag(request, tmp_path_factory):
+    ros1 = request.param == "ros1"
+    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
+    path = tmp_path_factory.mktemp("bags") / ("run.bag" if ros1 else "run")
+    if ros1:
+        text = "geometry_msgs/TransformStamped[] transforms"
+        store.register(get_types_from_msg(text, "tf2_msgs/msg/TFMessage"))
+        writer, serialize = rosbag1.Writer(path), store.serialize_ros1
+    else:
+        plugin = rosbag2.StoragePlugin["MCAP" if request.param == "mcap" else "SQLITE3"]
+        writer, serialize = (
+            rosbag2.Writer(path, version=9, storage_plugin=plugin),
+            store.serialize_cdr,
+        )
+    with writer:
+        connections = {}
+        for number, (topic, message) in enumerate(messages(store, ros1)):
+            kind = message.__msgtype__
+            if topic not in connections:
+                connections[topic] = writer.add_connection(topic, kind, typestore=store)
+            writer.write(connections[topic], number + 1, serialize(message, kind))
+    return str(path)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--topic /cam/depth",
+        "--topic /cam/depth/z --world /map",
+        "--topic /points --poses /vicon --body-from-sensor 0.25,0,0,-0.5,0.5,-0.5,0.5",
+        "--topic /scan",
+    ],
+)
+def test_the_wall_comes_out_in_place(bag, options, tmp_path, capsys):
+    assert main([bag, "--out", str(tmp_path / "m.gpb"), *options.split()]) == 0
+    assert "skipping 9.000 s: its time is outside" in capsys.readouterr().err
+    answer = gpblox.Mapper.load(tmp_path / "m.gpb").query([2.98, 0.1, 0])
+    assert answer["distance_m"] == pytest.approx([0.02], abs=0.003)
+
+
+def test_lists_topics_and_says_what_is_missing(bag, tmp_path, capsys):
+    assert main([bag]) == 0
+    assert "/points  (PointCloud2)" in capsys.readouterr().out
+    assert main([bag, "--topic", "/points", "--poses", "/vicon", "--out", str(tmp_path / "m")]) == 1
+    assert "give --body-from-sensor" in capsys.readouterr().err
+    (tmp_path / "bad.bag").write_text("junk")
+    assert main([str(tmp_path / "bad.bag")]) == 1
