@@ -59,7 +59,7 @@ Frame PolygonWorld::scan(const Laser& laser) {
   } while (!is_clear(eye, 0.3));
   const double yaw = uniform(0, 2 * M_PI);
   Frame frame;
-  frame.lidar = PointCloud();
+  frame.lidar.emplace();
   frame.lidar->max_range_m = 10;
   frame.world_from_sensor =
       Eigen::Translation3d(eye.x(), eye.y(), 0) * Eigen::AngleAxisd(yaw, Eigen::Vector3d::UnitZ());

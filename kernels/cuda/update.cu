@@ -84,7 +84,8 @@ __device__ bool append(const Precision& p, const TrainingPoint* points, int kept
   return true;
 }
 
-__global__ void __launch_bounds__(kUpdateThreads)
+/// Eight blocks to a multiprocessor leave it 64 registers; with fewer, it spills.
+__global__ void __launch_bounds__(kUpdateThreads, 8)
     update_precision(SolveContext context, const UpdateTask* tasks, Retries* retries) {
   const UpdateTask update = tasks[blockIdx.x];
   const LeafView& leaf = update.task.leaf;

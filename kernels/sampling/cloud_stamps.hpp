@@ -125,11 +125,11 @@ struct CloudStamps {
     if (cloud.job.rule == TrainingRule::kPaper || !(dot(along, along) > 0.8F * dot(ray, ray)))
       return;
     for (int shift = 2;
-         static_cast<float>(2 * shift - 1) < max(surfel.gap_before, surfel.gap_after); shift += 2) {
+         static_cast<float>(2 * shift - 2) < max(surfel.gap_before, surfel.gap_after); shift += 2) {
       const Float3 step = along * (static_cast<float>(shift) / std::sqrt(dot(along, along)));
-      if (static_cast<float>(2 * shift - 1) < surfel.gap_after)
+      if (static_cast<float>(2 * shift - 2) < surfel.gap_after)
         add_stamp(surfel, surfel.position + step, shift);
-      if (static_cast<float>(2 * shift - 1) < surfel.gap_before)
+      if (static_cast<float>(2 * shift - 2) < surfel.gap_before)
         add_stamp(surfel, surfel.position - step, shift);
     }
   }

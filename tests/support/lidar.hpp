@@ -9,7 +9,7 @@ namespace gpblox::test {
 inline apps::Frame lidar_scan(const apps::Scene& scene, const Eigen::Vector3d& eye, int rings,
                               int per_ring) {
   apps::Frame frame;
-  frame.lidar = PointCloud();
+  frame.lidar.emplace();
   frame.world_from_sensor = Eigen::Translation3d(eye);
   for (int ring = 0; ring < rings; ++ring) {
     for (int i = 0; i < per_ring; ++i) {

@@ -65,7 +65,7 @@ class Track:
         b[3:] *= np.copysign(1, a[3:] @ b[3:])
         share = (time - start) / (end - start)
         between = a + share * (b - a)
-        angle = np.arccos(min(a[3:] @ b[3:], 1))
+        angle = np.arccos(min(float(a[3:] @ b[3:]), 1.0))
         if angle > 1e-3:
             turn = np.sin((1 - share) * angle) * a[3:] + np.sin(share * angle) * b[3:]
             between[3:] = turn / np.sin(angle)
