@@ -20,6 +20,17 @@ std::size_t find_unquoted(std::string_view text, std::string_view marks) {
   return kNone;
 }
 
+/// What a spreadsheet writes for a formula that failed is a bad value, not a comment.
+std::size_t find_comment(std::string_view line) {
+  const std::size_t start = find_unquoted(line, "#");
+  if (start == kNone) return kNone;
+  for (const std::string_view error :
+       {"#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"}) {
+    if (line.substr(start, error.size()) == error) return kNone;
+  }
+  return start;
+}
+
 /// Runs of blanks count as one separator; other separators may enclose empty fields.
 std::vector<std::string_view> split(std::string_view line, std::string_view separators) {
   std::vector<std::string_view> fields;
@@ -60,7 +71,7 @@ bool is_heading(const std::vector<std::string_view>& fields) {
   const auto numbers =
       static_cast<std::size_t>(std::count_if(fields.begin(), fields.end(), is_number));
   const auto starts_like_number = [](std::string_view field) {
-    return field.find_first_of("0123456789+-.") == 0;
+    return field.find_first_of("0123456789+-.#") == 0;
   };
   return 2 * numbers <= fields.size() && !starts_like_number(fields.front()) &&
          !is_number(fields.front());
@@ -77,7 +88,7 @@ Table::Table(std::filesystem::path path, std::string text)
   for (int number = 1; !rest.empty(); ++number) {
     const std::string_view line = rest.substr(0, rest.find('\n'));
     rest.remove_prefix(std::min(line.size() + 1, rest.size()));
-    const std::size_t comment = find_unquoted(line, "#");
+    const std::size_t comment = find_comment(line);
     const std::string_view content = line.substr(0, comment);
     Row row{number, fields_of(content, tabbed)};
     if (row.fields.empty()) {

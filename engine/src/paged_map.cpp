@@ -1,5 +1,5 @@
 // Everything but the statistics is a cache, so making room is simple: shelve the regions used
-// longest ago, and build a new map from the rest. That frees half the budget, so its cost per frame
+// longest ago, and build a new map from the rest. That frees half the map, so its cost per frame
 // is constant.
 #include "engine/src/paged_map.hpp"
 
@@ -17,8 +17,8 @@ using kernels::Statistics;
 namespace {
 
 /// The rest of the budget is for the copy of the statistics that eviction makes.
-constexpr double kFullShare = 0.75;
-constexpr double kKeptShare = 0.4;
+constexpr double kFullShare = 0.62;
+constexpr double kKeptShare = 0.3;
 
 /// Chunks that are brought into memory together when all must be visited.
 constexpr std::size_t kChunksPerVisit = 8;

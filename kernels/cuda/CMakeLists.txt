@@ -16,7 +16,8 @@ set_target_properties(gpblox_cuda PROPERTIES CUDA_STANDARD 17 CUDA_RUNTIME_LIBRA
 target_link_libraries(gpblox_cuda PRIVATE CUDA::cudart_static ${CMAKE_DL_LIBS})
 target_compile_definitions(gpblox_cuda PRIVATE GPBLOX_CUDA_LIBRARY_DIR="${CUDAToolkit_LIBRARY_DIR}")
 
-set(flags -lineinfo -Xptxas=-warn-spills -Xcompiler=-Wall,-Wextra)
+# Host code passes its lambdas, which are constexpr, to templates that the device shares.
+set(flags -lineinfo --expt-relaxed-constexpr -Xptxas=-warn-spills -Xcompiler=-Wall,-Wextra)
 if(GPBLOX_WARNINGS_AS_ERRORS)
   list(APPEND flags -Werror=all-warnings)
 endif()

@@ -49,6 +49,7 @@ TEST(Points, AmbiguityIsReportedWithFileAndLine) {
   EXPECT_THAT(why("1,2,3\n1,5,2,5,3,5\n"), AllOf(HasSubstr("é.csv:2:"), HasSubstr("6 values")));
   EXPECT_THAT(why("1,2,3\n\n4,five,6\n"), AllOf(HasSubstr(":3:"), HasSubstr("'five'")));
   EXPECT_THAT(why("l.5,2,3\n4,5,6\n"), HasSubstr(":1:"));
+  EXPECT_THAT(why("x,y,z\n#DIV/0!,2,3\n4,5,6\n"), HasSubstr(":2: '#DIV/0!'"));
   EXPECT_THAT(why("1,,3\n"), HasSubstr("column 2"));
   EXPECT_THAT(why("1.5;1,234;3\n"), HasSubstr("ambiguous"));
   EXPECT_THAT(why("x_mm,y_mm,z_mm\n1,2,3\n"), HasSubstr("metres"));
