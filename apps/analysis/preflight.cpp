@@ -60,8 +60,8 @@ double overlap(const std::vector<Frame>& frames, const std::vector<Eigen::Isomet
     Cells cells;
     const Eigen::Isometry3d moved = poses[i] * frames[i].world_from_sensor.inverse();
     // Some ten thousand pixels, whatever the image's size.
-    const int stride = frames[i].lidar ? 3 : frames[i].width() * frames[i].height() / 10000 | 1;
-    for (const Eigen::Vector3d& hit : frames[i].hits(stride)) {
+    const int stride = frames[i].lidar ? 3 : (frames[i].width() * frames[i].height() / 10000) | 1;
+    for (const Eigen::Vector3d& hit : frames[i].hits(static_cast<std::size_t>(stride))) {
       const Eigen::Array3d cell = (moved * hit / side_m).array().floor();
       if (cell.abs().sum() < 1e15)
         cells.push_back({std::llround(cell.x()), std::llround(cell.y()), std::llround(cell.z())});
