@@ -17,7 +17,7 @@ function(gpblox_target target)
   if(GPBLOX_SANITIZE)
     list(APPEND flags -fsanitize=${GPBLOX_SANITIZE} -fno-sanitize-recover=all
          -fno-omit-frame-pointer)
-    target_link_options(${target} PRIVATE -fsanitize=${GPBLOX_SANITIZE})
+    target_link_options(${target} PUBLIC -fsanitize=${GPBLOX_SANITIZE})
   endif()
   target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>")
 endfunction()
