@@ -1,8 +1,20 @@
 find_package(benchmark REQUIRED)
 
-add_executable(gpblox_stages stages.cpp)
+# The baseline gets every advantage of this machine, and an Eigen of its own, as that changes ABI.
+add_library(gpblox_eigen_gp OBJECT eigen_gp.cpp)
+gpblox_target(gpblox_eigen_gp)
+target_link_libraries(gpblox_eigen_gp PRIVATE Eigen3::Eigen)
+target_compile_definitions(gpblox_eigen_gp PRIVATE Eigen=NativeEigen)
+# GCC 12 warns falsely about its own AVX-512 intrinsics.
+target_compile_options(gpblox_eigen_gp PRIVATE
+  -march=native -ffp-contract=fast $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-uninitialized>)
+
+add_executable(gpblox_stages
+  backend_stages.cpp fma_rates.cpp host_stages.cpp stages.cpp workload.cpp yardsticks.cpp)
 gpblox_target(gpblox_stages)
-target_link_libraries(gpblox_stages PRIVATE gpblox_apps gpblox_internals benchmark::benchmark)
+set_source_files_properties(fma_rates.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+target_link_libraries(gpblox_stages
+  PRIVATE gpblox_apps gpblox_eigen_gp gpblox_internals benchmark::benchmark)
 if(GPBLOX_HAS_CUDA)
   target_sources(gpblox_stages PRIVATE cuda_stages.cpp)
   target_link_libraries(gpblox_stages PRIVATE CUDA::cudart_static)

@@ -16,7 +16,7 @@ class EventClock {
     check(cudaEventCreate(&stop_), "creating an event");
   }
 
-  double seconds_of(const std::function<void()>& call) const {
+  double seconds_of(const Call& call) const {
     check(cudaEventRecord(start_, stream()), "recording an event");
     call();
     check(cudaEventRecord(stop_, stream()), "recording an event");
@@ -40,19 +40,17 @@ const EventClock& event_clock() {
   return *one;
 }
 
-Rig cuda_rig(bool vendor) {
-  return {[vendor] {
-            return kernels::cuda::make_backend(model_of({}), {event_clock().stream(), vendor});
-          },
-          [](const std::function<void()>& call) { return event_clock().seconds_of(call); }};
-}
-
 }  // namespace
 
-void add_cuda_stages() {
+void add_cuda_stages(const Workload& work) {
   if (!kernels::cuda::availability().present) return;
-  add_stages("cuda", cuda_rig(false));
-  add_case("cuda/solve_with_cusolver", time_solve<kernels::Moment::kMean>, cuda_rig(true));
+  for (const bool vendor : {false, true}) {
+    const auto make = [&work, vendor] {
+      return kernels::cuda::make_backend(work.model, {event_clock().stream(), vendor});
+    };
+    add_backend_stages(work, {vendor ? "cusolver" : "cuda", make,
+                              [](const Call& call) { return event_clock().seconds_of(call); }});
+  }
 }
 
 }  // namespace gpblox::bench

@@ -1,17 +1,41 @@
-// Times each stage of each back end, with one host thread.
-#include <tbb/global_control.h>
-
-#include <chrono>
-
+// Times each stage on a recording, by default the demo room.
 #include "bench/stages.hpp"
 
+#include <tbb/task_arena.h>
+
+#include <iostream>
+
+#include "apps/sim/demo_room.hpp"
+#include "kernels/cpu/backend.hpp"
+
 namespace gpblox::bench {
+
+void add_case(const std::string& name, const std::function<void(benchmark::State&)>& run,
+              int threads) {
+  const auto in_arena = [=](benchmark::State& state) {
+    tbb::task_arena(threads).execute([&] { run(state); });
+  };
+  benchmark::RegisterBenchmark(name.c_str(), in_arena)
+      ->UseManualTime()
+      ->Unit(benchmark::kMillisecond);
+}
+
 namespace {
 
-double wall_seconds(const std::function<void()>& call) {
-  const auto start = std::chrono::steady_clock::now();
-  call();
-  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+void run_stages(const apps::Recording& recording, double voxel_m) {
+  Config config;
+  config.voxel_size_m = voxel_m;
+  config.dimensions = recording.dimensions();
+  const Workload work(recording, config);
+  const auto make = [&] { return kernels::cpu::make_backend(work.model); };
+  add_backend_stages(work, {"cpu", make});
+  add_backend_stages(work, {"cpu_two_threads", make, wall_seconds, 2});
+#if defined(GPBLOX_HAS_CUDA)
+  add_cuda_stages(work);
+#endif
+  add_host_stages(work);
+  add_yardsticks(work);
+  benchmark::RunSpecifiedBenchmarks();
 }
 
 }  // namespace
@@ -19,13 +43,15 @@ double wall_seconds(const std::function<void()>& call) {
 
 int main(int argc, char** argv) {
   using namespace gpblox;
-  const tbb::global_control one_thread(tbb::global_control::max_allowed_parallelism, 1);
-  benchmark::Initialize(&argc, argv);
-  if (benchmark::ReportUnrecognizedArguments(argc, argv)) return 2;
-  bench::add_stages("cpu",
-                    {[] { return kernels::cpu::make_backend(model_of({})); }, bench::wall_seconds});
-#if defined(GPBLOX_HAS_CUDA)
-  bench::add_cuda_stages();
-#endif
-  benchmark::RunSpecifiedBenchmarks();
+  try {
+    benchmark::Initialize(&argc, argv);
+    if (argc > 3 || (argc > 1 && argv[argc - 1][0] == '-'))
+      throw std::invalid_argument("usage: gpblox_stages [INPUT [VOXEL]] [--benchmark_...]");
+    const auto recording =
+        argc > 1 ? apps::open_recording(argv[1], {}) : apps::demo_recording(20, {});
+    bench::run_stages(*recording, argc > 2 ? std::stod(argv[2]) : Config().voxel_size_m);
+  } catch (const std::exception& error) {
+    std::cerr << error.what() << '\n';
+    return 1;
+  }
 }

@@ -47,6 +47,12 @@ void Layer::predict_exactly(Span<const Double3> positions, Span<Prediction> out)
   answer(probes, kernels::Moment::kMean, out);
 }
 
+void Layer::predict_exactly(Span<const kernels::Tile> tiles, int subdivisions,
+                            kernels::TileMeans* out) {
+  scheduler_.refactor_for(tiles);
+  scheduler_.backend().predict_tiles(tiles, subdivisions, out);
+}
+
 void Layer::answer(Span<const Probe> probes, kernels::Moment moment, Span<Prediction> out) {
   if (probes.size() < out.size()) {
     std::fill(out.begin(), out.end(), Prediction{NAN, NAN, {NAN, NAN, NAN}, HUGE_VALF, NAN});

@@ -41,6 +41,11 @@ class Layer {
   void predict_exactly(kernels::Span<const kernels::Double3> positions,
                        kernels::Span<kernels::Prediction> out);
 
+  /// The same on a lattice, for leaves that leaf_at() has given since the last refresh.
+  void predict_exactly(kernels::Span<const kernels::Tile> tiles, int subdivisions,
+                       kernels::TileMeans* out);
+  const Leaf* leaf_at(Int3 point) const { return tree_.find(point); }
+
   /// The posterior at positions given in voxels. Where there is no leaf, the gap is infinite and
   /// the rest NaN.
   void predict(kernels::Span<const kernels::Double3> positions, kernels::Moment moment,

@@ -73,6 +73,7 @@ void Scheduler::note(const Octree::Changes& changes) {
       if (free_slots_.empty()) {
         free_slots_.push_back(static_cast<Slot>(states_.size()));
         states_.emplace_back();
+        is_marked_.push_back(0);
       }
       leaf->slot = free_slots_.back();
       free_slots_.pop_back();
@@ -123,9 +124,12 @@ std::size_t Scheduler::solve_near(kernels::Double3 position, double seconds) {
   return dirty_.size();
 }
 
-void Scheduler::refactor_for(Span<const Probe> probes) {
+void Scheduler::refactor_for(Span<const Probe> probes) { refactor_inexact(slots_of(probes)); }
+void Scheduler::refactor_for(Span<const kernels::Tile> tiles) { refactor_inexact(slots_of(tiles)); }
+
+void Scheduler::refactor_inexact(Span<const Slot> slots) {
   to_refactor_.clear();
-  for (const Slot slot : slots_of(probes)) {
+  for (const Slot slot : slots) {
     if (states_[slot].dirty || states_[slot].from_precision) to_refactor_.push_back(slot);
   }
   refactor(to_refactor_, Moment::kMean);
@@ -265,21 +269,26 @@ void Scheduler::prepare_factors(Span<const Probe> probes, const Answerer& answer
       answer(probes);
       return;
     }
-    const std::uint64_t mark = ++last_mark_;
-    for (const Slot slot : wave) states_[slot].mark = mark;
     some.clear();
+    some.reserve(probes.size());
+    for (const Slot slot : wave) is_marked_[slot] = 1;
     std::copy_if(probes.begin(), probes.end(), std::back_inserter(some),
-                 [&](const Probe& probe) { return states_[probe.slot].mark == mark; });
+                 [&](const Probe& probe) { return is_marked_[probe.slot] != 0; });
+    for (const Slot slot : wave) is_marked_[slot] = 0;
     answer(some);
   });
 }
 
-std::vector<Slot> Scheduler::slots_of(Span<const Probe> probes) {
+template <class Item>
+std::vector<Slot> Scheduler::slots_of(Span<const Item> items) {
   std::vector<Slot> slots;
-  const std::uint64_t mark = ++last_mark_;
-  for (const Probe& probe : probes) {
-    if (std::exchange(states_[probe.slot].mark, mark) != mark) slots.push_back(probe.slot);
+  slots.reserve(std::min(items.size(), states_.size()));
+  for (const Item& item : items) {
+    if (is_marked_[item.slot] != 0) continue;
+    is_marked_[item.slot] = 1;
+    slots.push_back(item.slot);
   }
+  for (const Slot slot : slots) is_marked_[slot] = 0;
   return slots;
 }
 

@@ -43,6 +43,7 @@ class Scheduler {
   /// Solves the leaves of these probes by refactoring alone, so that no weight depends on the order
   /// of past updates.
   void refactor_for(kernels::Span<const kernels::Probe> probes);
+  void refactor_for(kernels::Span<const kernels::Tile> tiles);
 
   using Answerer = std::function<void(kernels::Span<const kernels::Probe>)>;
 
@@ -67,7 +68,6 @@ class Scheduler {
     bool listed = false;  ///< In `dirty_`.
     bool has_factor = false;
     bool from_precision = false;
-    std::uint64_t mark = 0;  ///< Equal to `last_mark_` if it is in the set being worked on.
     int changes = 0;         ///< Since its weights were solved.
     int most_points = 0;     ///< That its slot has had room for.
     double regret = 0;       ///< Seconds that having a precision would have saved.
@@ -81,7 +81,10 @@ class Scheduler {
   void update(kernels::Span<const kernels::Slot> slots);
   void gather(kernels::Span<const kernels::Slot> slots);
   void prepare_factors(kernels::Span<const kernels::Probe> probes, const Answerer& answer);
-  std::vector<kernels::Slot> slots_of(kernels::Span<const kernels::Probe> probes);
+  void refactor_inexact(kernels::Span<const kernels::Slot> slots);
+  /// Of probes or tiles, each once.
+  template <class Item>
+  std::vector<kernels::Slot> slots_of(kernels::Span<const Item> items);
 
   /// Calls `work` on runs of `slots` whose matrices fit the cache together, or on single slots.
   template <class Work>
@@ -97,7 +100,7 @@ class Scheduler {
   std::vector<State> states_;
   std::vector<kernels::Slot> free_slots_;
   std::vector<kernels::Slot> dirty_;
-  std::uint64_t last_mark_ = 0;
+  std::vector<std::uint8_t> is_marked_;  ///< Per slot; all zero between calls.
   std::size_t leaf_points_ = 0;
 
   // Kept between calls for their memory only.

@@ -4,6 +4,7 @@ add_library(gpblox_kernels OBJECT
   cpu/covariance_fit.cpp
   cpu/depth_rows.cpp
   cpu/depth_sampler.cpp
+  cpu/lattice_table.cpp
   cpu/precision.cpp
   cpu/predict.cpp
   cpu/solve.cpp

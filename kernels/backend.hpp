@@ -21,6 +21,9 @@ class BackendFailure : public std::runtime_error {
 struct Model {
   Prior prior;
   int extent;  ///< A leaf's training points fit in a cube of this many points a side.
+
+  /// The most lattice steps, along an axis, from a point of a tile to one that trains its leaf.
+  int lattice_reach(int subdivisions) const { return extent * subdivisions + kTileSide; }
 };
 
 /// All the arithmetic of mapping. Weights, factors and precisions stay with the back end, in slots.
@@ -49,7 +52,10 @@ class Backend {
   /// Answers probes given in any order. Their slots are solved, with a factor for kVariance.
   virtual void predict(Span<const Probe> probes, Moment moment, Prediction* out) = 0;
 
-  /// The same into device memory, and a way to mark it all unknown first. For GPU back ends only.
+  /// The mean on a lattice with `subdivisions` points to a voxel's edge. The slots are solved.
+  virtual void predict_tiles(Span<const Tile> tiles, int subdivisions, TileMeans* out) = 0;
+
+  /// predict() into device memory, and a way to mark it all unknown first. For GPU back ends only.
   virtual void read_on_device(Span<const Probe> /*probes*/, Moment /*moment*/,
                               const Calibration& /*calibration*/, Reading* /*out*/) {
     throw BackendFailure("this back end has no device memory");

@@ -38,11 +38,11 @@ GPBLOX_PORTABLE Covariance<Real> covariance(const Prior& prior, Real r) {
 }
 
 /// Training points lie on the grid, so K is a look-up by squared distance. The table covers a
-/// cube of `extent` points a side.
-inline std::vector<float> covariance_table(const Prior& prior, int extent) {
+/// cube of `extent` points a side, `subdivisions` of them to a voxel.
+inline std::vector<float> covariance_table(const Prior& prior, int extent, int subdivisions = 1) {
   std::vector<float> table(static_cast<std::size_t>(3 * (extent - 1) * (extent - 1) + 1));
   for (std::size_t squared = 0; squared < table.size(); ++squared) {
-    const double r = std::sqrt(static_cast<double>(squared));
+    const double r = std::sqrt(static_cast<double>(squared)) / subdivisions;
     table[squared] = static_cast<float>(covariance(prior, r).value);
   }
   return table;

@@ -37,7 +37,7 @@ struct LeafJob {
   /// For an incremental update: how many leading points the slot's precision already covers, in
   /// the same order. With 0 the precision is built afresh.
   std::int32_t kept;
-  /// Its points fit in a cube of this many a side, if that is known.
+  /// If known: its points and its probes fit in a cube of this many points a side.
   std::int32_t extent = 0;
 };
 
@@ -63,6 +63,23 @@ struct Prediction {
   /// The scatter of the training points nearby, averaged by scatter_weight(). NaN without
   /// kVariance.
   float scatter;
+};
+
+/// The map is unknown farther than this, in voxels, from every training point.
+constexpr float kKnownRadius = 1;
+
+/// A cube of 4 × 4 × 4 points of a mesh's lattice. They and the training points all lie on that
+/// lattice, so their covariances are a look-up.
+struct Tile {
+  Slot slot;
+  Int3 low;  ///< Its first point, in lattice steps. That is within the leaf's support.
+};
+
+constexpr int kTileSide = kBlockSide;
+
+/// Numbered like the points of a block. NaN beyond kKnownRadius.
+struct TileMeans {
+  float at[kBlockPoints];
 };
 
 constexpr float kScatterRadius = 1.5F;

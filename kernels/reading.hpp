@@ -5,9 +5,6 @@
 
 namespace gpblox::kernels {
 
-/// The map is unknown farther than this, in voxels, from every training point.
-constexpr float kKnownRadius = 1;
-
 struct Calibration {
   float voxel_m;
   bool calibrated;  ///< Else the variance is the GP's own.

@@ -6,16 +6,21 @@
 
 #include <algorithm>
 #include <atomic>
-#include <numeric>
+#include <optional>
 
 #include "kernels/cpu/cloud_sampler.hpp"
 #include "kernels/cpu/depth_sampler.hpp"
+#include "kernels/cpu/lattice_table.hpp"
 #include "kernels/cpu/precision.hpp"
 #include "kernels/cpu/predict.hpp"
+#include "kernels/cpu/probe_sorter.hpp"
 #include "kernels/cpu/solve.hpp"
 
 namespace gpblox::kernels::cpu {
 namespace {
+
+/// Their probes and answers take about as many pages as the processor keeps addresses for.
+constexpr std::size_t kMostMeansPerRun = 1 << 16;
 
 /// Runs `work(i)` for each i below `count`, handing them out in order. With the longest jobs
 /// first, the threads finish together.
@@ -31,7 +36,7 @@ void for_each_in_order(std::size_t count, const Work& work) {
 class CpuBackend final : public Backend {
  public:
   explicit CpuBackend(const Model& model)
-      : prior_(model.prior),
+      : model_(model),
         table_(covariance_table(model.prior, model.extent)),
         fits_(fit_covariances(model, table_)) {}
 
@@ -65,7 +70,7 @@ class CpuBackend final : public Backend {
       const LeafTask& task = tasks_[i];
       for (int retry = 0; retry <= kMaxRetries; ++retry) {
         const int kept = retry == 0 ? jobs.leaves[i].kept : 0;
-        if (update_precision(task.points, kept, table_.data(), jitter(prior_, retry),
+        if (update_precision(task.points, kept, table_.data(), jitter(model_.prior, retry),
                              *task.state)) {
           return;
         }
@@ -75,20 +80,35 @@ class CpuBackend final : public Backend {
   }
 
   void predict(Span<const Probe> probes, Moment moment, Prediction* out) override {
-    group_by_slot(probes);
-    constexpr std::size_t kGrain = 256;
-    tbb::parallel_for(tbb::blocked_range<std::size_t>(0, order_.size(), kGrain), [&](auto range) {
-      std::vector<float>& scratch = scratch_.local();
-      for (std::size_t first = range.begin(), end = first; first < range.end(); first = end) {
-        const Slot slot = probes[order_[first]].slot;
-        while (end < range.end() && probes[order_[end]].slot == slot) ++end;
-        const ProbeGroup group{&slots_[slot], {&order_[first], end - first}, probes.data(), out};
-        predict_group(prior_, group, moment, scratch);
-      }
+    if (moment == Moment::kVariance) {
+      ProbeSorter& sorter = sorters_.local();
+      sorter.sort(probes, slots_.size());
+      tbb::parallel_for(tbb::blocked_range<std::size_t>(0, sorter.groups(), 2),
+                        [&](auto range) { answer(sorter, range, moment, out); });
+      return;
+    }
+    // Means take so little that sorting and reaching memory count, so each thread takes whole runs.
+    const auto threads = static_cast<std::size_t>(tbb::this_task_arena::max_concurrency());
+    const std::size_t runs = probes.size() < 256 * threads ? divide_up<std::size_t>(probes.size(), 256)
+                                 : round_up(divide_up(probes.size(), kMostMeansPerRun), threads);
+    for_each_in_order(runs, [&](std::size_t run) {
+      const std::size_t first = probes.size() * run / runs;
+      ProbeSorter& sorter = sorters_.local();
+      sorter.sort(probes.subspan(first, probes.size() * (run + 1) / runs - first), slots_.size());
+      answer(sorter, {0, sorter.groups()}, moment, out);
     });
   }
 
-  void drop_factor(Slot slot) override { slots_[slot].factor = std::vector<float>(); }
+  void predict_tiles(Span<const Tile> tiles, int subdivisions, TileMeans* out) override {
+    if (!lattice_ || lattice_->subdivisions() != subdivisions)
+      lattice_.emplace(model_, subdivisions);
+    tbb::parallel_for(tbb::blocked_range<std::size_t>(0, tiles.size(), 8), [&](auto range) {
+      for (std::size_t i = range.begin(); i < range.end(); ++i)
+        out[i] = lattice_->means(slots_[tiles[i].slot].weights, tiles[i].low);
+    });
+  }
+
+  void drop_factor(Slot slot) override { slots_[slot].factor.reset(); }
   void drop_precision(Slot slot) override { slots_[slot].precision = LeafPrecision(); }
   void drop_all() override { slots_.clear(); }
 
@@ -99,15 +119,16 @@ class CpuBackend final : public Backend {
     }
     tasks_.clear();
     for (const LeafJob& job : jobs.leaves) {
-      tasks_.push_back({jobs.points.subspan(job.first, static_cast<std::size_t>(job.size)),
-                        &slots_[job.slot], &fits_[static_cast<std::size_t>(job.extent)]});
+      LeafState& state = slots_[job.slot];
+      state.fit = &fits_[static_cast<std::size_t>(job.extent)];
+      tasks_.push_back({jobs.points.subspan(job.first, static_cast<std::size_t>(job.size)), &state, state.fit->terms});
     }
   }
 
   /// Leaves of like size and fit go together, the largest of each fit first.
   void form_groups() {
     const auto key = [](const LeafTask& task) {
-      return std::pair(task.fit->terms, task.points.size());
+      return std::pair(task.terms, task.points.size());
     };
     std::sort(tasks_.begin(), tasks_.end(),
               [&](const LeafTask& a, const LeafTask& b) { return key(a) > key(b); });
@@ -115,40 +136,34 @@ class CpuBackend final : public Backend {
     const auto lanes = static_cast<std::size_t>(group_size());
     for (std::size_t first = 0, end = 0; first < tasks_.size(); first = end) {
       while (end < std::min(first + lanes, tasks_.size()) &&
-             tasks_[end].fit->terms == tasks_[first].fit->terms)
+             tasks_[end].terms == tasks_[first].terms)
         ++end;
       groups_.emplace_back(&tasks_[first], end - first);
     }
   }
 
+  void answer(const ProbeSorter& sorter, tbb::blocked_range<std::size_t> groups, Moment moment,
+              Prediction* out) {
+    std::vector<float>& scratch = scratch_.local();
+    for (std::size_t i = groups.begin(); i < groups.end(); ++i) {
+      const auto [slot, indices] = sorter.group(i);
+      predict_group(model_.prior, {&slots_[slot], indices, sorter.probes(), out}, moment, scratch);
+    }
+  }
+
   int solve_with_jitter(const LeafTask& task, Moment moment) {
     for (int retry = 1; retry <= kMaxRetries; ++retry) {
-      if (solve_group({&task, 1}, jitter(prior_, retry), moment, scratch_.local()) == 0) {
+      if (solve_group({&task, 1}, jitter(model_.prior, retry), moment, scratch_.local()) == 0) {
         return retry;
       }
     }
     throw BackendFailure(kNotPositiveDefinite);
   }
 
-  /// A counting sort into `order_` that visits only the slots in use, so that a few probes cost
-  /// little in a large map. `ends_` is all zero between calls.
-  void group_by_slot(Span<const Probe> probes) {
-    ends_.resize(slots_.size());
-    order_.resize(probes.size());
-    used_.clear();
-    used_.reserve(std::min(probes.size(), slots_.size()));
-    for (const Probe& probe : probes) {
-      if (ends_[probe.slot]++ == 0) used_.push_back(probe.slot);
-    }
-    std::uint32_t first = 0;
-    for (const Slot slot : used_) first += std::exchange(ends_[slot], first);
-    for (std::uint32_t i = 0; i < probes.size(); ++i) order_[ends_[probes[i].slot]++] = i;
-    for (const Slot slot : used_) ends_[slot] = 0;
-  }
-
-  Prior prior_;
+  Model model_;
   std::vector<float> table_;
   std::vector<CovarianceFit> fits_;
+  std::optional<LatticeTable> lattice_;
   std::vector<LeafState> slots_;
   DepthSampler depth_sampler_;
   CloudSampler cloud_sampler_;
@@ -157,9 +172,7 @@ class CpuBackend final : public Backend {
   tbb::enumerable_thread_specific<std::vector<float>> scratch_;
   std::vector<LeafTask> tasks_;
   std::vector<Span<const LeafTask>> groups_;
-  std::vector<std::uint32_t> order_;
-  std::vector<std::uint32_t> ends_;
-  std::vector<Slot> used_;
+  tbb::enumerable_thread_specific<ProbeSorter> sorters_;
 };
 
 }  // namespace

@@ -9,45 +9,52 @@ namespace {
 constexpr std::array<std::pair<int, int>, 2> kTiers{
     {{6, CovarianceFit::kShort}, {12, CovarianceFit::kLong}}};
 
-/// Of the variance: about what rounding to a float costs the table.
-constexpr double kTolerance = 6e-8;
+/// As shares of the variance. The first is about what rounding to a float costs the table.
+constexpr double kDropTolerance = 6e-8;
+constexpr double kDecayTolerance = 2.5e-7;
 
-/// Interpolates at Chebyshev nodes. Returns the table if that is not exact enough.
-CovarianceFit fit_up_to(const Prior& prior, int extent, int terms, const float* table) {
-  const int most_squared = 3 * (extent - 1) * (extent - 1);
-  CovarianceFit fit{
-      terms, prior.variance, static_cast<float>(std::sqrt(most_squared) / 2), {}, table};
-  Eigen::MatrixXd powers(terms, terms);
-  Eigen::VectorXd values(terms);
-  for (int i = 0; i < terms; ++i) {
-    const double offset = fit.centre * std::cos(M_PI * (i + 0.5) / terms);
-    const double r = fit.centre + offset;
-    for (int j = 0; j < terms; ++j) powers(i, j) = std::pow(offset, j);
-    values(i) = (covariance(prior, r).value - prior.variance) / (r * r);
+/// Interpolates a function at Chebyshev nodes, and returns the largest error at distances between
+/// grid points, times r to a power.
+template <class Function>
+double interpolate(const CovarianceFit& fit, Function function, int power,
+                   CovarianceFit::Polynomial& out) {
+  Eigen::MatrixXd powers(fit.terms, fit.terms);
+  Eigen::VectorXd values(fit.terms);
+  for (int i = 0; i < fit.terms; ++i) {
+    const double offset = fit.centre * std::cos(M_PI * (i + 0.5) / fit.terms);
+    for (int j = 0; j < fit.terms; ++j) powers(i, j) = std::pow(offset, j);
+    values(i) = function(fit.centre + offset);
   }
   const Eigen::VectorXd solved = powers.partialPivLu().solve(values);
-  for (int squared = 0; squared <= most_squared; ++squared) {
+  Eigen::Map<Eigen::VectorXf>(out.data(), fit.terms) = solved.cast<float>();
+  double largest = 0;
+  for (int squared = 1; squared < 4.0 * fit.centre * fit.centre + 0.5; ++squared) {
     const double r = std::sqrt(squared);
     double sum = 0;
-    for (int j = terms - 1; j >= 0; --j) sum = sum * (r - fit.centre) + solved(j);
-    if (std::abs(prior.variance + squared * sum - covariance(prior, r).value) >
-        kTolerance * prior.variance) {
-      return {0, 0, 0, {}, table};
-    }
+    for (int j = fit.terms - 1; j >= 0; --j) sum = sum * (r - fit.centre) + solved(j);
+    largest = std::max(largest, std::abs(sum - function(r)) * std::pow(r, power));
   }
-  Eigen::Map<Eigen::VectorXf>(fit.coefficients.data(), terms) = solved.cast<float>();
-  return fit;
+  return largest;
+}
+
+CovarianceFit fit_up_to(const Prior& prior, int extent, int terms, const CovarianceFit& none) {
+  const auto centre = static_cast<float>(std::sqrt(3.0) * (extent - 1) / 2);
+  CovarianceFit fit{terms, prior.variance, centre, {}, {}, none.table};
+  const auto drop = [&](double r) { return (covariance(prior, r).value - prior.variance) / (r * r); };
+  const auto decay = [&](double r) { return std::exp(-prior.rate * r); };
+  const bool is_close = interpolate(fit, drop, 2, fit.drop) <= kDropTolerance * prior.variance &&
+                        interpolate(fit, decay, 0, fit.decay) <= kDecayTolerance;
+  return is_close ? fit : none;
 }
 
 }  // namespace
 
 std::vector<CovarianceFit> fit_covariances(const Model& model, const std::vector<float>& table) {
-  std::vector<CovarianceFit> fits{{0, 0, 0, {}, table.data()}};
-  for (const auto& [extent, terms] : kTiers) {
-    fits.resize(static_cast<std::size_t>(extent) + 1,
-                fit_up_to(model.prior, extent, terms, table.data()));
-  }
-  fits.resize(static_cast<std::size_t>(model.extent) + 1, CovarianceFit(fits.front()));
+  const CovarianceFit none{0, 0, 0, {}, {}, table.data()};
+  std::vector<CovarianceFit> fits{none};
+  for (const auto& [extent, terms] : kTiers)
+    fits.resize(static_cast<std::size_t>(extent) + 1, fit_up_to(model.prior, extent, terms, none));
+  fits.resize(static_cast<std::size_t>(model.extent) + 1, none);
   return fits;
 }
 

@@ -7,17 +7,19 @@
 
 namespace gpblox::kernels::cpu {
 
-/// How to fill K. A gather from the table takes three times as long as a square root and a short
-/// polynomial, so leaves that are small enough for a polynomial to match the table use one.
+/// Within a small leaf, short polynomials match the kernel as closely as floats can. They take a
+/// third of the time of a gather from the table, and half that of an exponential.
 struct CovarianceFit {
   static constexpr int kShort = 7;
   static constexpr int kLong = 10;
+  /// In rising powers of r − centre.
+  using Polynomial = std::array<float, kLong>;
 
-  /// k(r) = variance + r² · (coefficients[0] + coefficients[1] · (r − centre) + ...)
-  int terms = 0;  ///< kShort, kLong, or 0 to use the table.
+  int terms = 0;  ///< kShort, kLong, or 0 for no fit.
   float variance = 0;
   float centre = 0;
-  std::array<float, kLong> coefficients{};
+  Polynomial drop{};   ///< (k(r) − variance)/r², for K.
+  Polynomial decay{};  ///< exp(−rate r), for predictions.
   const float* table = nullptr;
 };
 

@@ -1,9 +1,10 @@
 #pragma once
 
 #include <cstddef>
+#include <memory>
 #include <vector>
 
-#include "kernels/leaf_jobs.hpp"
+#include "kernels/cpu/covariance_fit.hpp"
 
 namespace gpblox::kernels::cpu {
 
@@ -18,8 +19,8 @@ class LeafWeights {
   GPBLOX_PORTABLE void reset(Span<const TrainingPoint> points) {
     size_ = static_cast<int>(points.size());
     stride_ = round_up<std::size_t>(points.size(), kMaxLanes);
-    if (data_.size() < 5 * stride_) data_ = std::vector<float>(5 * stride_);
-    float* x = data_.data();
+    if (capacity_ < stride_) allocate();
+    float* x = data_;
     float* y = x + stride_;
     float* z = y + stride_;
     float* scatter = z + 2 * stride_;
@@ -40,17 +41,29 @@ class LeafWeights {
   }
 
   int size() const { return size_; }
-  const float* x() const { return data_.data(); }
-  const float* y() const { return data_.data() + stride_; }
-  const float* z() const { return data_.data() + 2 * stride_; }
-  const float* alpha() const { return data_.data() + 3 * stride_; }
-  float* alpha() { return data_.data() + 3 * stride_; }
-  const float* scatter() const { return data_.data() + 4 * stride_; }
+  const float* x() const { return data_; }
+  const float* y() const { return data_ + stride_; }
+  const float* z() const { return data_ + 2 * stride_; }
+  const float* alpha() const { return data_ + 3 * stride_; }
+  float* alpha() { return data_ + 3 * stride_; }
+  const float* scatter() const { return data_ + 4 * stride_; }
 
  private:
+  /// Loads that straddle cache lines take twice as long.
+  void allocate() {
+    constexpr std::size_t kLine = kMaxLanes * sizeof(float);
+    std::size_t bytes = 5 * stride_ * sizeof(float) + kLine;
+    memory_.reset(new float[bytes / sizeof(float)]);
+    void* start = memory_.get();
+    data_ = static_cast<float*>(std::align(kLine, kLine, start, bytes));
+    capacity_ = stride_;
+  }
+
   int size_ = 0;
   std::size_t stride_ = 0;
-  std::vector<float> data_;
+  std::size_t capacity_ = 0;
+  std::unique_ptr<float[]> memory_;
+  float* data_ = nullptr;
 };
 
 /// Z = (K + Σ)⁻¹. It is kept in double precision: in single, rounding in Z is as large as the
@@ -62,8 +75,9 @@ struct LeafPrecision {
 
 /// What the CPU back end keeps in a slot.
 struct LeafState {
+  const CovarianceFit* fit = nullptr;
   LeafWeights weights;
-  std::vector<float> factor;  ///< L packed by rows, with reciprocals on the diagonal.
+  std::unique_ptr<float[]> factor;  ///< L packed by rows, with reciprocals on the diagonal.
   LeafPrecision precision;
 };
 

@@ -92,7 +92,7 @@ bool update_precision(Span<const TrainingPoint> points, std::size_t kept, const 
   for (std::size_t i = 0; i < size; ++i) add_scaled(work.data(), z[i], points[i].residual, size);
   state.weights.reset(points);
   for (std::size_t i = 0; i < size; ++i) state.weights.alpha()[i] = static_cast<float>(work[i]);
-  state.factor = std::vector<float>();
+  state.factor.reset();
   return true;
 }
 

@@ -1,5 +1,8 @@
 // The posterior of one leaf. For the mean, lanes hold training points, which suits any number of
 // probes. For the variance, lanes hold probes, which share one pass over the factor.
+//
+// From a distance to a sum is a chain of some seventy cycles, more than a processor can look past.
+// So both cut it into steps that talk through memory: distances, covariances and sums.
 #include "kernels/cpu/predict.hpp"
 
 #include <algorithm>
@@ -9,39 +12,33 @@
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/cpu/predict.cpp"
 #include <hwy/foreach_target.h>
-#include <hwy/highway.h>
+
+#include "kernels/cpu/vectors-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace gpblox::kernels::cpu::HWY_NAMESPACE {
 namespace {
 
-namespace hn = hwy::HWY_NAMESPACE;
-using Floats = hn::ScalableTag<float>;
-using V = hn::Vec<Floats>;
+constexpr hn::RebindToSigned<Floats> kInts;
+constexpr float kLog2E = 1.44269504F;
 
-constexpr Floats kD;
-constexpr std::ptrdiff_t kLanes = hn::MaxLanes(kD);
+/// For values that are not negative. As integers, it leaves the multipliers free.
+HWY_INLINE V smaller(V a, V b) {
+  return hn::BitCast(kD, hn::Min(hn::BitCast(kInts, a), hn::BitCast(kInts, b)));
+}
 
-HWY_INLINE V every_lane(float value) { return hn::Set(kD, value); }
-
-/// 2^x for x ≤ 0, to one part in 10⁷. Knowing the range makes it a third as long as hn::Exp.
-HWY_INLINE V exp2_negative(V x) {
-  const hn::RebindToSigned<Floats> ints;
-  const V bounded = hn::Max(x, every_lane(-60));
+/// 2^(a b) for a product from −120 to 0, to one part in 10⁷, in a third of hn::Exp's steps.
+HWY_INLINE V exp2_of_product(V a, V b) {
   const V rounder = every_lane(0x1.8p23F);  // Adding it leaves the nearest integer in the low bits.
-  const V shifted = hn::Add(bounded, rounder);
-  const V f = hn::Sub(bounded, hn::Sub(shifted, rounder));
+  const V shifted = hn::MulAdd(a, b, rounder);
+  const V f = hn::MulAdd(a, b, hn::Sub(rounder, shifted));
   V sum = every_lane(1.5461445e-4F);  // Chebyshev interpolant of 2^f on [−1/2, 1/2].
   for (const float c :
        {1.3400428e-3F, 9.6180567e-3F, 5.5503272e-2F, 0.24022651F, 0.69314721F, 1.F}) {
     sum = hn::MulAdd(sum, f, every_lane(c));
   }
-  const auto exponent = hn::ShiftLeft<23>(hn::BitCast(ints, shifted));
-  return hn::BitCast(kD, hn::Add(hn::BitCast(ints, sum), exponent));
-}
-
-HWY_INLINE V squared_length(V x, V y, V z) {
-  return hn::MulAdd(x, x, hn::MulAdd(y, y, hn::Mul(z, z)));
+  const auto exponent = hn::ShiftLeft<23>(hn::BitCast(kInts, shifted));
+  return hn::BitCast(kD, hn::Add(hn::BitCast(kInts, sum), exponent));
 }
 
 /// See scatter_weight().
@@ -51,86 +48,182 @@ HWY_INLINE V scatter_weights(V squared) {
   return hn::Mul(rest, rest);
 }
 
-/// Running sums over training points, for a prior of unit variance.
-template <bool kTapered>
-struct Sums {
-  V mean, x, y, z, squared_gap;
+struct Positions {
+  V x, y, z;
+};
 
-  static HWY_INLINE Sums zero() {
-    return {every_lane(0), every_lane(0), every_lane(0), every_lane(0),
-            every_lane(std::numeric_limits<float>::max())};
+HWY_INLINE V squared_distance(const Positions& a, const Positions& b) {
+  const V x = hn::Sub(a.x, b.x);
+  const V y = hn::Sub(a.y, b.y);
+  const V z = hn::Sub(a.z, b.z);
+  return hn::MulAdd(x, x, hn::MulAdd(y, y, hn::Mul(z, z)));
+}
+
+HWY_INLINE Positions in_every_lane(Float3 position) {
+  return {every_lane(position.x), every_lane(position.y), every_lane(position.z)};
+}
+
+/// Of the kernel at unit variance: k'(r)/r over −rate², and what else it takes to find k.
+struct Terms {
+  V slope, rest;
+};
+
+/// See covariance(). k is slope × (1 + rate r), which is cheaper to work out after summing, so the
+/// rest is r. The exponential is the fit's, if that has any terms.
+template <int kTerms>
+struct Matern {
+  static constexpr bool kRestIsValue = false;
+
+  Prior prior;
+  CovarianceFit fit;
+
+  HWY_INLINE Terms terms(V r) const {
+    if constexpr (kTerms == 0) {
+      const float rate = kLog2E * prior.rate;
+      return {exp2_of_product(smaller(r, every_lane(60 / rate)), every_lane(-rate)), r};
+    } else {
+      const V offset = hn::Sub(r, every_lane(fit.centre));
+      V sum = every_lane(fit.decay[kTerms - 1]);
+      for (std::size_t j = kTerms - 1; j-- > 0;) sum = hn::MulAdd(sum, offset, every_lane(fit.decay[j]));
+      return {sum, r};
+    }
   }
 
-  /// Adds points at the offset (dx, dy, dz) and returns their covariance; see covariance().
-  HWY_INLINE V add(const Prior& prior, V dx, V dy, V dz, V alpha) {
-    const V squared = squared_length(dx, dy, dz);
-    const V r = hn::Sqrt(squared);
-    V slope =
-        exp2_negative(hn::Mul(r, every_lane(-1.44269504F * prior.rate)));  // k'(r)/r over −rate²
-    V value = hn::MulAdd(hn::Mul(r, every_lane(prior.rate)), slope, slope);
-    if constexpr (kTapered) {
-      const V t = hn::Mul(r, every_lane(prior.inverse_radius));
-      const V rest = hn::Max(hn::Sub(every_lane(1), t), every_lane(0));
-      const V rest3 = hn::Mul(rest, hn::Mul(rest, rest));
-      const V taper = hn::Mul(hn::Mul(rest3, rest), hn::MulAdd(t, every_lane(4), every_lane(1)));
-      const float ratio = prior.inverse_radius / prior.rate;
-      slope =
-          hn::MulAdd(slope, taper, hn::Mul(hn::Mul(value, rest3), every_lane(20 * ratio * ratio)));
-      value = hn::Mul(value, taper);
-    }
-    const V weighted = hn::Mul(alpha, slope);
-    mean = hn::MulAdd(alpha, value, mean);
-    x = hn::MulAdd(weighted, dx, x);
-    y = hn::MulAdd(weighted, dy, y);
-    z = hn::MulAdd(weighted, dz, z);
-    squared_gap = hn::Min(squared_gap, squared);
-    return value;
+  HWY_INLINE V value(Terms terms) const {
+    return hn::MulAdd(hn::Mul(terms.rest, every_lane(prior.rate)), terms.slope, terms.slope);
   }
 };
 
-Prediction finish(const Prior& prior, float mean, Float3 gradient, float squared_gap,
-                  float variance, float scatter) {
-  return {prior.mean + prior.variance * mean, variance,
-          gradient * (-prior.variance * prior.rate * prior.rate), std::sqrt(squared_gap), scatter};
+struct CompactMatern {
+  static constexpr bool kRestIsValue = true;
+
+  Prior prior;
+
+  HWY_INLINE Terms terms(V r) const {
+    const Matern<0> plain{prior, {}};
+    const Terms untapered = plain.terms(r);
+    const V matern = plain.value(untapered);
+    const V t = hn::Mul(r, every_lane(prior.inverse_radius));
+    const V left = hn::Max(hn::Sub(every_lane(1), t), every_lane(0));
+    const V left3 = hn::Mul(left, hn::Mul(left, left));
+    const V taper = hn::Mul(hn::Mul(left3, left), hn::MulAdd(t, every_lane(4), every_lane(1)));
+    const float ratio = prior.inverse_radius / prior.rate;
+    const V steepening = hn::Mul(hn::Mul(matern, left3), every_lane(20 * ratio * ratio));
+    return {hn::MulAdd(untapered.slope, taper, steepening), hn::Mul(matern, taper)};
+  }
+
+  static HWY_INLINE V value(Terms terms) { return terms.rest; }
+};
+
+/// Turns `count` distances into the rests of their terms, and writes the slopes.
+template <class Kernel>
+HWY_INLINE void find_terms(const Kernel& kernel, std::ptrdiff_t count, const Vectors distances,
+                           const Vectors slopes) {
+  for (std::ptrdiff_t i = 0; i < count; ++i) {
+    const Terms terms = kernel.terms(distances[i]);
+    slopes.set(i, terms.slope);
+    if (Kernel::kRestIsValue) distances.set(i, terms.rest);
+  }
+}
+
+/// Over training points, with w = α × slope: of w, of w times their positions, and of the rests.
+template <class Number>
+struct Sums {
+  Number weight, x, y, z, rest;
+};
+
+HWY_INLINE Sums<V> no_sums() {
+  return {every_lane(0), every_lane(0), every_lane(0), every_lane(0), every_lane(0)};
+}
+
+template <class Kernel>
+HWY_INLINE void add(Sums<V>& sums, const Positions& points, V alpha, Terms terms) {
+  const V weight = hn::Mul(alpha, terms.slope);
+  sums.weight = hn::Add(sums.weight, weight);
+  sums.x = hn::MulAdd(weight, points.x, sums.x);
+  sums.y = hn::MulAdd(weight, points.y, sums.y);
+  sums.z = hn::MulAdd(weight, points.z, sums.z);
+  sums.rest = hn::MulAdd(Kernel::kRestIsValue ? alpha : weight, terms.rest, sums.rest);
+}
+
+/// Sets the mean and the gradient.
+template <class Kernel>
+HWY_INLINE void finish(const Prior& prior, Float3 at, const Sums<float>& sums, Prediction& out) {
+  const float mean = Kernel::kRestIsValue ? sums.rest : sums.weight + prior.rate * sums.rest;
+  const Float3 pull = Float3{sums.x, sums.y, sums.z} - at * sums.weight;
+  out.mean = prior.mean + prior.variance * mean;
+  out.gradient = pull * (prior.variance * prior.rate * prior.rate);
 }
 
 HWY_INLINE float total(V v) { return hn::GetLane(hn::SumOfLanes(kD, v)); }
 
-template <bool kTapered>
-void predict_means(const Prior prior, const ProbeGroup& group) {
+/// One pass over the points finishes a probe, from its terms, and starts the next with its distances.
+/// The first waits for sums and the second for square roots, so together they cost little more.
+template <bool kFinishes, bool kStarts, class Kernel>
+HWY_INLINE void hand_over(const Kernel& kernel, const ProbeGroup& group, std::size_t next,
+                          const Vectors rests, const Vectors slopes, std::ptrdiff_t vectors) {
   const LeafWeights& leaf = group.leaf->weights;
-  for (const std::uint32_t index : group.indices) {
-    const Float3 at = group.probes[index].position;
-    auto sums = Sums<kTapered>::zero();
-    for (std::ptrdiff_t i = 0; i < leaf.size(); i += kLanes) {
-      sums.add(prior, hn::Sub(every_lane(at.x), hn::LoadU(kD, leaf.x() + i)),
-               hn::Sub(every_lane(at.y), hn::LoadU(kD, leaf.y() + i)),
-               hn::Sub(every_lane(at.z), hn::LoadU(kD, leaf.z() + i)),
-               hn::LoadU(kD, leaf.alpha() + i));
+  const float *x = leaf.x(), *y = leaf.y(), *z = leaf.z(), *alpha = leaf.alpha();
+  const Positions at = in_every_lane(kStarts ? group.probe(next).position : Float3{});
+  V squared_gap = every_lane(std::numeric_limits<float>::max());
+  Sums<V> sums = no_sums();
+  for (std::ptrdiff_t i = 0; i < vectors; ++i) {
+    const std::ptrdiff_t first = i * kLanes;
+    const Positions points{hn::Load(kD, x + first), hn::Load(kD, y + first), hn::Load(kD, z + first)};
+    if (kFinishes) add<Kernel>(sums, points, hn::Load(kD, alpha + first), {slopes[i], rests[i]});
+    if (kStarts) {
+      const V squared = squared_distance(at, points);
+      squared_gap = smaller(squared_gap, squared);
+      rests.set(i, hn::Sqrt(squared));
     }
-    group.out[group.probes[index].index] =
-        finish(prior, total(sums.mean), {total(sums.x), total(sums.y), total(sums.z)},
-               hn::GetLane(hn::MinOfLanes(kD, sums.squared_gap)), NAN, NAN);
   }
+  if (kStarts) {
+    Prediction& out = group.out[group.probe(next).index];
+    out.gap = std::sqrt(hn::GetLane(hn::MinOfLanes(kD, squared_gap)));
+    out.variance = out.scatter = NAN;
+  }
+  if (kFinishes) {
+    const Probe& probe = group.probe(next - 1);
+    finish<Kernel>(kernel.prior, probe.position,
+                   {total(sums.weight), total(sums.x), total(sums.y), total(sums.z), total(sums.rest)},
+                   group.out[probe.index]);
+  }
+}
+
+template <class Kernel>
+void predict_means(const Kernel kernel, const ProbeGroup group, std::vector<float>& scratch) {
+  const auto vectors = divide_up<std::ptrdiff_t>(group.leaf->weights.size(), kLanes);
+  const Vectors rests = Vectors::within(scratch, 2 * vectors);
+  const Vectors slopes = rests + vectors;
+  const std::size_t count = group.indices.size();
+  hand_over<false, true>(kernel, group, 0, rests, slopes, vectors);
+  for (std::size_t next = 1; next < count; ++next) {
+    if (next + 6 < count) __builtin_prefetch(&group.probe(next + 6));
+    if (next + 3 < count) __builtin_prefetch(&group.out[group.probe(next + 3).index].gap);
+    find_terms(kernel, vectors, rests, slopes);
+    hand_over<true, true>(kernel, group, next, rests, slopes, vectors);
+  }
+  find_terms(kernel, vectors, rests, slopes);
+  hand_over<true, false>(kernel, group, count, rests, slopes, vectors);
 }
 
 /// Solves `kRows` more rows of L v = k in place, and adds their squares to `norm`.
 template <int kRows>
-HWY_INLINE void substitute(const float* factor, int first, float* v, V& norm) {
+HWY_INLINE void substitute(const float* factor, int first, const Vectors v, V& norm) {
   V sum[kRows];
   const float* rows[kRows];
   for (int r = 0; r < kRows; ++r) {
-    sum[r] = hn::LoadU(kD, v + (first + r) * kLanes);
+    sum[r] = v[first + r];
     rows[r] = factor + triangle(first + r);
   }
   for (int j = 0; j < first; ++j) {
-    const V solved = hn::LoadU(kD, v + j * kLanes);
+    const V solved = v[j];
     for (int r = 0; r < kRows; ++r) sum[r] = hn::NegMulAdd(every_lane(rows[r][j]), solved, sum[r]);
   }
 #pragma GCC unroll 8
   for (int c = 0; c < kRows; ++c) {
     const V solved = hn::Mul(sum[c], every_lane(rows[c][first + c]));
-    hn::StoreU(solved, kD, v + (first + c) * kLanes);
+    v.set(first + c, solved);
     norm = hn::MulAdd(solved, solved, norm);
     for (int r = c + 1; r < kRows; ++r) {
       sum[r] = hn::NegMulAdd(every_lane(rows[r][first + c]), solved, sum[r]);
@@ -139,7 +232,7 @@ HWY_INLINE void substitute(const float* factor, int first, float* v, V& norm) {
 }
 
 /// |L⁻¹k|², which overwrites k.
-V explained(const float* factor, int size, float* k) {
+V explained(const float* factor, int size, const Vectors k) {
   constexpr int kRows = 8;  // Independent sums, enough to hide the latency of an FMA.
   V norm = every_lane(0);
   int row = 0;
@@ -156,41 +249,72 @@ HWY_INLINE Lanes lanes_of(V v) {
   return lanes;
 }
 
-template <bool kTapered>
-void predict_variances(const Prior prior, const ProbeGroup& group, float* k) {
+/// For at most a vector of probes.
+template <class Kernel>
+void predict_lanes(const Kernel kernel, const ProbeGroup& group,
+                   Span<const std::uint32_t> indices, const Vectors k) {
   const LeafWeights& leaf = group.leaf->weights;
-  for (std::size_t first = 0; first < group.indices.size(); first += kLanes) {
-    const std::size_t count = std::min<std::size_t>(kLanes, group.indices.size() - first);
-    Vec3<Lanes> at{};
-    for (std::size_t lane = 0; lane < count; ++lane) {
-      const Float3 position = group.probes[group.indices[first + lane]].position;
-      at.x[lane] = position.x;
-      at.y[lane] = position.y;
-      at.z[lane] = position.z;
-    }
-    auto sums = Sums<kTapered>::zero();
-    V scatter = every_lane(0);
-    V nearness = every_lane(1e-9F);
-    for (std::ptrdiff_t i = 0; i < leaf.size(); ++i) {
-      const V dx = hn::Sub(hn::LoadU(kD, at.x.data()), every_lane(leaf.x()[i]));
-      const V dy = hn::Sub(hn::LoadU(kD, at.y.data()), every_lane(leaf.y()[i]));
-      const V dz = hn::Sub(hn::LoadU(kD, at.z.data()), every_lane(leaf.z()[i]));
-      const V value = sums.add(prior, dx, dy, dz, every_lane(leaf.alpha()[i]));
-      hn::StoreU(hn::Mul(value, every_lane(prior.variance)), kD, k + i * kLanes);
-      const V weight = scatter_weights(squared_length(dx, dy, dz));
-      scatter = hn::MulAdd(weight, every_lane(leaf.scatter()[i]), scatter);
-      nearness = hn::Add(nearness, weight);
-    }
-    const Lanes scatters = lanes_of(hn::Div(scatter, nearness));
-    const Lanes norm = lanes_of(explained(group.leaf->factor.data(), leaf.size(), k));
-    const Lanes mean = lanes_of(sums.mean);
-    const Lanes gap = lanes_of(sums.squared_gap);
-    const Vec3<Lanes> slope{lanes_of(sums.x), lanes_of(sums.y), lanes_of(sums.z)};
-    for (std::size_t lane = 0; lane < count; ++lane) {
-      group.out[group.probes[group.indices[first + lane]].index] =
-          finish(prior, mean[lane], {slope.x[lane], slope.y[lane], slope.z[lane]}, gap[lane],
-                 std::max(prior.variance - norm[lane], 0.0F), scatters[lane]);
-    }
+  const std::ptrdiff_t size = leaf.size();
+  const float *x = leaf.x(), *y = leaf.y(), *z = leaf.z(), *alpha = leaf.alpha();
+  const float* scatters = leaf.scatter();
+  Vec3<Lanes> lanes{};
+  for (std::size_t lane = 0; lane < indices.size(); ++lane) {
+    const auto [position, slot, index] = group.probes[indices[lane]];
+    __builtin_prefetch(&group.out[index].gap);
+    lanes.x[lane] = position.x;
+    lanes.y[lane] = position.y;
+    lanes.z[lane] = position.z;
+  }
+  const Positions at{hn::LoadU(kD, lanes.x.data()), hn::LoadU(kD, lanes.y.data()),
+                     hn::LoadU(kD, lanes.z.data())};
+
+  V squared_gap = every_lane(std::numeric_limits<float>::max());
+  V scatter = every_lane(0);
+  V nearness = every_lane(1e-9F);
+  for (std::ptrdiff_t i = 0; i < size; ++i) {
+    const V squared = squared_distance(at, in_every_lane({x[i], y[i], z[i]}));
+    k.set(i, hn::Sqrt(squared));
+    squared_gap = smaller(squared_gap, squared);
+    const V weight = scatter_weights(squared);
+    scatter = hn::MulAdd(weight, every_lane(scatters[i]), scatter);
+    nearness = hn::Add(nearness, weight);
+  }
+  const Vectors slopes = k + size;
+  find_terms(kernel, size, k, slopes);
+  Sums<V> sums = no_sums();
+  for (std::ptrdiff_t i = 0; i < size; ++i) {
+    add<Kernel>(sums, in_every_lane({x[i], y[i], z[i]}), every_lane(alpha[i]), {slopes[i], k[i]});
+    k.set(i, hn::Mul(kernel.value({slopes[i], k[i]}), every_lane(kernel.prior.variance)));
+  }
+
+  const Lanes norm = lanes_of(explained(group.leaf->factor.get(), leaf.size(), k));
+  const Lanes gap = lanes_of(hn::Sqrt(squared_gap));
+  const Lanes mean_scatter = lanes_of(hn::Div(scatter, nearness));
+  const Sums<Lanes> all{lanes_of(sums.weight), lanes_of(sums.x), lanes_of(sums.y), lanes_of(sums.z),
+                        lanes_of(sums.rest)};
+  for (std::size_t lane = 0; lane < indices.size(); ++lane) {
+    const Probe& probe = group.probes[indices[lane]];
+    Prediction& out = group.out[probe.index];
+    finish<Kernel>(kernel.prior, probe.position,
+                   {all.weight[lane], all.x[lane], all.y[lane], all.z[lane], all.rest[lane]}, out);
+    out.gap = gap[lane];
+    out.variance = std::max(kernel.prior.variance - norm[lane], 0.0F);
+    out.scatter = mean_scatter[lane];
+  }
+}
+
+template <class Kernel>
+void predict(const Kernel& kernel, const ProbeGroup& group, Moment moment, std::vector<float>& scratch) {
+  if (moment == Moment::kMean) {
+    predict_means(kernel, group, scratch);
+    return;
+  }
+  const Vectors memory = Vectors::within(scratch, std::ptrdiff_t{2} * group.leaf->weights.size());
+  const std::size_t count = group.indices.size();
+  for (std::size_t first = 0, end = 0; first < count; first = end) {
+    end = std::min(first + kLanes, count);
+    for (std::size_t i = end; i < std::min(end + kLanes, count); ++i) __builtin_prefetch(&group.probe(i));
+    predict_lanes(kernel, group, group.indices.subspan(first, end - first), memory);
   }
 }
 
@@ -198,14 +322,16 @@ void predict_variances(const Prior prior, const ProbeGroup& group, float* k) {
 
 void predict_group(const Prior& prior, const ProbeGroup& group, Moment moment,
                    std::vector<float>& scratch) {
-  const bool tapered = prior.inverse_radius > 0;
-  if (moment == Moment::kMean) {
-    (tapered ? predict_means<true> : predict_means<false>)(prior, group);
-    return;
+  const CovarianceFit& fit = *group.leaf->fit;
+  if (prior.inverse_radius > 0) {
+    predict(CompactMatern{prior}, group, moment, scratch);
+  } else if (fit.terms == CovarianceFit::kShort) {
+    predict(Matern<CovarianceFit::kShort>{prior, fit}, group, moment, scratch);
+  } else if (fit.terms == CovarianceFit::kLong) {
+    predict(Matern<CovarianceFit::kLong>{prior, fit}, group, moment, scratch);
+  } else {
+    predict(Matern<0>{prior, fit}, group, moment, scratch);
   }
-  const auto floats = static_cast<std::size_t>(group.leaf->weights.size() * kLanes);
-  if (scratch.size() < floats) scratch.resize(floats);
-  (tapered ? predict_variances<true> : predict_variances<false>)(prior, group, scratch.data());
 }
 
 }  // namespace gpblox::kernels::cpu::HWY_NAMESPACE

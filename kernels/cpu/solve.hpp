@@ -3,7 +3,6 @@
 #include <cstdint>
 #include <vector>
 
-#include "kernels/cpu/covariance_fit.hpp"
 #include "kernels/cpu/leaf_state.hpp"
 
 namespace gpblox::kernels::cpu {
@@ -12,7 +11,7 @@ namespace gpblox::kernels::cpu {
 struct LeafTask {
   Span<const TrainingPoint> points;
   LeafState* state;
-  const CovarianceFit* fit;
+  int terms;  ///< Of its fit.
 };
 
 /// The SIMD target in use.

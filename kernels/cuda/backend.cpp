@@ -16,7 +16,7 @@ class CudaBackend final : public Backend {
  public:
   CudaBackend(const Model& model, const Options& options)
       : stream_(options.stream),
-        prior_(model.prior),
+        model_(model),
         largest_fused_(options.vendor_solver ? 0 : largest_fused_leaf(stream_)),
         table_(table_upload_.send(stream_, covariance_table(model.prior, model.extent))) {}
 
@@ -91,6 +91,17 @@ class CudaBackend final : public Backend {
     });
   }
 
+  void predict_tiles(Span<const Tile> tiles, int subdivisions, TileMeans* out) override {
+    const Call call(stream_, "gpblox::predict_tiles");
+    for_each_run(tiles, kMaxProbes / kBlockPoints, [&](Span<const Tile> run) {
+      TileMeans* means = tile_means_.reserve(run.size());
+      launch_tiles(stream_, {model_.prior.mean, lattice_table(subdivisions), subdivisions, views_.data(),
+                             tiles_.send(stream_, run), static_cast<int>(run.size()), means});
+      stream_.synchronize();
+      out = std::copy_n(means, run.size(), out);
+    });
+  }
+
   void clear_on_device(Span<Reading> readings) override {
     const Call call(stream_, "gpblox::clear");
     stream_.fill_bytes(readings.data(), 0xFF, readings.size());  // Floats of all ones are NaN.
@@ -137,7 +148,7 @@ class CudaBackend final : public Backend {
       views_ = std::move(larger);
     }
     std::fill_n(retries_.reserve(jobs.leaves.size()), jobs.leaves.size(), 0);
-    return {prior_, table_, points_.send(stream_, jobs.points.subspan(0, points)), views_.data()};
+    return {model_.prior, table_, points_.send(stream_, jobs.points.subspan(0, points)), views_.data()};
   }
 
   SolveTask task_for(const LeafJob& job, Moment moment) {
@@ -171,8 +182,17 @@ class CudaBackend final : public Backend {
     return total;
   }
 
+  const float* lattice_table(int subdivisions) {
+    if (lattice_subdivisions_ != subdivisions) {
+      lattice_table_ = lattice_upload_.send(
+          stream_, covariance_table(model_.prior, model_.lattice_reach(subdivisions) + 1, subdivisions));
+      lattice_subdivisions_ = subdivisions;
+    }
+    return lattice_table_;
+  }
+
   PredictJob start_predict(Span<const Probe> probes, Moment moment) {
-    const PredictJob job{prior_,
+    const PredictJob job{model_.prior,
                          views_.data(),
                          static_cast<int>(slots_.size()),
                          largest_,
@@ -186,11 +206,14 @@ class CudaBackend final : public Backend {
   }
 
   Stream stream_;
-  Prior prior_;
+  Model model_;
   int largest_fused_;
   int largest_ = 0;
   Upload<float> table_upload_;
   const float* table_;
+  Upload<float> lattice_upload_;
+  const float* lattice_table_ = nullptr;
+  int lattice_subdivisions_ = 0;
 
   Pool pool_;
   std::vector<SlotMemory> slots_;
@@ -211,6 +234,8 @@ class CudaBackend final : public Backend {
   DeviceBuffer<int> grouping_;
   DeviceBuffer<Prediction> answers_;
   PinnedBuffer<Prediction> answers_on_host_;
+  Upload<Tile> tiles_;
+  PinnedBuffer<TileMeans> tile_means_;
 };
 
 }  // namespace

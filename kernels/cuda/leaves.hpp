@@ -84,6 +84,18 @@ struct PredictJob {
 
 void launch_predict(const Stream& stream, const PredictJob& job);
 
+struct TileJob {
+  float prior_mean;
+  const float* covariance_table;  ///< By squared distance in lattice steps.
+  int subdivisions;
+  const LeafView* slots;
+  const Tile* tiles;
+  int count;
+  TileMeans* out;
+};
+
+void launch_tiles(const Stream& stream, const TileJob& job);
+
 /// readings[probe.index] = reading_of(prediction), for each probe of a finished job.
 void launch_readings(const Stream& stream, const PredictJob& job, const Calibration& calibration,
                      Reading* readings);

@@ -95,6 +95,27 @@ __global__ void predict_variances(PredictJob job, const int* order) {
   if (lane() == 0) job.out[index].variance = max(job.prior.variance - explained, 0.0F);
 }
 
+/// A thread per lattice point, and so two warps per tile. It needs no root and no exponential.
+__global__ void predict_tiles(TileJob job) {
+  const int number = thread_in_grid() / kBlockPoints;
+  if (number >= job.count) return;
+  const Tile tile = job.tiles[number];
+  const LeafView leaf = job.slots[tile.slot];
+  const int point = thread_in_grid() % kBlockPoints;
+  const Int3 at = tile.low + offset_of(point);
+  float mean = 0;
+  int squared_gap = 1 << 30;
+  for (int i = 0; i < leaf.size; ++i) {
+    const WeightedPoint trained = leaf.weights[i];
+    const Int3 offset = at - unpack_position(trained.packed) * job.subdivisions;
+    mean += trained.alpha * job.covariance_table[dot(offset, offset)];
+    squared_gap = min(squared_gap, dot(offset, offset));
+  }
+  static_assert(kKnownRadius == 1);
+  const bool is_known = squared_gap <= job.subdivisions * job.subdivisions;
+  job.out[number].at[point] = is_known ? job.prior_mean + mean : NAN;
+}
+
 __global__ void write_readings(PredictJob job, Calibration calibration, Reading* readings) {
   const int i = thread_in_grid();
   if (i < job.count) readings[job.probes[i].index] = reading_of(job.out[i], calibration);
@@ -115,6 +136,10 @@ void launch_predict(const Stream& stream, const PredictJob& job) {
   shape.shared_bytes =
       sizeof(float) * static_cast<std::size_t>(shape.threads / kWarp * job.largest);
   launch(stream, shape, predict_variances, job, groups.order);
+}
+
+void launch_tiles(const Stream& stream, const TileJob& job) {
+  launch(stream, covering(static_cast<std::size_t>(job.count) * kBlockPoints), predict_tiles, job);
 }
 
 void launch_readings(const Stream& stream, const PredictJob& job, const Calibration& calibration,

@@ -28,10 +28,10 @@ TEST(MarchingCubes, RandomFieldsGiveClosedSurfaces) {
   lattice.subdivisions = 3;
   kernels::for_each_in_box(kernels::splat(-1), kernels::splat(0), [&](kernels::Int3 block) {
     lattice.index.insert(block);
-    Lattice::Brick& brick = lattice.bricks.emplace_back(Lattice::Brick{block, {}});
+    lattice.bricks.push_back({block});
     for_each_in_box(block * 12, block * 12 + kernels::splat(11), [&](kernels::Int3 at) {
       const bool rim = std::min({at.x, at.y, at.z}) == -12 || std::max({at.x, at.y, at.z}) == 11;
-      brick.values.push_back(rim ? 1 : random.real_f(-1, 1));
+      lattice.values.push_back(rim ? 1 : random.real_f(-1, 1));
     });
   });
   EXPECT_TRUE(is_watertight(march_cubes(lattice).triangles));

@@ -119,6 +119,54 @@ TEST_P(Conformance, GradientEqualsFiniteDifferences) {
   }
 }
 
+TEST_P(Conformance, TilesHoldTheMeanWhereItIsKnown) {
+  const LeafList list = leaves_of_sizes({3, 70, 25});
+  for (const kernels::Prior& prior : {kMatern, kCompactMatern}) {
+    const auto backend = make({prior, 6});
+    std::vector<kernels::LeafJob> jobs = list.leaves;
+    for (kernels::LeafJob& job : jobs) job.extent = 6;
+    backend->solve({jobs, list.points}, Moment::kMean);
+    for (const int steps : {1, 2, 3, 4}) {
+      const std::vector<kernels::Tile> tiles{
+          {1, kernels::splat(-steps)}, {0, {0, 1, 2}}, {2, {3, -1, 0}}, {1, kernels::splat(4 * steps)}};
+      std::vector<kernels::TileMeans> means(tiles.size());
+      backend->predict_tiles(tiles, steps, means.data());
+      for (std::size_t i = 0; i < tiles.size(); ++i) {
+        const auto points = list.points_of(jobs[tiles[i].slot]);
+        const auto oracle = kernels::reference::Gp::of_leaf(prior, points);
+        for (int bit = 0; bit < kernels::kBlockPoints; ++bit) {
+          const kernels::Int3 at = tiles[i].low + kernels::offset_of(bit);
+          const bool known = std::any_of(points.begin(), points.end(), [&](const TrainingPoint& p) {
+            return dot(p.position() * steps - at, p.position() * steps - at) <= steps * steps;
+          });
+          ASSERT_EQ(!std::isnan(means[i].at[bit]), known);
+          if (!known) continue;
+          ASSERT_NEAR(means[i].at[bit], oracle.mean(Eigen::Vector3d(at.x, at.y, at.z) / steps),
+                      kTolerance);
+        }
+      }
+    }
+  }
+}
+
+TEST_P(Conformance, AnAnswerDoesNotDependOnTheOtherProbes) {
+  const LeafList list = leaves_of_sizes({41, 120});
+  const auto backend = make({kMatern, kExtent});
+  backend->solve(list.jobs(), Moment::kVariance);
+  Random random(5);
+  const std::vector<kernels::Probe> probes = list.probes(random, 30);
+  for (const Moment moment : {Moment::kMean, Moment::kVariance}) {
+    std::vector<Prediction> together(probes.size());
+    std::vector<Prediction> alone(probes.size());
+    backend->predict(probes, moment, together.data());
+    for (const kernels::Probe& probe : probes) {
+      backend->predict({&probe, 1}, moment, alone.data());
+      ASSERT_EQ(alone[probe.index].mean, together[probe.index].mean);
+      ASSERT_EQ(alone[probe.index].gradient, together[probe.index].gradient);
+    }
+  }
+}
+
 TEST_P(Conformance, BuildsPrecisionsOfEverySize) {
   const LeafList list = leaves_of_sizes({1, 2, 31, 32, 33, 100, 260});
   const auto backend = make({kCompactMatern, kExtent});

@@ -1,28 +1,33 @@
 #include "engine/src/mesh/lattice.hpp"
 
+#include <tbb/parallel_for.h>
+
 #include <algorithm>
-#include <limits>
 
 #include "kernels/point_set.hpp"
 
 namespace gpblox {
 
 using kernels::BlockMask;
+using kernels::GridIndex;
 using kernels::Int3;
+using kernels::kTileSide;
+using kernels::Mask;
+using kernels::splat;
 
 namespace {
 
-/// Positions per call to the layer, which bounds the memory in flight.
-constexpr std::size_t kPositionsPerCall = 1 << 16;
+/// Tiles per call to the layer, which bounds the memory in flight.
+constexpr std::size_t kTilesPerCall = 1 << 13;
 
-/// The voxels, each named by its lowest corner, that may hold a known position: those of the
-/// chunks, and one more layer on their upper sides.
-std::vector<BlockMask> voxels_near_data(host::Layer& layer, kernels::Span<const Int3> chunks) {
+/// The grid points within a step of the data: those of the chunks, and one more layer on their upper
+/// sides. Both the nearest grid point of a known position and the one below it are among them.
+std::vector<BlockMask> points_near_data(host::Layer& layer, kernels::Span<const Int3> chunks) {
   kernels::PointSet near;
   for (const Int3 chunk : chunks) {
     const kernels::Box points = host::points_of(chunk);
     for (const auto& [key, mask] :
-         layer.training_points({points.low - kernels::splat(1), points.high + kernels::splat(2)})) {
+         layer.training_points({points.low - splat(1), points.high + splat(2)})) {
       near.insert(key, mask);
     }
   }
@@ -31,59 +36,117 @@ std::vector<BlockMask> voxels_near_data(host::Layer& layer, kernels::Span<const 
   for (const Int3 chunk : chunks) {
     const Int3 first = host::points_of(chunk).low;
     for_each_in_box(
-        block_of(first), block_of(first + kernels::splat(host::kChunkSide)), [&](Int3 key) {
+        block_of(first), block_of(first + splat(host::kChunkSide)), [&](Int3 key) {
           wanted.insert(key,
                         near.mask_of(key) & cube(first - first_point(key), host::kChunkSide + 1));
         });
   }
-  std::vector<BlockMask> voxels = wanted.blocks();
-  std::sort(voxels.begin(), voxels.end(), [](auto a, auto b) { return a.key < b.key; });
-  return voxels;
+  std::vector<BlockMask> blocks = wanted.blocks();
+  std::sort(blocks.begin(), blocks.end(), [](auto a, auto b) { return a.key < b.key; });
+  return blocks;
 }
+
+/// Fills bricks from the tiles of the leaves that own their points. A leaf starts half a voxel
+/// before its first grid point, so its tiles reach into the bricks below.
+class Tiler {
+ public:
+  Tiler(host::Layer& layer, Lattice& lattice, bool planar)
+      : layer_(layer), lattice_(lattice), steps_(lattice.subdivisions), planar_(planar) {}
+
+  /// Queues the lattice points whose nearest grid points are these.
+  void add(BlockMask points) {
+    while (points.mask != 0) {
+      const Int3 offset = kernels::offset_of(kernels::lowest_bit(points.mask));
+      const host::Leaf* leaf = layer_.leaf_at(first_point(points.key) + offset);
+      const int side = leaf == nullptr ? host::kMinLeafSide : std::min(leaf->side, kTileSide);
+      const Int3 corner = side == kTileSide ? Int3{} : (offset >> 1) * 2;
+      if (leaf != nullptr) add_cube(points, *leaf, corner * steps_, side * steps_);
+      points.mask &= ~cube(corner, side);
+    }
+    if (tiles_.size() >= kTilesPerCall) flush();
+  }
+
+  void flush() {
+    means_.resize(tiles_.size());
+    layer_.predict_exactly(tiles_, steps_, means_.data());
+    tbb::parallel_for(std::size_t{0}, tiles_.size(),
+                      [&](std::size_t i) { copy(means_[i], places_[i]); });
+    tiles_.clear();
+    places_.clear();
+  }
+
+ private:
+  /// The lattice points that a tile gives, from a block's first point.
+  struct Place {
+    Int3 block;
+    kernels::Box points;
+  };
+
+  /// `low` and `side` are in lattice steps, from half a voxel before the block.
+  void add_cube(BlockMask points, const host::Leaf& leaf, Int3 low, int side) {
+    const int last = (side - 1) / kTileSide;
+    for_each_in_box({}, Int3{last, last, planar_ ? 0 : last}, [&](Int3 tile) {
+      kernels::Box box{low + tile * kTileSide, low + tile * kTileSide + splat(kTileSide - 1)};
+      box.clip({low, low + splat(side - 1)});
+      Mask wanted = points.mask;
+      for (int axis = 0; axis < 3; ++axis)
+        wanted &= kernels::slab(axis, box.low[axis] / steps_, box.high[axis] / steps_ + 1);
+      if (wanted == 0) return;
+      box = {box.low - splat(steps_ / 2), box.high - splat(steps_ / 2)};
+      if (planar_) box.low.z = box.high.z = 0;
+      tiles_.push_back({leaf.slot, (first_point(points.key) - leaf.corner) * steps_ + box.low});
+      places_.push_back({points.key, box});
+    });
+  }
+
+  void copy(const kernels::TileMeans& means, const Place& place) const {
+    const int side = lattice_.side();
+    const Int3 lowest = place.points.low >> 31;  // −1 where it is negative.
+    for_each_in_box(lowest, {}, [&](Int3 step) {
+      const std::uint32_t brick = lattice_.index.find(place.block + step);
+      if (brick == GridIndex::kAbsent) return;
+      float* values = lattice_.brick(brick);
+      kernels::Box part = place.points;
+      part.clip({step * side, step * side + splat(side - 1)});
+      for_each_in_box(part.low, part.high, [&](Int3 at) {
+        const Int3 to = at - step * side;
+        const float mean = means.at[kernels::bit_of(at - place.points.low)];
+        values[(to.z * side + to.y) * side + to.x] = mean;
+        if (planar_) values[(side + to.y) * side + to.x] = mean;
+      });
+    });
+  }
+
+  host::Layer& layer_;
+  Lattice& lattice_;
+  int steps_;
+  bool planar_;
+  std::vector<kernels::Tile> tiles_;
+  std::vector<Place> places_;
+  std::vector<kernels::TileMeans> means_;
+};
 
 }  // namespace
 
 Lattice sample_mean(host::Layer& layer, kernels::Span<const Int3> chunks, int subdivisions,
                     bool planar) {
-  kernels::GridIndex inside;
+  GridIndex inside;
   for (const Int3 chunk : chunks) inside.insert(chunk);
+  std::vector<BlockMask> blocks = points_near_data(layer, chunks);
+  const auto is_off_plane = [&](BlockMask block) { return planar && block.key.z != 0; };
+  blocks.erase(std::remove_if(blocks.begin(), blocks.end(), is_off_plane), blocks.end());
+
   Lattice lattice;
   lattice.subdivisions = subdivisions;
-  const int side = lattice.side();
-  std::vector<kernels::Double3> positions;
-  std::vector<float*> targets;
-  std::vector<kernels::Prediction> answers;
-  const auto flush = [&] {
-    answers.resize(positions.size());
-    layer.predict_exactly(positions, answers);
-    for (std::size_t i = 0; i < answers.size(); ++i) {
-      if (answers[i].gap <= kernels::kKnownRadius) *targets[i] = answers[i].mean;
-    }
-    positions.clear();
-    targets.clear();
-  };
-  for (const BlockMask& voxels : voxels_near_data(layer, chunks)) {
-    if (planar && voxels.key.z != 0) continue;
-    lattice.index.insert(voxels.key);
-    lattice.bricks.push_back(
-        {voxels.key,
-         std::vector<float>(static_cast<std::size_t>(side * side * side),
-                            std::numeric_limits<float>::quiet_NaN()),
-         inside.find(first_point(voxels.key) >> host::kChunkBits) == kernels::GridIndex::kAbsent});
-    float* values = lattice.bricks.back().values.data();
-    kernels::for_each_bit(voxels.mask, [&](int bit) {
-      const Int3 low = kernels::offset_of(bit) * subdivisions;
-      kernels::for_each_in_box(low, low + kernels::splat(subdivisions - 1), [&](Int3 at) {
-        if (planar && at.z > 1) return;
-        positions.push_back(kernels::first_point(voxels.key).cast<double>() +
-                            Int3{at.x, at.y, planar ? 0 : at.z}.cast<double>() *
-                                (1.0 / subdivisions));
-        targets.push_back(&values[(at.z * side + at.y) * side + at.x]);
-      });
-    });
-    if (positions.size() >= kPositionsPerCall) flush();
+  for (const BlockMask& block : blocks) {
+    lattice.index.insert(block.key);
+    const Int3 chunk = first_point(block.key) >> host::kChunkBits;
+    lattice.bricks.push_back({block.key, inside.find(chunk) == GridIndex::kAbsent});
   }
-  flush();
+  lattice.values.assign(blocks.size() * lattice.brick_points(), NAN);
+  Tiler tiler(layer, lattice, planar);
+  for (const BlockMask& block : blocks) tiler.add(block);
+  tiler.flush();
   return lattice;
 }
 

@@ -12,15 +12,18 @@ namespace gpblox {
 struct Lattice {
   struct Brick {
     kernels::Int3 block;
-    std::vector<float> values;  ///< x fastest; NaN where unknown.
     bool is_rim = false;        ///< It only completes the cubes of its neighbours.
   };
 
   int subdivisions = 1;
   std::vector<Brick> bricks;
   kernels::GridIndex index;  ///< From a block to its place in `bricks`.
+  std::vector<float> values;  ///< Brick by brick, x fastest; NaN where unknown.
 
   int side() const { return subdivisions * kernels::kBlockSide; }
+  std::size_t brick_points() const { return static_cast<std::size_t>(side() * side() * side()); }
+  float* brick(std::size_t number) { return &values[number * brick_points()]; }
+  const float* brick(std::size_t number) const { return &values[number * brick_points()]; }
 };
 
 /// The posterior mean wherever it is known in some chunks, with its bricks in canonical order. A

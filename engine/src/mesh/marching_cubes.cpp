@@ -1,143 +1,228 @@
+// A row of lattice points is a word of bits, so finding the edges and cubes that the surface
+// crosses takes a few operations per row, and an edge's vertex is found by counting bits.
 #include "engine/src/mesh/marching_cubes.hpp"
 
 #include <tbb/parallel_for.h>
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 #include "engine/src/mesh/cube_cases.hpp"
 
 namespace gpblox {
 
+using kernels::count_bits;
 using kernels::cube_corner;
-using kernels::for_each_in_box;
+using kernels::for_each_bit;
 using kernels::GridIndex;
 using kernels::Int3;
-using kernels::splat;
 
 namespace {
 
 /// Vertices keep this share of an edge away from its ends, so that no triangle collapses.
 constexpr float kEdgeMargin = 1e-3F;
 
-/// A brick's values with one more layer from the bricks above it: the corners of all its cubes.
-class Window {
+/// Bit x is for the point at x, up to the first of the next brick.
+using Bits = std::uint32_t;
+
+struct Signs {
+  Bits known = 0;
+  Bits negative = 0;
+
+  Signs shifted() const { return {known >> 1, negative >> 1}; }
+  Bits crossings_to(Signs other) const { return known & other.known & (negative ^ other.negative); }
+};
+
+struct Row {
+  Signs signs;                  ///< Of its own points.
+  std::array<Bits, 3> edges{};  ///< Crossed, by axis. Their vertices come in that order.
+  Bits cubes = 0;
+  std::uint32_t first_vertex = 0;  ///< Within its brick.
+};
+
+struct Patch {
+  /// The brick, and those above it, by cube_corner().
+  std::array<std::uint32_t, 8> bricks{};
+  /// First their counts, and then where they start.
+  std::size_t vertices = 0;
+  std::size_t triangles = 0;
+};
+
+class Marcher {
  public:
-  Window(const Lattice& lattice, const Lattice::Brick& brick)
-      : side_(lattice.side()),
-        values_(index(splat(side_)) + 1, std::numeric_limits<float>::quiet_NaN()) {
-    for (std::size_t i = 0; i < 8; ++i) {
-      const Int3 step = cube_corner(static_cast<int>(i));
-      bricks_[i] = lattice.index.find(brick.block + step);
-      if (bricks_[i] == GridIndex::kAbsent) continue;
-      const float* from = lattice.bricks[bricks_[i]].values.data();
-      for_each_in_box({}, (splat(1) - step) * (side_ - 1), [&](Int3 at) {
-        values_[index(at + step * side_)] = from[(at.z * side_ + at.y) * side_ + at.x];
-      });
+  explicit Marcher(const Lattice& lattice)
+      : lattice_(lattice),
+        side_(lattice.side()),
+        rows_(lattice.values.size() / static_cast<std::size_t>(side_)),
+        patches_(lattice.bricks.size()) {}
+
+  Surface run() {
+    const auto for_each_brick = [&](auto work) {
+      tbb::parallel_for(std::size_t{0}, patches_.size(), work);
+    };
+    for_each_brick([&](std::size_t brick) { find_signs(brick); });
+    for_each_brick([&](std::size_t brick) { find_crossings(brick); });
+    std::size_t vertices = 0;
+    std::size_t triangles = 0;
+    for (Patch& patch : patches_) {
+      vertices += std::exchange(patch.vertices, vertices);
+      triangles += std::exchange(patch.triangles, triangles);
     }
-  }
-
-  float operator[](Int3 at) const { return values_[index(at)]; }
-
-  /// Names an edge within its own brick. Names rise in the order of for_each_in_box.
-  std::uint32_t edge_name(Int3 from, int axis) const {
-    return static_cast<std::uint32_t>(3 * index(from)) + static_cast<std::uint32_t>(axis);
-  }
-
-  /// The brick that holds a point, and the point's place in it.
-  std::pair<std::uint32_t, Int3> owner(Int3 at) const {
-    const int step = (at.x == side_ ? 1 : 0) | (at.y == side_ ? 2 : 0) | (at.z == side_ ? 4 : 0);
-    return {bricks_[static_cast<std::size_t>(step)], at - cube_corner(step) * side_};
+    Surface surface;
+    surface.vertices.resize(vertices);
+    surface.triangles.resize(triangles);
+    for_each_brick([&](std::size_t brick) {
+      write_vertices(brick, surface.vertices.data() + patches_[brick].vertices);
+      write_triangles(patches_[brick], surface.triangles.data() + patches_[brick].triangles);
+    });
+    return surface;
   }
 
  private:
-  std::size_t index(Int3 at) const {
-    const int flat = (at.z * (side_ + 1) + at.y) * (side_ + 1) + at.x;
-    return static_cast<std::size_t>(flat);
-  }
-
-  int side_;
-  std::vector<float> values_;
-  std::array<std::uint32_t, 8> bricks_{};
-};
-
-/// What one brick adds: a vertex on each crossed edge that starts in it, and its cubes' triangles.
-struct Patch {
-  struct Corner {
+  /// A point of a patch, in the brick that holds it.
+  struct Place {
     std::uint32_t brick;
-    std::uint32_t edge;
+    std::size_t row;
+    int x;
   };
 
-  std::vector<std::uint32_t> edges;
-  std::vector<kernels::Double3> vertices;
-  std::vector<Corner> corners;  ///< Three per triangle.
-  std::size_t first_vertex = 0;
-  std::size_t first_triangle = 0;
+  Place place_of(const Patch& patch, Int3 at) const {
+    const int step = (at.x == side_ ? 1 : 0) | (at.y == side_ ? 2 : 0) | (at.z == side_ ? 4 : 0);
+    const std::uint32_t brick = patch.bricks[static_cast<std::size_t>(step)];
+    const auto [x, y, z] = (at - cube_corner(step) * side_).cast<std::size_t>();
+    const auto side = static_cast<std::size_t>(side_);
+    return {brick, (brick * side + z) * side + y, static_cast<int>(x)};
+  }
+
+  const float* values_of(std::size_t row) const {
+    return &lattice_.values[row * static_cast<std::size_t>(side_)];
+  }
+
+  Signs signs_of(const Patch& patch, int y, int z) const {
+    const auto in_brick = [&](int x) {
+      const Place place = place_of(patch, {x, y, z});
+      return place.brick == GridIndex::kAbsent ? Signs{} : rows_[place.row].signs;
+    };
+    const Signs own = in_brick(0);
+    const Signs next = in_brick(side_);
+    return {own.known | (next.known & 1) << side_, own.negative | (next.negative & 1) << side_};
+  }
+
+  /// The rows at the corners of a row of cubes.
+  std::array<Signs, 4> signs_around(const Patch& patch, int y, int z) const {
+    return {signs_of(patch, y, z), signs_of(patch, y + 1, z), signs_of(patch, y, z + 1),
+            signs_of(patch, y + 1, z + 1)};
+  }
+
+  static const auto& triangles_of(const std::array<Signs, 4>& around, int x) {
+    std::size_t inside = 0;
+    for (std::size_t i = 0; i < 4; ++i) inside |= (around[i].negative >> x & 3) << 2 * i;
+    return cube_cases()[inside];
+  }
+
+  template <class Visit>
+  void for_each_row(const Patch& patch, Visit visit) {
+    Row* row = &rows_[place_of(patch, {}).row];
+    for (int z = 0; z < side_; ++z) {
+      for (int y = 0; y < side_; ++y) visit(*row++, y, z);
+    }
+  }
+
+  void find_signs(std::size_t brick) {
+    Patch& patch = patches_[brick];
+    for (int i = 0; i < 8; ++i) {
+      patch.bricks[static_cast<std::size_t>(i)] =
+          lattice_.index.find(lattice_.bricks[brick].block + cube_corner(i));
+    }
+    const float* value = lattice_.brick(brick);
+    for_each_row(patch, [&](Row& row, int /*y*/, int /*z*/) {
+      Signs signs;
+      for (int x = 0; x < side_; ++x, ++value) {
+        signs.known |= static_cast<Bits>(!std::isnan(*value)) << x;
+        signs.negative |= static_cast<Bits>(*value < 0) << x;
+      }
+      row.signs = signs;
+    });
+  }
+
+  void find_crossings(std::size_t brick) {
+    Patch& patch = patches_[brick];
+    const bool is_rim = lattice_.bricks[brick].is_rim;
+    for_each_row(patch, [&](Row& row, int y, int z) {
+      if (row.signs.known == 0) return;
+      const auto around = signs_around(patch, y, z);
+      // A rim's neighbours need only its lowest faces.
+      const Bits own = is_rim && y != 0 && z != 0 ? 1 : (Bits{1} << side_) - 1;
+      row.edges = {own & around[0].crossings_to(around[0].shifted()),
+                   own & around[0].crossings_to(around[1]),
+                   own & around[0].crossings_to(around[2])};
+      row.first_vertex = static_cast<std::uint32_t>(patch.vertices);
+      for (const Bits edges : row.edges) patch.vertices += static_cast<std::size_t>(count_bits(edges));
+      if (is_rim) return;
+      Bits known = own, some = 0, all = own;
+      for (const Signs signs : around) {
+        known &= signs.known & signs.shifted().known;
+        some |= signs.negative | signs.shifted().negative;
+        all &= signs.negative & signs.shifted().negative;
+      }
+      row.cubes = known & some & ~all;
+      for_each_bit(row.cubes, [&](int x) { patch.triangles += triangles_of(around, x).size(); });
+    });
+  }
+
+  void write_vertices(std::size_t brick, kernels::Double3* out) {
+    const Patch& patch = patches_[brick];
+    const auto origin = kernels::first_point(lattice_.bricks[brick].block).cast<double>();
+    const double spacing = 1.0 / lattice_.subdivisions;
+    const auto value_at = [&](Int3 at) {
+      const Place place = place_of(patch, at);
+      return values_of(place.row)[place.x];
+    };
+    for_each_row(patch, [&](const Row& row, int y, int z) {
+      for (int axis = 0; axis < 3; ++axis) {
+        for_each_bit(row.edges[static_cast<std::size_t>(axis)], [&](int x) {
+          const Int3 at{x, y, z};
+          const float here = value_at(at);
+          const double share = std::clamp(here / (here - value_at(at + kernels::unit(axis))),
+                                          kEdgeMargin, 1 - kEdgeMargin);
+          *out++ = origin + (at.cast<double>() + kernels::unit(axis).cast<double>() * share) * spacing;
+        });
+      }
+    });
+  }
+
+  std::uint32_t vertex_on(const Patch& patch, Int3 from, int axis) const {
+    const Place place = place_of(patch, from);
+    const Row& row = rows_[place.row];
+    const int before = (axis > 0 ? count_bits(row.edges[0]) : 0) +
+                       (axis > 1 ? count_bits(row.edges[1]) : 0) +
+                       kernels::rank(row.edges[static_cast<std::size_t>(axis)], place.x);
+    return static_cast<std::uint32_t>(patches_[place.brick].vertices) + row.first_vertex +
+           static_cast<std::uint32_t>(before);
+  }
+
+  void write_triangles(const Patch& patch, std::array<std::uint32_t, 3>* out) {
+    for_each_row(patch, [&](const Row& row, int y, int z) {
+      if (row.cubes == 0) return;
+      const auto around = signs_around(patch, y, z);
+      for_each_bit(row.cubes, [&](int x) {
+        for (const CubeTriangle& triangle : triangles_of(around, x)) {
+          std::transform(triangle.begin(), triangle.end(), out++->begin(), [&](CubeEdge edge) {
+            return vertex_on(patch, Int3{x, y, z} + cube_corner(edge.corner), edge.axis);
+          });
+        }
+      });
+    });
+  }
+
+  const Lattice& lattice_;
+  int side_;
+  std::vector<Row> rows_;
+  std::vector<Patch> patches_;
 };
-
-void add_triangles(const Window& window, Int3 cube, Patch& patch) {
-  std::size_t inside = 0;
-  for (int corner = 0; corner < 8; ++corner) {
-    const float value = window[cube + cube_corner(corner)];
-    if (std::isnan(value)) return;
-    inside |= static_cast<std::size_t>(value < 0) << corner;
-  }
-  for (const CubeTriangle& triangle : cube_cases()[inside]) {
-    for (const CubeEdge edge : triangle) {
-      const auto [brick, from] = window.owner(cube + cube_corner(edge.corner));
-      patch.corners.push_back({brick, window.edge_name(from, edge.axis)});
-    }
-  }
-}
-
-Patch march_brick(const Lattice& lattice, const Lattice::Brick& brick) {
-  const Window window(lattice, brick);
-  const auto origin = kernels::first_point(brick.block).cast<double>();
-  Patch patch;
-  for_each_in_box({}, splat(lattice.side() - 1), [&](Int3 at) {
-    const float here = window[at];
-    if (std::isnan(here)) return;
-    for (int axis = 0; axis < 3; ++axis) {
-      const float there = window[at + kernels::unit(axis)];
-      if (std::isnan(there) || (here < 0) == (there < 0)) continue;
-      const double share = std::clamp(here / (here - there), kEdgeMargin, 1 - kEdgeMargin);
-      const auto position = at.cast<double>() + kernels::unit(axis).cast<double>() * share;
-      patch.edges.push_back(window.edge_name(at, axis));
-      patch.vertices.push_back(origin + position * (1.0 / lattice.subdivisions));
-    }
-    if (!brick.is_rim) add_triangles(window, at, patch);
-  });
-  return patch;
-}
 
 }  // namespace
 
-Surface march_cubes(const Lattice& lattice) {
-  std::vector<Patch> patches(lattice.bricks.size());
-  tbb::parallel_for(std::size_t{0}, patches.size(),
-                    [&](std::size_t i) { patches[i] = march_brick(lattice, lattice.bricks[i]); });
-  Surface surface;
-  std::size_t triangles = 0;
-  for (Patch& patch : patches) {
-    patch.first_vertex = surface.vertices.size();
-    patch.first_triangle = triangles;
-    surface.vertices.insert(surface.vertices.end(), patch.vertices.begin(), patch.vertices.end());
-    triangles += patch.corners.size() / 3;
-  }
-  surface.triangles.resize(triangles);
-  tbb::parallel_for(std::size_t{0}, patches.size(), [&](std::size_t p) {
-    const Patch& patch = patches[p];
-    for (std::size_t i = 0; i < patch.corners.size(); ++i) {
-      const Patch& owner = patches[patch.corners[i].brick];
-      const auto edge =
-          std::lower_bound(owner.edges.begin(), owner.edges.end(), patch.corners[i].edge);
-      surface.triangles[patch.first_triangle + i / 3][i % 3] =
-          static_cast<std::uint32_t>(owner.first_vertex) +
-          static_cast<std::uint32_t>(edge - owner.edges.begin());
-    }
-  });
-  return surface;
-}
+Surface march_cubes(const Lattice& lattice) { return Marcher(lattice).run(); }
 
 }  // namespace gpblox
