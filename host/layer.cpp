@@ -1,8 +1,7 @@
 #include "host/layer.hpp"
 
-#include <tbb/parallel_for.h>
-
 #include <algorithm>
+#include <atomic>
 
 namespace gpblox::host {
 
@@ -55,7 +54,7 @@ void Layer::predict_exactly(Span<const kernels::Tile> tiles, int subdivisions,
 
 void Layer::answer(Span<const Probe> probes, kernels::Moment moment, Span<Prediction> out) {
   if (probes.size() < out.size()) {
-    std::fill(out.begin(), out.end(), Prediction{NAN, NAN, {NAN, NAN, NAN}, HUGE_VALF, NAN});
+    for_each_index(out.size(), [&](std::size_t i) { out[i] = {NAN, NAN, {NAN, NAN, NAN}, HUGE_VALF, NAN}; });
   }
   scheduler_.prepare(probes, moment, [&](Span<const Probe> ready) {
     scheduler_.backend().predict(ready, moment, out.data());
@@ -73,12 +72,13 @@ void Layer::read_on_device(Span<const Double3> positions, kernels::Moment moment
 Span<const Probe> Layer::locate(Span<const Double3> positions) {
   refresh();
   probes_.resize(positions.size());
-  tbb::parallel_for(tbb::blocked_range<std::size_t>(0, positions.size(), 1024), [&](auto range) {
-    for (std::size_t i = range.begin(); i < range.end(); ++i)
-      probes_[i] = probe_at(positions[i], i);
-  });
   const auto has_no_leaf = [](const Probe& probe) { return probe.slot == Leaf::kNoSlot; };
-  probes_.erase(std::remove_if(probes_.begin(), probes_.end(), has_no_leaf), probes_.end());
+  std::atomic<bool> some_have_none{false};
+  for_each_index(positions.size(), [&](std::size_t i) {
+    probes_[i] = probe_at(positions[i], i);
+    if (has_no_leaf(probes_[i]) && !some_have_none.load(std::memory_order_relaxed)) some_have_none = true;
+  });
+  if (some_have_none) probes_.erase(std::remove_if(probes_.begin(), probes_.end(), has_no_leaf), probes_.end());
   return probes_;
 }
 

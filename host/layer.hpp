@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "host/bulk.hpp"
 #include "host/change_log.hpp"
 #include "host/octree.hpp"
 #include "host/scheduler.hpp"
@@ -81,7 +82,7 @@ class Layer {
   ChangeLog& changes_;
 
   // Kept between calls for its memory only.
-  std::vector<kernels::Probe> probes_;
+  RawVector<kernels::Probe> probes_;
 };
 
 }  // namespace gpblox::host

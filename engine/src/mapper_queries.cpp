@@ -3,6 +3,7 @@
 
 #include "engine/src/mapper_state.hpp"
 #include "engine/src/settings.hpp"
+#include "host/bulk.hpp"
 #include "host/class_posterior.hpp"
 
 namespace gpblox {
@@ -13,14 +14,16 @@ using kernels::Prediction;
 
 namespace {
 
-std::vector<Double3> in_voxels(const Points& points_m, const Config& config) {
+using Positions = host::RawVector<Double3>;
+using Predictions = host::RawVector<Prediction>;
+
+Positions in_voxels(const Points& points_m, const Config& config) {
   const double scale = 1 / config.voxel_size_m;
-  std::vector<Double3> positions;
-  positions.reserve(points_m.size());
-  for (const Eigen::Vector3d& point : points_m) {
-    positions.push_back(Double3{point.x(), point.y(), config.dimensions == 2 ? 0 : point.z()} *
-                        scale);
-  }
+  Positions positions(points_m.size());
+  host::for_each_index(positions.size(), [&](std::size_t i) {
+    const Eigen::Vector3d& point = points_m.begin()[i];
+    positions[i] = Double3{point.x(), point.y(), config.dimensions == 2 ? 0 : point.z()} * scale;
+  });
   return positions;
 }
 
@@ -28,9 +31,9 @@ Moment moment_of(const QueryOptions& options) {
   return options.variance ? Moment::kVariance : Moment::kMean;
 }
 
-std::vector<Prediction> predict(host::Map& map, const std::vector<Double3>& positions,
+Predictions predict(host::Map& map, const Positions& positions,
                                 Moment moment) {
-  std::vector<Prediction> posterior(positions.size());
+  Predictions posterior(positions.size());
   map.geometry().predict(positions, moment, posterior);
   return posterior;
 }
@@ -51,15 +54,14 @@ Occupancy occupancy_at(const host::Map& map, const host::Layer& geometry, Double
 }
 
 std::vector<Answer> answers_at(host::Map& map, const Config& config,
-                               const std::vector<Double3>& positions, const QueryOptions& options) {
-  const std::vector<Prediction> posterior = predict(map, positions, moment_of(options));
+                               const Positions& positions, const QueryOptions& options) {
+  const Predictions posterior = predict(map, positions, moment_of(options));
   const kernels::Calibration calibration = calibration_of(config);
-  std::vector<Answer> answers;
-  answers.reserve(posterior.size());
-  for (const Prediction& one : posterior) {
-    const auto [distance, variance, gradient] = reading_of(one, calibration);
-    answers.push_back({distance, variance, {gradient.x, gradient.y, gradient.z}, NAN, 0});
-  }
+  std::vector<Answer> answers(posterior.size());
+  host::for_each_index(answers.size(), [&](std::size_t i) {
+    const auto [distance, variance, gradient] = reading_of(posterior[i], calibration);
+    answers[i] = {distance, variance, {gradient.x, gradient.y, gradient.z}, NAN, 0};
+  });
   if (!options.label || !map.has_classes()) return answers;
   const host::ClassPosterior classes = host::classify(map, positions, posterior);
   for (std::size_t i = 0; i < answers.size(); ++i) {
@@ -82,16 +84,17 @@ const DistanceField& Mapper::State::field_of(Label label) {
 }
 
 std::vector<Answer> Mapper::query(Points points_m, const QueryOptions& options) const {
-  const auto positions = in_voxels(points_m, config());
-  return state_->run(
-      [&] { return answers_at(state_->map.covering(positions), config(), positions, options); });
+  return state_->run([&] {
+    const Positions positions = in_voxels(points_m, config());
+    return answers_at(state_->map.covering(positions), config(), positions, options);
+  });
 }
 
 void Mapper::query_to_device(Points points_m, DeviceAnswer* answers,
                              const QueryOptions& options) const {
   static_assert(sizeof(DeviceAnswer) == sizeof(kernels::Reading));
-  const auto positions = in_voxels(points_m, config());
   state_->run([&] {
+    const Positions positions = in_voxels(points_m, config());
     if (!state_->on_gpu()) throw InputError("the back end is the CPU; use query() instead");
     if (positions.empty()) return;
     state_->map.covering(positions).geometry().read_on_device(
@@ -101,12 +104,12 @@ void Mapper::query_to_device(Points points_m, DeviceAnswer* answers,
 }
 
 std::vector<std::vector<ClassProbability>> Mapper::class_probabilities(Points points_m) const {
-  const auto positions = in_voxels(points_m, config());
   const host::ClassPosterior classes = state_->run([&] {
+    const Positions positions = in_voxels(points_m, config());
     host::Map& map = state_->map.covering(positions);
     return host::classify(map, positions, predict(map, positions, Moment::kMean));
   });
-  std::vector<std::vector<ClassProbability>> all(positions.size());
+  std::vector<std::vector<ClassProbability>> all(points_m.size());
   for (std::size_t i = 0; i < all.size(); ++i) {
     for (const host::ClassEvidence& one : classes.at(i)) {
       all[i].push_back({one.label, static_cast<float>(one.probability)});
@@ -119,8 +122,8 @@ std::vector<std::vector<ClassProbability>> Mapper::class_probabilities(Points po
 
 std::vector<Answer> Mapper::distance_to_class(Label label, Points points_m) const {
   if (label == 0) throw InputError("class 0 is 'unlabelled'; clearance() measures to any surface");
-  const auto positions = in_voxels(points_m, config());
   return state_->run([&] {
+    const Positions positions = in_voxels(points_m, config());
     const DistanceField& field = state_->field_of(label);
     std::vector<Answer> answers =
         answers_at(state_->map.covering(positions), config(), positions, {});
@@ -138,10 +141,10 @@ std::vector<Answer> Mapper::distance_to_class(Label label, Points points_m) cons
 }
 
 std::vector<Occupancy> Mapper::occupancy(Points points_m) const {
-  const auto positions = in_voxels(points_m, config());
   return state_->run([&] {
+    const Positions positions = in_voxels(points_m, config());
     host::Map& map = state_->map.covering(positions);
-    const std::vector<Prediction> posterior = predict(map, positions, Moment::kMean);
+    const Predictions posterior = predict(map, positions, Moment::kMean);
     std::vector<Occupancy> states(positions.size());
     for (std::size_t i = 0; i < states.size(); ++i)
       states[i] = occupancy_at(map, map.geometry(), positions[i], posterior[i]);
@@ -150,11 +153,11 @@ std::vector<Occupancy> Mapper::occupancy(Points points_m) const {
 }
 
 std::vector<Clearance> Mapper::clearance(Points points_m) const {
-  const auto positions = in_voxels(points_m, config());
   return state_->run([&] {
+    const Positions positions = in_voxels(points_m, config());
     const DistanceField& field = state_->field_of(0);
     host::Map& map = state_->map.covering(positions);
-    std::vector<Prediction> posterior(positions.size());
+    Predictions posterior(positions.size());
     host::Layer& geometry = map.geometry();
     geometry.predict_exactly(positions, posterior);
     std::vector<Clearance> all(positions.size());

@@ -207,38 +207,37 @@ void predict_means(const Kernel kernel, const ProbeGroup group, std::vector<floa
   hand_over<true, false>(kernel, group, count, rests, slopes, vectors);
 }
 
-/// Solves `kRows` more rows of L v = k in place, and adds their squares to `norm`.
-template <int kRows>
-HWY_INLINE void substitute(const float* factor, int first, const Vectors v, V& norm) {
-  V sum[kRows];
+/// Solves `kRows` more rows of L v = k in place, and adds their squares to `norms`. There are
+/// `kCount` vectors of probes, whose k are `stride` apart.
+template <int kRows, int kCount>
+HWY_INLINE void substitute(const float* factor, int first, const Vectors v, std::ptrdiff_t stride,
+                           V (&norms)[kCount]) {
+  V sum[kRows][kCount];
   const float* rows[kRows];
   for (int r = 0; r < kRows; ++r) {
-    sum[r] = v[first + r];
+    for (int i = 0; i < kCount; ++i) sum[r][i] = v[i * stride + first + r];
     rows[r] = factor + triangle(first + r);
   }
-  for (int j = 0; j < first; ++j) {
-    const V solved = v[j];
-    for (int r = 0; r < kRows; ++r) sum[r] = hn::NegMulAdd(every_lane(rows[r][j]), solved, sum[r]);
+  const auto subtract = [&](int r, std::ptrdiff_t column, const V(&solved)[kCount]) HWY_ATTR {
+    const V element = every_lane(rows[r][column]);
+    for (int i = 0; i < kCount; ++i) sum[r][i] = hn::NegMulAdd(element, solved[i], sum[r][i]);
+  };
+  V solved[kCount];
+  for (std::ptrdiff_t j = 0; j < first; ++j) {
+    for (int i = 0; i < kCount; ++i) solved[i] = v[i * stride + j];
+    GPBLOX_UNROLL
+    for (int r = 0; r < kRows; ++r) subtract(r, j, solved);
   }
-#pragma GCC unroll 8
+  GPBLOX_UNROLL
   for (int c = 0; c < kRows; ++c) {
-    const V solved = hn::Mul(sum[c], every_lane(rows[c][first + c]));
-    v.set(first + c, solved);
-    norm = hn::MulAdd(solved, solved, norm);
-    for (int r = c + 1; r < kRows; ++r) {
-      sum[r] = hn::NegMulAdd(every_lane(rows[r][first + c]), solved, sum[r]);
+    for (int i = 0; i < kCount; ++i) {
+      solved[i] = hn::Mul(sum[c][i], every_lane(rows[c][first + c]));
+      v.set(i * stride + first + c, solved[i]);
+      norms[i] = hn::MulAdd(solved[i], solved[i], norms[i]);
     }
+    GPBLOX_UNROLL
+    for (int r = c + 1; r < kRows; ++r) subtract(r, first + c, solved);
   }
-}
-
-/// |L⁻¹k|², which overwrites k.
-V explained(const float* factor, int size, const Vectors k) {
-  constexpr int kRows = 8;  // Independent sums, enough to hide the latency of an FMA.
-  V norm = every_lane(0);
-  int row = 0;
-  for (; row < size % kRows; ++row) substitute<1>(factor, row, k, norm);
-  for (; row < size; row += kRows) substitute<kRows>(factor, row, k, norm);
-  return norm;
 }
 
 using Lanes = std::array<float, kLanes>;
@@ -249,7 +248,8 @@ HWY_INLINE Lanes lanes_of(V v) {
   return lanes;
 }
 
-/// For at most a vector of probes.
+/// Answers all but the variance for at most a vector of probes, and leaves their covariances with
+/// the points in `k`, which has room for twice as many.
 template <class Kernel>
 void predict_lanes(const Kernel kernel, const ProbeGroup& group,
                    Span<const std::uint32_t> indices, const Vectors k) {
@@ -287,7 +287,6 @@ void predict_lanes(const Kernel kernel, const ProbeGroup& group,
     k.set(i, hn::Mul(kernel.value({slopes[i], k[i]}), every_lane(kernel.prior.variance)));
   }
 
-  const Lanes norm = lanes_of(explained(group.leaf->factor.get(), leaf.size(), k));
   const Lanes gap = lanes_of(hn::Sqrt(squared_gap));
   const Lanes mean_scatter = lanes_of(hn::Div(scatter, nearness));
   const Sums<Lanes> all{lanes_of(sums.weight), lanes_of(sums.x), lanes_of(sums.y), lanes_of(sums.z),
@@ -298,9 +297,26 @@ void predict_lanes(const Kernel kernel, const ProbeGroup& group,
     finish<Kernel>(kernel.prior, probe.position,
                    {all.weight[lane], all.x[lane], all.y[lane], all.z[lane], all.rest[lane]}, out);
     out.gap = gap[lane];
-    out.variance = std::max(kernel.prior.variance - norm[lane], 0.0F);
     out.scatter = mean_scatter[lane];
   }
+}
+
+/// Sets k(x, x) − |L⁻¹k|² for at most kCount vectors of probes.
+template <int kCount>
+void set_variances(float prior_variance, const ProbeGroup& group, Span<const std::uint32_t> indices,
+                   const Vectors k) {
+  constexpr int kRows = kCount == 1 ? 8 : 6;  // Enough sums to hide the latency of an FMA.
+  const float* factor = group.leaf->factor.get();
+  const int size = group.leaf->weights.size();
+  V norms[kCount];
+  for (V& norm : norms) norm = every_lane(0);
+  int row = 0;
+  for (; row < size % kRows; ++row) substitute<1>(factor, row, k, size, norms);
+  for (; row < size; row += kRows) substitute<kRows>(factor, row, k, size, norms);
+  for (int i = 0; i < kCount; ++i)
+    k.set(i, hn::Max(hn::Sub(every_lane(prior_variance), norms[i]), every_lane(0)));
+  std::ptrdiff_t lane = 0;
+  for (const std::uint32_t index : indices) group.out[group.probes[index].index].variance = k.at(0, lane++);
 }
 
 template <class Kernel>
@@ -309,13 +325,15 @@ void predict(const Kernel& kernel, const ProbeGroup& group, Moment moment, std::
     predict_means(kernel, group, scratch);
     return;
   }
-  const Vectors memory = Vectors::within(scratch, std::ptrdiff_t{2} * group.leaf->weights.size());
-  const std::size_t count = group.indices.size();
-  for (std::size_t first = 0, end = 0; first < count; first = end) {
-    end = std::min(first + kLanes, count);
-    for (std::size_t i = end; i < std::min(end + kLanes, count); ++i) __builtin_prefetch(&group.probe(i));
-    predict_lanes(kernel, group, group.indices.subspan(first, end - first), memory);
-  }
+  const std::ptrdiff_t size = group.leaf->weights.size();
+  const Vectors k = Vectors::within(scratch, 3 * size);
+  // Two vectors at a time share each load from the factor.
+  for_each_run(group.indices, 2 * kLanes, [&](Span<const std::uint32_t> indices) {
+    for (const std::uint32_t index : indices) __builtin_prefetch(&group.probes[index]);
+    std::ptrdiff_t count = 0;
+    for_each_run(indices, kLanes, [&](auto some) { predict_lanes(kernel, group, some, k + size * count++); });
+    (count == 1 ? set_variances<1> : set_variances<2>)(kernel.prior.variance, group, indices, k);
+  });
 }
 
 }  // namespace

@@ -21,6 +21,7 @@ constexpr Rgb kGrey{200, 200, 200};
 
 /// The mean colour at the eight grid points around a position, by nearness and by evidence.
 Rgb color_at(const host::Store<kernels::ColorSums>& colors, Double3 position) {
+  if (colors.points() == 0) return kGrey;
   const Int3 low = kernels::nearest_point(position - Double3{0.5, 0.5, 0.5});
   Eigen::Vector4d sum = Eigen::Vector4d::Zero();
   kernels::for_each_in_box(low, low + kernels::splat(1), [&](Int3 point) {
@@ -89,7 +90,7 @@ Mesh build_mesh(host::Map& map, const Config& config, const MeshOptions& options
   host::Layer& geometry = map.geometry();
   const bool planar = config.dimensions == 2;
   Surface surface = march_cubes(sample_mean(geometry, chunks, options.subdivisions, planar));
-  std::vector<kernels::Prediction> posterior(surface.vertices.size());
+  host::RawVector<kernels::Prediction> posterior(surface.vertices.size());
   geometry.predict(surface.vertices, kernels::Moment::kVariance, posterior);
   const host::ClassPosterior classes = host::classify(map, surface.vertices, posterior);
 
