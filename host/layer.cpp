@@ -10,6 +10,15 @@ using kernels::Prediction;
 using kernels::Probe;
 using kernels::Span;
 
+namespace {
+
+void clear_unless_covered(Span<Prediction> out, Span<const Probe> probes) {
+  if (probes.size() == out.size()) return;
+  for_each_index(out.size(), [&](std::size_t i) { out[i] = {NAN, NAN, {NAN, NAN, NAN}, HUGE_VALF, NAN}; });
+}
+
+}  // namespace
+
 void Layer::reconsider(kernels::BlockMask cells) {
   for (int octant = 0; octant < 8; ++octant) {
     const Int3 step = kernels::cube_corner(octant);
@@ -40,6 +49,12 @@ void Layer::predict(Span<const Double3> positions, kernels::Moment moment, Span<
   answer(locate(positions), moment, out);
 }
 
+void Layer::predict_once(Span<const Double3> positions, Span<Prediction> out) {
+  const Span<const Probe> probes = locate(positions);
+  clear_unless_covered(out, probes);
+  scheduler_.predict_once(probes, out.data());
+}
+
 void Layer::predict_exactly(Span<const Double3> positions, Span<Prediction> out) {
   const Span<const Probe> probes = locate(positions);
   scheduler_.refactor_for(probes);
@@ -53,9 +68,7 @@ void Layer::predict_exactly(Span<const kernels::Tile> tiles, int subdivisions,
 }
 
 void Layer::answer(Span<const Probe> probes, kernels::Moment moment, Span<Prediction> out) {
-  if (probes.size() < out.size()) {
-    for_each_index(out.size(), [&](std::size_t i) { out[i] = {NAN, NAN, {NAN, NAN, NAN}, HUGE_VALF, NAN}; });
-  }
+  clear_unless_covered(out, probes);
   scheduler_.prepare(probes, moment, [&](Span<const Probe> ready) {
     scheduler_.backend().predict(ready, moment, out.data());
   });

@@ -52,7 +52,10 @@ class Layer {
   void predict(kernels::Span<const kernels::Double3> positions, kernels::Moment moment,
                kernels::Span<kernels::Prediction> out);
 
-  /// The same, left in the back end's device memory.
+  /// The same with variances, for one sweep over many leaves: it keeps no factors.
+  void predict_once(kernels::Span<const kernels::Double3> positions, kernels::Span<kernels::Prediction> out);
+
+  /// predict(), left in the back end's device memory.
   void read_on_device(kernels::Span<const kernels::Double3> positions, kernels::Moment moment,
                       const kernels::Calibration& calibration, kernels::Reading* out);
 

@@ -9,22 +9,32 @@ namespace gpblox::host {
 using kernels::kFreeBlockBits;
 
 void Map::add(const kernels::Statistics& batch) {
-  tbb::parallel_invoke([&] { geometry_.add(batch.geometry); },
+  tbb::parallel_invoke([&] { geometry_.add(batch.geometry); }, [&] { add_classes(batch); },
                        [&] {
                          colors_.add(batch.color);
                          free_space_.add(batch.free_space);
-                         add_classes(batch);
                        });
 }
 
 void Map::add_classes(const kernels::Statistics& batch) {
+  struct Addition {
+    Label label;
+    const kernels::BlockList<kernels::Moments>* list;
+    Layer* layer;
+    std::size_t known_blocks;
+  };
+  std::vector<Addition> additions;
+  additions.reserve(batch.classes.size());
   for (const auto& [label, list] : batch.classes) {
     Layer& layer = classes_.try_emplace(label, class_settings_, free_space_, scheduler_, changes_)
                        .first->second;
-    const auto& blocks = layer.store().blocks();
-    const std::size_t known = blocks.size();
-    layer.add(list);
-    for (std::size_t i = known; i < blocks.size(); ++i) list_class(label, blocks[i].key);
+    additions.push_back({label, &list, &layer, layer.store().blocks().size()});
+  }
+  tbb::parallel_for(std::size_t{0}, additions.size(),
+                    [&](std::size_t i) { additions[i].layer->add(*additions[i].list); });
+  for (const Addition& added : additions) {
+    const auto& blocks = added.layer->store().blocks();
+    for (std::size_t i = added.known_blocks; i < blocks.size(); ++i) list_class(added.label, blocks[i].key);
   }
 }
 

@@ -174,7 +174,8 @@ void Scheduler::solve_weights(Span<const Slot> slots) {
     }
   }
   refactor(to_refactor_, Moment::kMean);
-  in_waves(to_update_, Kind::kPrecision, [&](Span<const Slot> wave) { update(wave); });
+  for (const Span<const Slot> wave : waves_of(to_update_, Kind::kPrecision))
+    with_room(wave, Kind::kPrecision, [&] { update(wave); });
 }
 
 /// A precision is dear to build, so a leaf gets one only when it has lost as much by refactoring.
@@ -194,21 +195,26 @@ bool Scheduler::prefers_incremental(State& state) const {
 void Scheduler::refactor(Span<const Slot> slots, Moment moment) {
   for_each_run(slots, kMaxLeavesPerCall, [&](Span<const Slot> part) {
     gather(part);
-    const double seconds = seconds_of([&] {
-      counts_.retries += static_cast<std::uint64_t>(backend_->solve({jobs_, points_}, moment));
-    });
-    double work = 0;
-    for (const Slot slot : part) {
-      State& state = states_[slot];
-      state.dirty = state.from_precision = false;
-      state.changes = 0;
-      const double size = state.leaf->size;
-      work += CostModel::refactor_work(size);
-      counts_.flops += size * size * size / 3;
-    }
+    int retries = 0;
+    const double seconds = seconds_of([&] { retries = backend_->solve({jobs_, points_}, moment); });
+    const double work = note_refactored(part, retries);
     if (moment == Moment::kMean) costs_.refactor.record(work, seconds);
-    counts_.refactored += part.size();
   });
+}
+
+double Scheduler::note_refactored(Span<const Slot> slots, int retries) {
+  double work = 0;
+  for (const Slot slot : slots) {
+    State& state = states_[slot];
+    state.dirty = state.from_precision = false;
+    state.changes = 0;
+    const double size = state.leaf->size;
+    work += CostModel::refactor_work(size);
+    counts_.flops += size * size * size / 3;
+  }
+  counts_.refactored += slots.size();
+  counts_.retries += static_cast<std::uint64_t>(retries);
+  return work;
 }
 
 void Scheduler::update(Span<const Slot> slots) {
@@ -259,23 +265,22 @@ void Scheduler::prepare_factors(Span<const Probe> probes, const Answerer& answer
   std::vector<Slot> slots = slots_of(probes);
   // Factors in the cache go first, before new ones push them out.
   std::partition(slots.begin(), slots.end(), [&](Slot slot) { return states_[slot].has_factor; });
-  std::vector<Probe> some;
-  in_waves(slots, Kind::kFactor, [&](Span<const Slot> wave) {
-    to_refactor_.clear();
-    std::copy_if(wave.begin(), wave.end(), std::back_inserter(to_refactor_),
-                 [&](Slot slot) { return !std::exchange(states_[slot].has_factor, true); });
-    refactor(to_refactor_, Moment::kVariance);
-    if (wave.size() == slots.size()) {
-      answer(probes);
-      return;
-    }
-    some.clear();
-    some.reserve(probes.size());
-    for (const Slot slot : wave) is_marked_[slot] = 1;
-    std::copy_if(probes.begin(), probes.end(), std::back_inserter(some),
-                 [&](const Probe& probe) { return is_marked_[probe.slot] != 0; });
-    for (const Slot slot : wave) is_marked_[slot] = 0;
-    answer(some);
+  in_waves(slots, probes, [&](Span<const Slot> wave, Span<const Probe> some) {
+    with_room(wave, Kind::kFactor, [&] {
+      to_refactor_.clear();
+      std::copy_if(wave.begin(), wave.end(), std::back_inserter(to_refactor_),
+                   [&](Slot slot) { return !std::exchange(states_[slot].has_factor, true); });
+      refactor(to_refactor_, Moment::kVariance);
+      answer(some);
+    });
+  });
+}
+
+void Scheduler::predict_once(Span<const Probe> probes, kernels::Prediction* out) {
+  in_waves(slots_of(probes), probes, [&](Span<const Slot> wave, Span<const Probe> some) {
+    for (const Slot slot : wave) drop(slot, Kind::kFactor);
+    gather(wave);
+    note_refactored(wave, backend_->solve_and_predict({jobs_, points_}, some, out));
   });
 }
 
@@ -292,19 +297,40 @@ std::vector<Slot> Scheduler::slots_of(Span<const Item> items) {
   return slots;
 }
 
-template <class Work>
-void Scheduler::in_waves(Span<const Slot> slots, Kind kind, Work work) {
-  const auto evict = [&](const MatrixCache::Entry& entry) { release(entry.slot, entry.kind); };
+std::vector<Span<const Slot>> Scheduler::waves_of(Span<const Slot> slots, Kind kind) const {
+  std::vector<Span<const Slot>> waves;
   for (std::size_t first = 0, end = 0; first < slots.size(); first = end) {
-    for (std::size_t total = 0; end < slots.size(); ++end) {
-      const std::size_t bytes = matrix_bytes(kind, states_[slots[end]].leaf->size);
-      total += bytes;
+    for (std::size_t total = 0; end < std::min(slots.size(), first + kMaxLeavesPerCall); ++end) {
+      total += matrix_bytes(kind, states_[slots[end]].leaf->size);
       if (total > cache_.budget() && end > first) break;
-      cache_.use({slots[end], kind, bytes});
     }
-    cache_.trim(end - first, evict);
-    work(slots.subspan(first, end - first));
+    waves.push_back(slots.subspan(first, end - first));
   }
+  return waves;
+}
+
+template <class Work>
+void Scheduler::in_waves(Span<const Slot> slots, Span<const Probe> probes, Work work) {
+  const std::vector<Span<const Slot>> waves = waves_of(slots, Kind::kFactor);
+  if (waves.size() == 1) {
+    work(slots, probes);
+    return;
+  }
+  std::vector<std::uint32_t> wave_of(states_.size());
+  for (std::uint32_t i = 0; i < waves.size(); ++i) {
+    for (const Slot slot : waves[i]) wave_of[slot] = i;
+  }
+  std::vector<std::vector<Probe>> dealt(waves.size());
+  for (const Probe& probe : probes) dealt[wave_of[probe.slot]].push_back(probe);
+  for (std::size_t i = 0; i < waves.size(); ++i) work(waves[i], dealt[i]);
+}
+
+template <class Work>
+void Scheduler::with_room(Span<const Slot> wave, Kind kind, Work work) {
+  const auto evict = [&](const MatrixCache::Entry& entry) { release(entry.slot, entry.kind); };
+  for (const Slot slot : wave) cache_.use({slot, kind, matrix_bytes(kind, states_[slot].leaf->size)});
+  cache_.trim(wave.size(), evict);
+  work();
   cache_.trim(0, evict);
 }
 

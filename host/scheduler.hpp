@@ -52,6 +52,10 @@ class Scheduler {
   void prepare(kernels::Span<const kernels::Probe> probes, kernels::Moment moment,
                const Answerer& answer);
 
+  /// Predicts with variances, from new factors that are not kept: for leaves that will have changed
+  /// before they are asked again, or are too many to cache.
+  void predict_once(kernels::Span<const kernels::Probe> probes, kernels::Prediction* out);
+
   /// Moves to a back end that holds nothing yet. The old one is not called again.
   void rebind(kernels::Backend& backend);
 
@@ -78,6 +82,8 @@ class Scheduler {
   void solve_weights(kernels::Span<const kernels::Slot> slots);
   bool prefers_incremental(State& state) const;
   void refactor(kernels::Span<const kernels::Slot> slots, kernels::Moment moment);
+  /// Returns their work, as the cost model counts it.
+  double note_refactored(kernels::Span<const kernels::Slot> slots, int retries);
   void update(kernels::Span<const kernels::Slot> slots);
   void gather(kernels::Span<const kernels::Slot> slots);
   void prepare_factors(kernels::Span<const kernels::Probe> probes, const Answerer& answer);
@@ -86,9 +92,16 @@ class Scheduler {
   template <class Item>
   std::vector<kernels::Slot> slots_of(kernels::Span<const Item> items);
 
-  /// Calls `work` on runs of `slots` whose matrices fit the cache together, or on single slots.
+  /// Cuts `slots` into runs whose matrices fit the cache together, or single slots.
+  std::vector<kernels::Span<const kernels::Slot>> waves_of(kernels::Span<const kernels::Slot> slots,
+                                                           MatrixCache::Kind kind) const;
+  /// Calls `work` on each wave of `slots`, with the probes of its leaves.
   template <class Work>
-  void in_waves(kernels::Span<const kernels::Slot> slots, MatrixCache::Kind kind, Work work);
+  void in_waves(kernels::Span<const kernels::Slot> slots, kernels::Span<const kernels::Probe> probes,
+                Work work);
+  /// Calls `work` once the cache has room for the wave's matrices.
+  template <class Work>
+  void with_room(kernels::Span<const kernels::Slot> wave, MatrixCache::Kind kind, Work work);
   void drop(kernels::Slot slot, MatrixCache::Kind kind);
   void release(kernels::Slot slot, MatrixCache::Kind kind);
 

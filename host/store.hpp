@@ -1,10 +1,14 @@
 #pragma once
 
+#include <tbb/parallel_for.h>
+
 #include <algorithm>
+#include <atomic>
 #include <utility>
 #include <vector>
 
 #include "kernels/grid_index.hpp"
+#include "kernels/span.hpp"
 #include "kernels/statistics.hpp"
 
 namespace gpblox::host {
@@ -79,28 +83,31 @@ class Store {
     }
   };
 
+  /// No block may be listed twice. A large map's blocks are rarely in the cache, so it finds them
+  /// all first, and then asks for each one's cells ahead of their turn.
   void add(const kernels::BlockList<Cell>& list) {
+    additions_.clear();
     const Cell* next = list.cells.data();
     for (const auto& [key, mask] : list.blocks) {
       const std::uint32_t number = index_.insert(key);
       if (number == blocks_.size()) blocks_.push_back({key, 0, 0, {}});
-      Block& block = blocks_[number];
-      set_present(block, mask | block.present);
       touch(number, mask);
-      bool emptied = false;
-      const auto add_next = [&](Cell& cell) {
-        accumulate(cell, *next++);
-        emptied |= cell.weight == 0;
-      };
-      if (mask == block.present) {
-        for (Cell& cell : block.cells) add_next(cell);
-      } else {
-        kernels::for_each_bit(mask, [&](int bit) {
-          add_next(block.cells[static_cast<std::size_t>(kernels::rank(block.present, bit))]);
-        });
-      }
-      if (emptied) drop_zeros(block);
+      additions_.push_back({number, mask, next});
+      next += kernels::count_bits(mask);
     }
+    std::atomic<std::size_t> points{points_};
+    tbb::parallel_for(tbb::blocked_range<std::size_t>(0, additions_.size(), 512), [&](auto range) {
+      std::size_t gained = 0;  // It wraps around for a loss.
+      for (std::size_t i = range.begin(); i < range.end(); ++i) {
+        if (i + 4 < range.end()) prefetch(additions_[i + 4]);
+        Block& block = blocks_[additions_[i].number];
+        gained -= block.cells.size();
+        add_to(block, additions_[i].mask, additions_[i].cells);
+        gained += block.cells.size();
+      }
+      points += gained;
+    });
+    points_ = points;
   }
 
   /// Null if nothing in the block was ever observed.
@@ -150,29 +157,54 @@ class Store {
   }
 
  private:
+  struct Addition {
+    std::uint32_t number;
+    Mask mask;
+    const Cell* cells;
+  };
+
   void touch(std::uint32_t number, Mask mask) {
     if (blocks_[number].touched == 0 && mask != 0) touched_.push_back(number);
     blocks_[number].touched |= mask;
   }
 
-  void set_present(Block& block, Mask present) {
-    points_ -= block.cells.size();
-    repack(block.cells, block.present, present);
-    points_ += block.cells.size();
+  void prefetch(const Addition& addition) const {
+    const Block& block = blocks_[addition.number];
+    const int first = kernels::rank(block.present, kernels::lowest_bit(addition.mask | kernels::only(63)));
+    kernels::prefetch(block.cells.data() + first,
+                      static_cast<std::size_t>(kernels::count_bits(addition.mask & block.present)));
   }
 
-  void drop_zeros(Block& block) {
+  static void add_to(Block& block, Mask mask, const Cell* next) {
+    repack(block.cells, block.present, mask | block.present);
+    bool emptied = false;
+    const auto add_next = [&](Cell& cell) {
+      accumulate(cell, *next++);
+      emptied |= cell.weight == 0;
+    };
+    if (mask == block.present) {
+      for (Cell& cell : block.cells) add_next(cell);
+    } else {
+      kernels::for_each_bit(mask, [&](int bit) {
+        add_next(block.cells[static_cast<std::size_t>(kernels::rank(block.present, bit))]);
+      });
+    }
+    if (emptied) drop_zeros(block);
+  }
+
+  static void drop_zeros(Block& block) {
     Mask kept = 0;
     kernels::for_each_bit(block.present, [&](int bit) {
       for (const auto sum : Cell::sums()) kept |= static_cast<Mask>(block.at(bit).*sum != 0) << bit;
     });
-    set_present(block, kept);
+    repack(block.cells, block.present, kept);
   }
 
   kernels::GridIndex index_;
   std::vector<Block> blocks_;
   std::vector<std::uint32_t> touched_;
   std::size_t points_ = 0;
+  std::vector<Addition> additions_;  ///< Kept between calls for its memory only.
 };
 
 }  // namespace gpblox::host

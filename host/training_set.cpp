@@ -32,6 +32,11 @@ const std::vector<const TrainingBlock*>& TrainingSet::refresh(Store<kernels::Mom
   });
   tbb::parallel_for(tbb::blocked_range<std::size_t>(0, numbers_.size(), 64), [&](auto range) {
     for (std::size_t i = range.begin(); i < range.end(); ++i) {
+      if (i + 2 < range.end()) {
+        const auto& cells = store.blocks()[numbers_[i + 2]].cells;
+        kernels::prefetch(cells.data(), cells.size());
+        kernels::prefetch(&blocks_[numbers_[i + 2]], 1);
+      }
       convert(store.blocks()[numbers_[i]], blocks_[numbers_[i]]);
     }
   });

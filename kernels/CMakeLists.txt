@@ -9,7 +9,8 @@ add_library(gpblox_kernels OBJECT
   cpu/predict.cpp
   cpu/solve.cpp
   reference/gp.cpp
-  reference/parity.cpp)
+  reference/parity.cpp
+  sampling/batch_builder.cpp)
 gpblox_target(gpblox_kernels)
 target_link_libraries(gpblox_kernels PRIVATE gpblox_internals)
 # Highway compiles a file once per target by including it again.

@@ -52,6 +52,14 @@ class Backend {
   /// Answers probes given in any order. Their slots are solved, with a factor for kVariance.
   virtual void predict(Span<const Probe> probes, Moment moment, Prediction* out) = 0;
 
+  /// solve() and predict() with kVariance, for probes in these leaves, keeping no factor.
+  virtual int solve_and_predict(const LeafJobs& jobs, Span<const Probe> probes, Prediction* out) {
+    const int retries = solve(jobs, Moment::kVariance);
+    predict(probes, Moment::kVariance, out);
+    for (const LeafJob& job : jobs.leaves) drop_factor(job.slot);
+    return retries;
+  }
+
   /// The mean on a lattice with `subdivisions` points to a voxel's edge. The slots are solved.
   virtual void predict_tiles(Span<const Tile> tiles, int subdivisions, TileMeans* out) = 0;
 

@@ -30,6 +30,14 @@ class Span {
   std::size_t size_ = 0;
 };
 
+/// Starts to bring an array into the cache.
+template <class T>
+void prefetch(const T* first, std::size_t count) {
+  constexpr std::size_t kLine = 64;
+  for (std::size_t offset = 0; offset < count * sizeof(T); offset += kLine)
+    __builtin_prefetch(reinterpret_cast<const char*>(first) + offset);
+}
+
 /// Calls `visit` on consecutive parts of at most `most` elements.
 template <class T, class Visit>
 void for_each_run(Span<T> all, std::size_t most, Visit visit) {

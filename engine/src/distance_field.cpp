@@ -67,7 +67,7 @@ void DistanceField::rebuild(host::Map& map, kernels::Span<const Int3> chunks) {
     }
   }
   std::vector<kernels::Prediction> posterior(points.size());
-  map.geometry().predict(points, kernels::Moment::kVariance, posterior);
+  map.geometry().predict_once(points, posterior);
   const host::ClassPosterior classes =
       label_ == 0 ? host::ClassPosterior() : host::classify(map, points, posterior);
 

@@ -52,16 +52,20 @@ class CpuBackend final : public Backend {
 
   int solve(const LeafJobs& jobs, Moment moment) override {
     make_tasks(jobs);
-    form_groups();
-    std::atomic<int> retries{0};
-    for_each_in_order(groups_.size(), [&](std::size_t index) {
-      const Span<const LeafTask> group = groups_[index];
-      const std::uint32_t failed = solve_group(group, 0, moment, scratch_.local());
-      for_each_bit(failed, [&](int lane) {
-        retries += solve_with_jitter(group[static_cast<std::size_t>(lane)], moment);
-      });
+    return solve_tasks(moment, [](const LeafTask& /*task*/) {});
+  }
+
+  /// A factor is used while it is in the cache, and the next takes its memory.
+  int solve_and_predict(const LeafJobs& jobs, Span<const Probe> probes, Prediction* out) override {
+    make_tasks(jobs);
+    ProbeSorter& sorter = sorters_.local();
+    sorter.sort(probes, slots_.size());
+    return solve_tasks(Moment::kVariance, [&](const LeafTask& task) {
+      const auto indices = sorter.indices_of(static_cast<Slot>(task.state - slots_.data()));
+      predict_group(model_.prior, {task.state, indices, probes.data(), out}, Moment::kVariance,
+                    scratch_.local());
+      task.state->factor.reset();
     });
-    return retries;
   }
 
   void update(const LeafJobs& jobs) override {
@@ -83,7 +87,7 @@ class CpuBackend final : public Backend {
     if (moment == Moment::kVariance) {
       ProbeSorter& sorter = sorters_.local();
       sorter.sort(probes, slots_.size());
-      tbb::parallel_for(tbb::blocked_range<std::size_t>(0, sorter.groups(), 2),
+      tbb::parallel_for(tbb::blocked_range<std::size_t>(0, sorter.slots().size(), 2),
                         [&](auto range) { answer(sorter, range, moment, out); });
       return;
     }
@@ -95,7 +99,7 @@ class CpuBackend final : public Backend {
       const std::size_t first = probes.size() * run / runs;
       ProbeSorter& sorter = sorters_.local();
       sorter.sort(probes.subspan(first, probes.size() * (run + 1) / runs - first), slots_.size());
-      answer(sorter, {0, sorter.groups()}, moment, out);
+      answer(sorter, {0, sorter.slots().size()}, moment, out);
     });
   }
 
@@ -142,12 +146,27 @@ class CpuBackend final : public Backend {
     }
   }
 
+  template <class Then>
+  int solve_tasks(Moment moment, Then then) {
+    form_groups();
+    std::atomic<int> retries{0};
+    for_each_in_order(groups_.size(), [&](std::size_t index) {
+      const Span<const LeafTask> group = groups_[index];
+      const std::uint32_t failed = solve_group(group, 0, moment, scratch_.local());
+      for_each_bit(failed, [&](int lane) {
+        retries += solve_with_jitter(group[static_cast<std::size_t>(lane)], moment);
+      });
+      for (const LeafTask& task : group) then(task);
+    });
+    return retries;
+  }
+
   void answer(const ProbeSorter& sorter, tbb::blocked_range<std::size_t> groups, Moment moment,
               Prediction* out) {
     std::vector<float>& scratch = scratch_.local();
     for (std::size_t i = groups.begin(); i < groups.end(); ++i) {
-      const auto [slot, indices] = sorter.group(i);
-      predict_group(model_.prior, {&slots_[slot], indices, sorter.probes(), out}, moment, scratch);
+      const Slot slot = sorter.slots()[i];
+      predict_group(model_.prior, {&slots_[slot], sorter.indices_of(slot), sorter.probes(), out}, moment, scratch);
     }
   }
 

@@ -27,21 +27,28 @@ void run_cloud_step(const CloudStamps& work, int step, int first, int end) {
   kSteps[static_cast<std::size_t>(step - 1)](work, first, end);
 }
 
-/// All 64 points of a block at once, a sheet of 16 at a time.
-void sum_stamps(const CloudStamps& work, int place, ObservedBlock& out) {
+/// All 64 points of a block at once, two rows of a sheet at a time.
+Mask sum_stamps(const CloudStamps& work, int place, Sample* out) {
   const CloudJob job = work.cloud.job;
-  constexpr int kSheet = kBlockSide * kBlockSide;
+  constexpr int kRun = 2 * kBlockSide;
   int weight[kBlockPoints] = {};
   int distance[kBlockPoints] = {};
   int nearest_label[kBlockPoints] = {};
   int nearest_distance[kBlockPoints] = {};
-  for (int next = work.first_stamp(place); next >= 0; next = work.stamps[next].next) {
+  for (int next = work.first_stamp(place); next >= 0;) {
     const Stamp stamp = work.stamps[next];
-    for (int z = max<int>(stamp.low_z, 0); z < min(stamp.low_z + stamp_height(job), kBlockSide);
-         ++z) {
-      for (int bit = z * kSheet; bit < (z + 1) * kSheet; ++bit) {
+    next = stamp.next;
+    __builtin_prefetch(&work.stamps[max(next, 0)].centre);
+    __builtin_prefetch(&work.stamps[max(next, 0)].next);
+    const Mask rows = slab(1, stamp.low_y, stamp.low_y + 2 * job.reach + 1) &
+                      slab(2, stamp.low_z, stamp.low_z + stamp_height(job));
+    for (Mask runs = (rows | rows >> kBlockSide) & 0x0101010101010101U; runs != 0; runs &= runs - 1) {
+      const int first = lowest_bit(runs);
+#pragma GCC unroll 1  // Or it is unrolled instead of vectorised.
+      for (int i = 0; i < kRun; ++i) {
+        const int bit = first + i;
         StampSums sums{weight[bit], distance[bit], nearest_label[bit], nearest_distance[bit]};
-        sums.add(job, stamp, offset_of(bit));
+        sums.add(job, stamp, offset_of(first) + offset_of(i));
         weight[bit] = sums.weight;
         distance[bit] = sums.distance;
         nearest_label[bit] = sums.nearest_label;
@@ -52,13 +59,10 @@ void sum_stamps(const CloudStamps& work, int place, ObservedBlock& out) {
   Mask mask = 0;
   for (int bit = 0; bit < kBlockPoints; ++bit)
     mask |= static_cast<Mask>(StampSums{weight[bit]}.is_observed(job)) << bit;
-  Sample* sample = out.samples.data();
   for_each_bit(mask, [&](int bit) {
-    *sample++ =
-        StampSums{weight[bit], distance[bit], nearest_label[bit], nearest_distance[bit]}.sample(
-            job);
+    *out++ = StampSums{weight[bit], distance[bit], nearest_label[bit], nearest_distance[bit]}.sample(job);
   });
-  out.mask = mask;
+  return mask;
 }
 
 }  // namespace gpblox::kernels::cpu::HWY_NAMESPACE
@@ -96,14 +100,15 @@ ReturnTally CloudSampler::sample(const CloudJob& job, Statistics& out) {
 
 void CloudSampler::collect(const CloudStamps& work, Statistics& out) {
   const auto count = static_cast<std::size_t>(work.blocks.size());
-  if (observed_.size() < count) observed_.resize(count + count / 4);
+  observed_.reset(count);
   const auto surface = [&] {
     tbb::parallel_for(std::size_t{0}, count, [&](std::size_t i) {
       const int place = work.blocks.place_of(static_cast<int>(i));
-      observed_[i].key = work.blocks.block(place).key;
-      HWY_DYNAMIC_DISPATCH(sum_stamps)(work, place, observed_[i]);
+      observed_.set(i, work.blocks.block(place).key, [&](Sample* samples) {
+        return HWY_DYNAMIC_DISPATCH(sum_stamps)(work, place, samples);
+      });
     });
-    build_batch({observed_.data(), count}, contents_of(work.cloud.job), out);
+    build_batch(observed_.all(), contents_of(work.cloud.job), out);
   };
   const auto free_space = [&] {
     for (int number = 0; number < work.free_cells.size(); ++number) {

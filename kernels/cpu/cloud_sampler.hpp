@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "kernels/cpu/observed_block.hpp"
+#include "kernels/cpu/observed_blocks.hpp"
 #include "kernels/sampling/cloud_plan.hpp"
 
 namespace gpblox::kernels::cpu {
@@ -19,7 +19,7 @@ class CloudSampler {
   CloudPlan plan_;
   std::unique_ptr<std::uint64_t[]> memory_;
   std::size_t words_ = 0;
-  std::vector<ObservedBlock> observed_;
+  ObservedBlocks observed_;
 };
 
 }  // namespace gpblox::kernels::cpu

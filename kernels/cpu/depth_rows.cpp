@@ -135,8 +135,7 @@ void fit_planes(const DepthJob& job, int row, Tiles& tiles, std::vector<BlockMas
   }
 }
 
-void observe_block(const DepthJob& shared_job, const Tiles& tiles, BlockMask block,
-                   ObservedBlock& out) {
+Mask observe_block(const DepthJob& shared_job, const Tiles& tiles, BlockMask block, Sample* out) {
   const DepthJob job = shared_job;  // A copy cannot alias the arrays.
   const float noise = tiles.noise;
   int bits[kBlockPoints] = {};
@@ -174,6 +173,11 @@ void observe_block(const DepthJob& shared_job, const Tiles& tiles, BlockMask blo
     dx[i] = tiles.dx[at];
     dy[i] = tiles.dy[at];
   }
+  // Unlike the depth, these images have not been read yet.
+  for (int i = 0; job.labels.data != nullptr && i < count; ++i)
+    __builtin_prefetch(beside<Label, 1>(job, job.labels, column[i], row[i]));
+  for (int i = 0; job.color.data != nullptr && i < count; ++i)
+    __builtin_prefetch(beside<std::uint8_t, 3>(job, job.color, column[i], row[i]));
   Observation seen[kBlockPoints];
   if (job.rule == TrainingRule::kPaper) {
     for (int i = 0; i < padded; ++i) {
@@ -189,14 +193,12 @@ void observe_block(const DepthJob& shared_job, const Tiles& tiles, BlockMask blo
   }
 
   Mask mask = 0;
-  std::size_t kept = 0;
   for (int i = 0; i < count; ++i) {
-    out.samples[kept] = sample_of(job, column[i], row[i], seen[i]);
-    kept += static_cast<std::size_t>(seen[i].weight > 0);
+    write_sample(job, column[i], row[i], seen[i], *out);
+    out += static_cast<int>(seen[i].weight > 0);
     mask |= static_cast<Mask>(seen[i].weight > 0) << bits[i];
   }
-  out.key = block.key;
-  out.mask = mask;
+  return mask;
 }
 
 void build_extremes(const DepthJob& job, const Tiles& tiles, bool largest, float* table) {
@@ -257,8 +259,8 @@ void fit_planes(const DepthJob& job, int row, Tiles& tiles, std::vector<BlockMas
   HWY_DYNAMIC_DISPATCH(fit_planes)(job, row, tiles, hits);
 }
 
-void observe_block(const DepthJob& job, const Tiles& tiles, BlockMask block, ObservedBlock& out) {
-  HWY_DYNAMIC_DISPATCH(observe_block)(job, tiles, block, out);
+Mask observe_block(const DepthJob& job, const Tiles& tiles, BlockMask block, Sample* out) {
+  return HWY_DYNAMIC_DISPATCH(observe_block)(job, tiles, block, out);
 }
 
 void build_extremes(const DepthJob& job, const Tiles& tiles, bool largest, float* table) {

@@ -5,7 +5,7 @@
 #include <array>
 #include <vector>
 
-#include "kernels/cpu/observed_block.hpp"
+#include "kernels/cpu/observed_blocks.hpp"
 #include "kernels/sampling/free_space.hpp"
 
 namespace gpblox::kernels::cpu {
@@ -28,7 +28,7 @@ ReturnTally average_tiles(const DepthJob& job, int row, Tiles& tiles);
 /// Fills a row of planes, and appends the grid points that they hit.
 void fit_planes(const DepthJob& job, int row, Tiles& tiles, std::vector<BlockMask>& hits);
 
-void observe_block(const DepthJob& job, const Tiles& tiles, BlockMask block, ObservedBlock& out);
+Mask observe_block(const DepthJob& job, const Tiles& tiles, BlockMask block, Sample* out);
 
 /// Fills all levels of an ExtremeTable from the tile means.
 void build_extremes(const DepthJob& job, const Tiles& tiles, bool largest, float* table);

@@ -84,14 +84,14 @@ void DepthSampler::sample_surface(const DepthJob& job, Statistics& out) {
   for (int step = 0; step < job.reach; ++step) near_hits_.dilate();
 
   const std::vector<BlockMask>& blocks = near_hits_.blocks();
-  if (observed_.size() < blocks.size()) observed_.resize(blocks.size());
+  observed_.reset(blocks.size());
   tbb::parallel_for(tbb::blocked_range<std::size_t>(0, blocks.size(), 16), [&](auto range) {
     for (std::size_t i = range.begin(); i < range.end(); ++i) {
-      observe_block(job, tiles_, blocks[i], observed_[i]);
+      observed_.set(i, blocks[i].key, [&](Sample* samples) { return observe_block(job, tiles_, blocks[i], samples); });
     }
   });
 
-  build_batch({observed_.data(), blocks.size()}, contents_of(job), out);
+  build_batch(observed_.all(), contents_of(job), out);
 }
 
 void DepthSampler::sample_free_space(const DepthJob& job, BlockList<Crossings>& out) {

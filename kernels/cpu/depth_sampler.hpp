@@ -20,7 +20,7 @@ class DepthSampler {
   Tiles tiles_;
   std::vector<std::vector<BlockMask>> hits_;
   PointSet near_hits_;
-  std::vector<ObservedBlock> observed_;
+  ObservedBlocks observed_;
   std::vector<float> extremes_;
   std::vector<std::vector<BlockMask>> clear_;
 };

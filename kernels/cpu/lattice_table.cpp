@@ -30,18 +30,27 @@ LatticeTable::LatticeTable(const Model& model, int subdivisions)
 TileMeans LatticeTable::means(const LeafWeights& leaf, Int3 low) const {
   using Sheet = Eigen::Array<float, kTileSide, kTileSide>;
   using Row = Eigen::Array<float, kTileSide, 1>;
-  const std::ptrdiff_t width = 2 * reach_ + 1;
+  struct Offsets {
+    int of_row, in_row;
+  };
+  const int width = 2 * reach_ + 1;
+  thread_local std::vector<Offsets> offsets;
+  offsets.resize(static_cast<std::size_t>(leaf.size()));
+  for (std::size_t i = 0; i < offsets.size(); ++i) {
+    const Int3 to = low - Float3{leaf.x()[i], leaf.y()[i], leaf.z()[i]}.cast<int>() * subdivisions_;
+    offsets[i] = {(to.z + reach_) * width + to.y + reach_, to.x};
+  }
   TileMeans means;
   for (std::ptrdiff_t z = 0; z < kTileSide; ++z) {
-    const int* starts = row_starts_.data() + (low.z + z + reach_) * width + low.y + reach_;
-    const float* rows = rows_.data() + low.x;
     Sheet sum = Sheet::Zero();
     Sheet largest = Sheet::Zero();
-    for (int i = 0; i < leaf.size(); ++i) {
-      const Int3 point = Float3{leaf.x()[i], leaf.y()[i], leaf.z()[i]}.cast<int>() * subdivisions_;
+    const float* alpha = leaf.alpha();
+    for (const auto [of_row, in_row] : offsets) {
+      const int* starts = row_starts_.data() + z * width + of_row;
+      const float weight = *alpha++;
       for (int y = 0; y < kTileSide; ++y) {
-        const Row k = Row::Map(rows - point.x + starts[y - point.y - point.z * width]);
-        sum.col(y) += leaf.alpha()[i] * k;
+        const Row k = Row::Map(rows_.data() + in_row + starts[y]);
+        sum.col(y) += weight * k;
         largest.col(y) = largest.col(y).max(k);
       }
     }

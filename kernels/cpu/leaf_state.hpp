@@ -40,6 +40,8 @@ class LeafWeights {
     }
   }
 
+  void prefetch() const { kernels::prefetch(data_, 5 * stride_); }
+
   int size() const { return size_; }
   const float* x() const { return data_; }
   const float* y() const { return data_ + stride_; }

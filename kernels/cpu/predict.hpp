@@ -7,7 +7,7 @@
 
 namespace gpblox::kernels::cpu {
 
-/// Probes that share a leaf: probes[i] for each i in `indices`, which is not empty.
+/// Probes that share a leaf: probes[i] for each i in `indices`. Means need at least one.
 struct ProbeGroup {
   const LeafState* leaf;
   Span<const std::uint32_t> indices;

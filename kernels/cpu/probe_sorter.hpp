@@ -11,38 +11,37 @@ namespace gpblox::kernels::cpu {
 /// probes cost little in a large map.
 class ProbeSorter {
  public:
-  struct Group {
-    Slot slot;
-    Span<const std::uint32_t> indices;  ///< Into the probes.
-  };
-
-  void sort(Span<const Probe> probes, std::size_t slots) {
-    probes_ = probes.data();
-    ends_.resize(slots);
+  void sort(Span<const Probe> probes, std::size_t slot_count) {
+    for (const Slot slot : slots_) ranges_[slot] = {};
+    slots_.clear();
+    slots_.reserve(std::min(probes.size(), slot_count));
+    ranges_.resize(slot_count);
     order_.resize(probes.size());
-    groups_.clear();
-    groups_.reserve(std::min(probes.size(), slots));
+    probes_ = probes.data();
     for (const Probe& probe : probes) {
-      if (ends_[probe.slot]++ == 0) groups_.push_back({probe.slot, {}});
+      if (ranges_[probe.slot].end++ == 0) slots_.push_back(probe.slot);
     }
     std::uint32_t first = 0;
-    for (Group& group : groups_) {
-      group.indices = {&order_[first], ends_[group.slot]};
-      first += std::exchange(ends_[group.slot], first);
-    }
-    for (std::uint32_t i = 0; i < probes.size(); ++i) order_[ends_[probes[i].slot]++] = i;
-    for (const Group& group : groups_) ends_[group.slot] = 0;
+    for (const Slot slot : slots_) first += std::exchange(ranges_[slot], {first, first}).end;
+    for (std::uint32_t i = 0; i < probes.size(); ++i) order_[ranges_[probes[i].slot].end++] = i;
   }
 
   const Probe* probes() const { return probes_; }
-  std::size_t groups() const { return groups_.size(); }
-  Group group(std::size_t index) const { return groups_[index]; }
+  /// Those that have probes.
+  const std::vector<Slot>& slots() const { return slots_; }
+  Span<const std::uint32_t> indices_of(Slot slot) const {
+    return {order_.data() + ranges_[slot].first, ranges_[slot].end - ranges_[slot].first};
+  }
 
  private:
+  struct Range {
+    std::uint32_t first, end;
+  };
+
   const Probe* probes_ = nullptr;
-  std::vector<std::uint32_t> ends_;  ///< Per slot; all zero between calls.
+  std::vector<Slot> slots_;
+  std::vector<Range> ranges_;  ///< Per slot, in `order_`.
   std::vector<std::uint32_t> order_;
-  std::vector<Group> groups_;
 };
 
 }  // namespace gpblox::kernels::cpu

@@ -21,7 +21,7 @@ constexpr float kPaddingNoise = 1e18F;
 class System {
  public:
   System(int points, std::vector<float>& scratch)
-      : rows_(points + 1), base_(Vectors::within(scratch, kFields * rows_ + triangle(rows_))) {}
+      : rows_(points + 1), base_(Vectors::within(scratch, kFields * rows_ + round_up(triangle(rows_), 4))) {}
 
   int rows() const { return rows_; }
   Vectors x() const { return field(0); }
@@ -153,19 +153,26 @@ bool store_weights(const System system, std::ptrdiff_t lane, const LeafTask& tas
   return std::isfinite(alpha[0]);
 }
 
-/// All lanes take their share of a run of vectors while it is in the first-level cache.
+/// Copies each lane's factor out, four elements at a time, through a buffer in the first-level cache.
 void store_factors(const System system, Span<const LeafTask> group) {
-  constexpr int kRun = 256;
+  constexpr std::ptrdiff_t kRun = 64;
+  const auto floats = [](int size) { return std::ptrdiff_t{round_up(triangle(size), 4)}; };
   for (const LeafTask& task : group)
-    task.state->factor.reset(new float[static_cast<std::size_t>(triangle(task.state->weights.size()))]);
+    task.state->factor.reset(new float[static_cast<std::size_t>(floats(task.state->weights.size()))]);
   const Vectors matrix = system.matrix().row(0);
-  for (int first = 0; first < triangle(system.rows()); first += kRun) {
-    std::ptrdiff_t lane = 0;
+  const std::ptrdiff_t total = floats(system.rows() - 1);
+  HWY_ALIGN float quads[kRun * kLanes];
+  for (std::ptrdiff_t first = 0; first < total; first += kRun) {
+    for (std::ptrdiff_t i = first; i < std::min(first + kRun, total); i += 4) {
+      hn::StoreInterleaved4(matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3], kD,
+                            quads + (i - first) * kLanes);
+    }
+    const float* lane = quads;
     for (const LeafTask& task : group) {
-      float* HWY_RESTRICT out = task.state->factor.get();
-      const int end = std::min(first + kRun, triangle(task.state->weights.size()));
-      for (int i = first; i < end; ++i) out[i] = matrix.at(i, lane);
-      ++lane;
+      float* out = task.state->factor.get();
+      const std::ptrdiff_t count = std::min(kRun, floats(task.state->weights.size()) - first);
+      for (std::ptrdiff_t i = 0; i < count; i += 4) hwy::CopyBytes<16>(lane + i * kLanes, out + first + i);
+      lane += 4;
     }
   }
 }
@@ -178,9 +185,13 @@ int group_size() { return kLanes; }
 std::uint32_t solve_group(Span<const LeafTask> group, float jitter, Moment moment,
                           std::vector<float>& scratch) {
   std::size_t largest = 0;
-  for (const LeafTask& task : group) largest = std::max(largest, task.points.size());
+  for (const LeafTask& task : group) {
+    largest = std::max(largest, task.points.size());
+    prefetch(task.points.data(), task.points.size());
+  }
   const System system(static_cast<int>(largest), scratch);
   load(group, jitter, system);
+  for (const LeafTask& task : group) task.state->weights.prefetch();
   fill_and_factor(system, *group[0].state->fit);
   back_substitute(system.matrix(), system.rows() - 1, system.solution());
   std::uint32_t failed = 0;

@@ -57,12 +57,12 @@ class BatchOutput {
     return fits;
   }
 
-  ReturnTally read(const SampleContents& contents, Statistics& out) const {
+  ReturnTally read(const SampleContents& contents, Statistics& out) {
     const OutputCounts counts = *counts_on_host_.data();
-    BatchBuilder builder(out, static_cast<std::size_t>(counts.samples), contents);
-    for (const OutputBlock& block : Span(blocks_.data(), static_cast<std::size_t>(counts.blocks))) {
-      builder.add({block.key, block.mask}, samples_.data() + block.value);
-    }
+    sampled_.clear();
+    for (const OutputBlock& block : Span(blocks_.data(), static_cast<std::size_t>(counts.blocks)))
+      sampled_.push_back({block.key, block.mask, samples_.data() + block.value});
+    build_batch(sampled_, contents, out);
     for (const OutputBlock& block :
          Span(free_blocks_.data(), static_cast<std::size_t>(counts.free_blocks))) {
       add_free_block(out.free_space, {block.key, block.mask}, {block.value});
@@ -87,6 +87,7 @@ class BatchOutput {
   PinnedBuffer<OutputBlock> blocks_;
   PinnedBuffer<Sample> samples_;
   PinnedBuffer<OutputBlock> free_blocks_;
+  std::vector<SampledBlock> sampled_;
 };
 
 }  // namespace gpblox::kernels::cuda

@@ -100,7 +100,9 @@ __device__ Sample sample_point(const DepthJob& job, const TileArrays& tiles, Blo
   const Observation seen = job.rule == TrainingRule::kPaper
                                ? paper_value(job, point.z, at, plane)
                                : robust_value(job, point.z, at, plane, pixel, *tiles.noise);
-  return sample_of(job, at.column, at.row, seen);
+  Sample sample{};
+  write_sample(job, at.column, at.row, seen, sample);
+  return sample;
 }
 
 /// A warp per block of points. Only the device knows how many there are, so the grid strides.

@@ -58,6 +58,12 @@ struct CloudSurfels {
     float gap_before, gap_after;
   };
 
+  /// The places of the 27 blocks around one, x fastest, and a bit for each that exists.
+  struct Neighbours {
+    std::uint32_t present;
+    int places[27];
+  };
+
   struct Voxel {
     int place;
     int bit;
@@ -72,8 +78,9 @@ struct CloudSurfels {
   Voxel* voxel_at;  ///< These three are per voxel,
   VoxelSums* sums;
   Centroid* centroids;
-  Centroid* block_centroids;  ///< and these two per place.
+  Centroid* block_centroids;  ///< and these three per place.
   WidePatch* wide_patches;
+  Neighbours* neighbours;
 
   GPBLOX_PORTABLE Float3 ray_of(int index) const {
     const float* point = job.points.row<float>(index);
@@ -151,16 +158,15 @@ struct CloudSurfels {
     block_centroids[place] = {total * (1 / count), count};
   }
 
-  /// Calls `visit(place, first_point, mask)` for a table's points within `radius` of `centre`.
+  /// Calls `visit` with the key of each block that has returns, within `radius` blocks of `centre`.
   template <class Visit>
-  GPBLOX_PORTABLE static void for_each_near(const BlockTable& table, Int3 centre, int radius,
-                                            Visit visit) {
+  GPBLOX_PORTABLE void for_each_block_near(Int3 centre, int radius, Visit visit) const {
     const Int3 low = centre - splat(radius);
     for_each_in_box(block_of(low), block_of(centre + splat(radius)), [&](Int3 key) {
-      const int place = table.find(key);
+      const int place = groups.find(key);
       if (place == BlockTable::kNone) return;
-      visit(place, first_point(key),
-            table.mask(place) & cube(low - first_point(key), 2 * radius + 1));
+      for_each_bit(groups.mask(place) & cube(low - first_point(key), 2 * radius + 1),
+                   [&](int bit) { visit(first_point(key) + offset_of(bit)); });
     });
   }
 
@@ -171,10 +177,8 @@ struct CloudSurfels {
     const Float3 ahead = ray * (1 / std::sqrt(max(dot(ray, ray), 1e-6F)));
     PatchFit fit;
     WidePatch wide{};
-    for_each_near(
-        groups, voxels.table.block(place).key, radius, [&](int /*group*/, Int3 first, Mask near) {
-          for_each_bit(near, [&](int bit) {
-            const Centroid& other = block_centroids[voxels.table.find(first + offset_of(bit))];
+    for_each_block_near(voxels.table.block(place).key, radius, [&](Int3 key) {
+      const Centroid& other = block_centroids[voxels.table.find(key)];
             const Float3 offset = other.position - centre;
             // The next ring lies along the ray; what stands beside it would spoil the fit.
             const float along = dot(offset, ahead);
@@ -182,27 +186,50 @@ struct CloudSurfels {
             fit.add(offset, other.returns);
             float& gap = along < 0 ? wide.gap_before : wide.gap_after;
             if (std::abs(along) > 3 && (gap == 0 || std::abs(along) < gap)) gap = std::abs(along);
-          });
-        });
+    });
     const Patch patch = fit.solve(job.planar);
     wide.normal = patch.normal;
     wide.is_flat = patch.is_broad(3) && patch.thickness < 0.02F * patch.breadth;
     return wide;
   }
 
+  GPBLOX_PORTABLE void find_neighbours(int place) const {
+    const Int3 key = voxels.table.block(place).key;
+    std::uint32_t present = 0;
+    int i = 0;
+    for_each_in_box(key - splat(1), key + splat(1), [&](Int3 other) {
+      const int found = neighbours[place].places[i] = voxels.table.find(other);
+      present |= static_cast<std::uint32_t>(found != BlockTable::kNone) << i++;
+    });
+    neighbours[place].present = present;
+  }
+
   /// Step 5, per block.
   GPBLOX_PORTABLE void fit_wide_patch(int number) const {
     const int place = voxels.table.place_of(number);
+    find_neighbours(place);
     // A block that is well filled has no lone lines.
     const bool sparse = count_bits(voxels.table.mask(place)) <= (job.planar ? 2 : 9);
     const WidePatch widest = sparse ? wide_patch(place, 3) : WidePatch{};
     wide_patches[place] = !sparse || widest.is_flat ? widest : wide_patch(place, 1);
   }
 
-  GPBLOX_PORTABLE Patch near_patch(Int3 point, Float3 position, int radius) const {
+  /// Of the voxels within `radius`, at most a block's side.
+  GPBLOX_PORTABLE Patch near_patch(Voxel voxel, Float3 position, int radius) const {
+    const Int3 low = offset_of(voxel.bit) - splat(radius);
+    const Int3 high = offset_of(voxel.bit) + splat(radius);
+    const Neighbours& around = neighbours[voxel.place];
+    std::uint32_t reached = around.present;
+    GPBLOX_UNROLL
+    for (int axis = 0, stride = 1; axis < 3; ++axis, stride *= 3) {
+      const std::uint32_t before = axis == 0 ? 0111111111U : axis == 1 ? 0007007007U : 0777U;
+      reached &= ~((low[axis] >= 0 ? before : 0) | (high[axis] < kBlockSide ? before << 2 * stride : 0));
+    }
     PatchFit fit;
-    for_each_near(voxels.table, point, radius, [&](int place, Int3 /*first*/, Mask near) {
-      for_each_bit(near, [&](int bit) {
+    for_each_bit(reached, [&](int i) {
+      const int place = around.places[i];
+      const Int3 first = first_point(Int3{i % 3, i / 3 % 3, i / 9} - splat(1));
+      for_each_bit(voxels.table.mask(place) & cube(low - first, 2 * radius + 1), [&](int bit) {
         const Centroid& other = centroids[voxels.index(place, bit)];
         fit.add(other.position - position, other.returns);
       });
@@ -212,7 +239,6 @@ struct CloudSurfels {
 
   GPBLOX_PORTABLE Surfel surfel_of(int index) const {
     const Voxel voxel = voxel_at[index];
-    const Int3 point = first_point(voxels.table.block(voxel.place).key) + offset_of(voxel.bit);
     const Float3 position = centroids[index].position;
     const Float3 to_sensor = job.pose.position - position;
     const Float3 facing = to_sensor * (1 / std::sqrt(max(dot(to_sensor, to_sensor), 1e-6F)));
@@ -227,12 +253,12 @@ struct CloudSurfels {
       surfel.normal = dot(normal, front) < 0 ? normal * -1.0F : normal;
       surfel.weight = weight;
     };
-    const Patch close = near_patch(point, position, 1);
+    const Patch close = near_patch(voxel, position, 1);
     const int radius =
         close.is_broad(1) && !job.planar ? 2 : 3;  // In foliage, more only costs time.
     if (close.is_broad(1) && (close.is_flat() || job.rule == TrainingRule::kPaper)) {
       take(close.normal, 1);
-    } else if (const Patch farther = near_patch(point, position, radius);
+    } else if (const Patch farther = near_patch(voxel, position, radius);
                farther.is_broad(static_cast<float>(radius))) {
       take(farther.normal, farther.is_flat() ? 0.5F : 0.1F);
       const bool between_rings = !close.is_broad(1) && farther.thickness < 0.06F && !job.planar;

@@ -113,9 +113,11 @@ inline SampleContents contents_of(const DepthJob& job) {
   return {job.color.data != nullptr, job.labels.data != nullptr, job.truncation};
 }
 
-GPBLOX_PORTABLE Sample sample_of(const DepthJob& job, int column, int row, Observation seen) {
-  Sample sample{
-      static_cast<std::int16_t>(seen.weight), static_cast<std::int16_t>(seen.distance), 0, 0, 0, 0};
+/// Leaves alone the fields that the frame has no image for.
+GPBLOX_PORTABLE void write_sample(const DepthJob& job, int column, int row, Observation seen,
+                                  Sample& sample) {
+  sample.weight = static_cast<std::int16_t>(seen.weight);
+  sample.distance = static_cast<std::int16_t>(seen.distance);
   if (job.labels.data != nullptr)
     sample.label = *beside<std::uint16_t, 1>(job, job.labels, column, row);
   if (job.color.data != nullptr) {
@@ -124,7 +126,6 @@ GPBLOX_PORTABLE Sample sample_of(const DepthJob& job, int column, int row, Obser
     sample.green = rgb[1];
     sample.blue = rgb[2];
   }
-  return sample;
 }
 
 }  // namespace gpblox::kernels

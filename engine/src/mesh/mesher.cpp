@@ -91,7 +91,7 @@ Mesh build_mesh(host::Map& map, const Config& config, const MeshOptions& options
   const bool planar = config.dimensions == 2;
   Surface surface = march_cubes(sample_mean(geometry, chunks, options.subdivisions, planar));
   host::RawVector<kernels::Prediction> posterior(surface.vertices.size());
-  geometry.predict(surface.vertices, kernels::Moment::kVariance, posterior);
+  geometry.predict_once(surface.vertices, posterior);
   const host::ClassPosterior classes = host::classify(map, surface.vertices, posterior);
 
   Mesh mesh;
