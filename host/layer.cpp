@@ -14,7 +14,9 @@ namespace {
 
 void clear_unless_covered(Span<Prediction> out, Span<const Probe> probes) {
   if (probes.size() == out.size()) return;
-  for_each_index(out.size(), [&](std::size_t i) { out[i] = {NAN, NAN, {NAN, NAN, NAN}, HUGE_VALF, NAN}; });
+  for_each_index(out.size(), [&](std::size_t i) {
+    out[i] = {NAN, NAN, {NAN, NAN, NAN}, HUGE_VALF, NAN};
+  });
 }
 
 }  // namespace
@@ -89,9 +91,11 @@ Span<const Probe> Layer::locate(Span<const Double3> positions) {
   std::atomic<bool> some_have_none{false};
   for_each_index(positions.size(), [&](std::size_t i) {
     probes_[i] = probe_at(positions[i], i);
-    if (has_no_leaf(probes_[i]) && !some_have_none.load(std::memory_order_relaxed)) some_have_none = true;
+    if (has_no_leaf(probes_[i]) && !some_have_none.load(std::memory_order_relaxed))
+      some_have_none = true;
   });
-  if (some_have_none) probes_.erase(std::remove_if(probes_.begin(), probes_.end(), has_no_leaf), probes_.end());
+  if (some_have_none)
+    probes_.erase(std::remove_if(probes_.begin(), probes_.end(), has_no_leaf), probes_.end());
   return probes_;
 }
 
@@ -102,8 +106,7 @@ Probe Layer::probe_at(Double3 position, std::size_t index) const {
           static_cast<std::uint32_t>(index)};
 }
 
-std::vector<kernels::BlockMask> Layer::training_points(kernels::Box points) {
-  refresh();
+std::vector<kernels::BlockMask> Layer::training_points(kernels::Box points) const {
   std::vector<kernels::BlockMask> blocks;
   for_each_in_box(block_of(points.low), block_of(points.high), [&](Int3 key) {
     const TrainingBlock* block = training_block(key);

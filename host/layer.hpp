@@ -45,7 +45,6 @@ class Layer {
   /// The same on a lattice, for leaves that leaf_at() has given since the last refresh.
   void predict_exactly(kernels::Span<const kernels::Tile> tiles, int subdivisions,
                        kernels::TileMeans* out);
-  const Leaf* leaf_at(Int3 point) const { return tree_.find(point); }
 
   /// The posterior at positions given in voxels. Where there is no leaf, the gap is infinite and
   /// the rest NaN.
@@ -53,16 +52,21 @@ class Layer {
                kernels::Span<kernels::Prediction> out);
 
   /// The same with variances, for one sweep over many leaves: it keeps no factors.
-  void predict_once(kernels::Span<const kernels::Double3> positions, kernels::Span<kernels::Prediction> out);
+  void predict_once(kernels::Span<const kernels::Double3> positions,
+                    kernels::Span<kernels::Prediction> out);
 
   /// predict(), left in the back end's device memory.
   void read_on_device(kernels::Span<const kernels::Double3> positions, kernels::Moment moment,
                       const kernels::Calibration& calibration, kernels::Reading* out);
 
+  // These three are as of the last refresh.
+
+  const Leaf* leaf_at(Int3 point) const { return tree_.find(point); }
   /// The points that train the GP, in the blocks that meet a box, in canonical order.
-  std::vector<kernels::BlockMask> training_points(kernels::Box points);
-  /// As of the last refresh; null if nothing was observed there.
+  std::vector<kernels::BlockMask> training_points(kernels::Box points) const;
+  /// Null if nothing was observed there.
   const TrainingBlock* training_block(Int3 key) const;
+
   std::size_t training_count();
   std::size_t bytes() const {
     return store_.bytes() + store_.blocks().size() * (sizeof(TrainingBlock) + 150);

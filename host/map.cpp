@@ -34,7 +34,8 @@ void Map::add_classes(const kernels::Statistics& batch) {
                     [&](std::size_t i) { additions[i].layer->add(*additions[i].list); });
   for (const Addition& added : additions) {
     const auto& blocks = added.layer->store().blocks();
-    for (std::size_t i = added.known_blocks; i < blocks.size(); ++i) list_class(added.label, blocks[i].key);
+    for (std::size_t i = added.known_blocks; i < blocks.size(); ++i)
+      list_class(added.label, blocks[i].key);
   }
 }
 

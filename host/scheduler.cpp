@@ -328,7 +328,8 @@ void Scheduler::in_waves(Span<const Slot> slots, Span<const Probe> probes, Work 
 template <class Work>
 void Scheduler::with_room(Span<const Slot> wave, Kind kind, Work work) {
   const auto evict = [&](const MatrixCache::Entry& entry) { release(entry.slot, entry.kind); };
-  for (const Slot slot : wave) cache_.use({slot, kind, matrix_bytes(kind, states_[slot].leaf->size)});
+  for (const Slot slot : wave)
+    cache_.use({slot, kind, matrix_bytes(kind, states_[slot].leaf->size)});
   cache_.trim(wave.size(), evict);
   work();
   cache_.trim(0, evict);

@@ -72,9 +72,9 @@ class Scheduler {
     bool listed = false;  ///< In `dirty_`.
     bool has_factor = false;
     bool from_precision = false;
-    int changes = 0;         ///< Since its weights were solved.
-    int most_points = 0;     ///< That its slot has had room for.
-    double regret = 0;       ///< Seconds that having a precision would have saved.
+    int changes = 0;      ///< Since its weights were solved.
+    int most_points = 0;  ///< That its slot has had room for.
+    double regret = 0;    ///< Seconds that having a precision would have saved.
     int rank_one_updates = 0;
     std::vector<kernels::TrainingPoint> order;  ///< The rows of its precision, if it has one.
   };
@@ -97,8 +97,8 @@ class Scheduler {
                                                            MatrixCache::Kind kind) const;
   /// Calls `work` on each wave of `slots`, with the probes of its leaves.
   template <class Work>
-  void in_waves(kernels::Span<const kernels::Slot> slots, kernels::Span<const kernels::Probe> probes,
-                Work work);
+  void in_waves(kernels::Span<const kernels::Slot> slots,
+                kernels::Span<const kernels::Probe> probes, Work work);
   /// Calls `work` once the cache has room for the wave's matrices.
   template <class Work>
   void with_room(kernels::Span<const kernels::Slot> wave, MatrixCache::Kind kind, Work work);

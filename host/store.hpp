@@ -170,7 +170,8 @@ class Store {
 
   void prefetch(const Addition& addition) const {
     const Block& block = blocks_[addition.number];
-    const int first = kernels::rank(block.present, kernels::lowest_bit(addition.mask | kernels::only(63)));
+    const int first =
+        kernels::rank(block.present, kernels::lowest_bit(addition.mask | kernels::only(63)));
     kernels::prefetch(block.cells.data() + first,
                       static_cast<std::size_t>(kernels::count_bits(addition.mask & block.present)));
   }

@@ -57,6 +57,7 @@ void DistanceField::update(PagedMap& map) {
 }
 
 void DistanceField::rebuild(host::Map& map, kernels::Span<const Int3> chunks) {
+  map.geometry().refresh();
   std::vector<kernels::Double3> points;
   for (const Int3 chunk : chunks) {
     patches_.erase(chunk);

@@ -31,8 +31,7 @@ Moment moment_of(const QueryOptions& options) {
   return options.variance ? Moment::kVariance : Moment::kMean;
 }
 
-Predictions predict(host::Map& map, const Positions& positions,
-                                Moment moment) {
+Predictions predict(host::Map& map, const Positions& positions, Moment moment) {
   Predictions posterior(positions.size());
   map.geometry().predict(positions, moment, posterior);
   return posterior;
@@ -53,8 +52,8 @@ Occupancy occupancy_at(const host::Map& map, const host::Layer& geometry, Double
   return cell != nullptr && cell->weight > 0 ? Occupancy::kFree : Occupancy::kUnknown;
 }
 
-std::vector<Answer> answers_at(host::Map& map, const Config& config,
-                               const Positions& positions, const QueryOptions& options) {
+std::vector<Answer> answers_at(host::Map& map, const Config& config, const Positions& positions,
+                               const QueryOptions& options) {
   const Predictions posterior = predict(map, positions, moment_of(options));
   const kernels::Calibration calibration = calibration_of(config);
   std::vector<Answer> answers(posterior.size());

@@ -93,7 +93,8 @@ class CpuBackend final : public Backend {
     }
     // Means take so little that sorting and reaching memory count, so each thread takes whole runs.
     const auto threads = static_cast<std::size_t>(tbb::this_task_arena::max_concurrency());
-    const std::size_t runs = probes.size() < 256 * threads ? divide_up<std::size_t>(probes.size(), 256)
+    const std::size_t runs = probes.size() < 256 * threads
+                                 ? divide_up<std::size_t>(probes.size(), 256)
                                  : round_up(divide_up(probes.size(), kMostMeansPerRun), threads);
     for_each_in_order(runs, [&](std::size_t run) {
       const std::size_t first = probes.size() * run / runs;
@@ -125,15 +126,14 @@ class CpuBackend final : public Backend {
     for (const LeafJob& job : jobs.leaves) {
       LeafState& state = slots_[job.slot];
       state.fit = &fits_[static_cast<std::size_t>(job.extent)];
-      tasks_.push_back({jobs.points.subspan(job.first, static_cast<std::size_t>(job.size)), &state, state.fit->terms});
+      tasks_.push_back({jobs.points.subspan(job.first, static_cast<std::size_t>(job.size)), &state,
+                        state.fit->terms});
     }
   }
 
   /// Leaves of like size and fit go together, the largest of each fit first.
   void form_groups() {
-    const auto key = [](const LeafTask& task) {
-      return std::pair(task.terms, task.points.size());
-    };
+    const auto key = [](const LeafTask& task) { return std::pair(task.terms, task.points.size()); };
     std::sort(tasks_.begin(), tasks_.end(),
               [&](const LeafTask& a, const LeafTask& b) { return key(a) > key(b); });
     groups_.clear();
@@ -166,7 +166,8 @@ class CpuBackend final : public Backend {
     std::vector<float>& scratch = scratch_.local();
     for (std::size_t i = groups.begin(); i < groups.end(); ++i) {
       const Slot slot = sorter.slots()[i];
-      predict_group(model_.prior, {&slots_[slot], sorter.indices_of(slot), sorter.probes(), out}, moment, scratch);
+      predict_group(model_.prior, {&slots_[slot], sorter.indices_of(slot), sorter.probes(), out},
+                    moment, scratch);
     }
   }
 

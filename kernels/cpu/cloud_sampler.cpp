@@ -42,7 +42,8 @@ Mask sum_stamps(const CloudStamps& work, int place, Sample* out) {
     __builtin_prefetch(&work.stamps[max(next, 0)].next);
     const Mask rows = slab(1, stamp.low_y, stamp.low_y + 2 * job.reach + 1) &
                       slab(2, stamp.low_z, stamp.low_z + stamp_height(job));
-    for (Mask runs = (rows | rows >> kBlockSide) & 0x0101010101010101U; runs != 0; runs &= runs - 1) {
+    for (Mask runs = (rows | rows >> kBlockSide) & 0x0101010101010101U; runs != 0;
+         runs &= runs - 1) {
       const int first = lowest_bit(runs);
 #pragma GCC unroll 1  // Or it is unrolled instead of vectorised.
       for (int i = 0; i < kRun; ++i) {
@@ -60,7 +61,9 @@ Mask sum_stamps(const CloudStamps& work, int place, Sample* out) {
   for (int bit = 0; bit < kBlockPoints; ++bit)
     mask |= static_cast<Mask>(StampSums{weight[bit]}.is_observed(job)) << bit;
   for_each_bit(mask, [&](int bit) {
-    *out++ = StampSums{weight[bit], distance[bit], nearest_label[bit], nearest_distance[bit]}.sample(job);
+    *out++ =
+        StampSums{weight[bit], distance[bit], nearest_label[bit], nearest_distance[bit]}.sample(
+            job);
   });
   return mask;
 }

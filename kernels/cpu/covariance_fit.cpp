@@ -40,7 +40,9 @@ double interpolate(const CovarianceFit& fit, Function function, int power,
 CovarianceFit fit_up_to(const Prior& prior, int extent, int terms, const CovarianceFit& none) {
   const auto centre = static_cast<float>(std::sqrt(3.0) * (extent - 1) / 2);
   CovarianceFit fit{terms, prior.variance, centre, {}, {}, none.table};
-  const auto drop = [&](double r) { return (covariance(prior, r).value - prior.variance) / (r * r); };
+  const auto drop = [&](double r) {
+    return (covariance(prior, r).value - prior.variance) / (r * r);
+  };
   const auto decay = [&](double r) { return std::exp(-prior.rate * r); };
   const bool is_close = interpolate(fit, drop, 2, fit.drop) <= kDropTolerance * prior.variance &&
                         interpolate(fit, decay, 0, fit.decay) <= kDecayTolerance;

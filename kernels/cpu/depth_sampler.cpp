@@ -87,7 +87,9 @@ void DepthSampler::sample_surface(const DepthJob& job, Statistics& out) {
   observed_.reset(blocks.size());
   tbb::parallel_for(tbb::blocked_range<std::size_t>(0, blocks.size(), 16), [&](auto range) {
     for (std::size_t i = range.begin(); i < range.end(); ++i) {
-      observed_.set(i, blocks[i].key, [&](Sample* samples) { return observe_block(job, tiles_, blocks[i], samples); });
+      observed_.set(i, blocks[i].key, [&](Sample* samples) {
+        return observe_block(job, tiles_, blocks[i], samples);
+      });
     }
   });
 

@@ -61,7 +61,8 @@ HWY_INLINE void factor_tile(const LaneTriangle matrix, int top, int left) {
   }
   GPBLOX_UNROLL
   for (int c = 0; c < kColumns; ++c) {
-    const V inverse = kOnDiagonal ? hn::Div(every_lane(1), hn::Sqrt(sum[c][c])) : above[c][left + c];
+    const V inverse =
+        kOnDiagonal ? hn::Div(every_lane(1), hn::Sqrt(sum[c][c])) : above[c][left + c];
     GPBLOX_UNROLL
     for (int r = kOnDiagonal ? c : 0; r < kRows; ++r) {
       sum[r][c] = kOnDiagonal && r == c ? inverse : hn::Mul(sum[r][c], inverse);
@@ -82,7 +83,8 @@ template <int kRows>
 void factor_rows(const LaneTriangle matrix, int top) {
   int left = 0;
   for (; left < top % kTileColumns; ++left) factor_tile<kRows, 1, false>(matrix, top, left);
-  for (; left < top; left += kTileColumns) factor_tile<kRows, kTileColumns, false>(matrix, top, left);
+  for (; left < top; left += kTileColumns)
+    factor_tile<kRows, kTileColumns, false>(matrix, top, left);
   factor_tile<kRows, kRows, true>(matrix, top, top);
 }
 

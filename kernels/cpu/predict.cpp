@@ -84,7 +84,8 @@ struct Matern {
     } else {
       const V offset = hn::Sub(r, every_lane(fit.centre));
       V sum = every_lane(fit.decay[kTerms - 1]);
-      for (std::size_t j = kTerms - 1; j-- > 0;) sum = hn::MulAdd(sum, offset, every_lane(fit.decay[j]));
+      for (std::size_t j = kTerms - 1; j-- > 0;)
+        sum = hn::MulAdd(sum, offset, every_lane(fit.decay[j]));
       return {sum, r};
     }
   }
@@ -157,8 +158,9 @@ HWY_INLINE void finish(const Prior& prior, Float3 at, const Sums<float>& sums, P
 
 HWY_INLINE float total(V v) { return hn::GetLane(hn::SumOfLanes(kD, v)); }
 
-/// One pass over the points finishes a probe, from its terms, and starts the next with its distances.
-/// The first waits for sums and the second for square roots, so together they cost little more.
+/// One pass over the points finishes a probe, from its terms, and starts the next with its
+/// distances. The first waits for sums and the second for square roots, so together they cost
+/// little more.
 template <bool kFinishes, bool kStarts, class Kernel>
 HWY_INLINE void hand_over(const Kernel& kernel, const ProbeGroup& group, std::size_t next,
                           const Vectors rests, const Vectors slopes, std::ptrdiff_t vectors) {
@@ -169,7 +171,8 @@ HWY_INLINE void hand_over(const Kernel& kernel, const ProbeGroup& group, std::si
   Sums<V> sums = no_sums();
   for (std::ptrdiff_t i = 0; i < vectors; ++i) {
     const std::ptrdiff_t first = i * kLanes;
-    const Positions points{hn::Load(kD, x + first), hn::Load(kD, y + first), hn::Load(kD, z + first)};
+    const Positions points{hn::Load(kD, x + first), hn::Load(kD, y + first),
+                           hn::Load(kD, z + first)};
     if (kFinishes) add<Kernel>(sums, points, hn::Load(kD, alpha + first), {slopes[i], rests[i]});
     if (kStarts) {
       const V squared = squared_distance(at, points);
@@ -184,9 +187,10 @@ HWY_INLINE void hand_over(const Kernel& kernel, const ProbeGroup& group, std::si
   }
   if (kFinishes) {
     const Probe& probe = group.probe(next - 1);
-    finish<Kernel>(kernel.prior, probe.position,
-                   {total(sums.weight), total(sums.x), total(sums.y), total(sums.z), total(sums.rest)},
-                   group.out[probe.index]);
+    finish<Kernel>(
+        kernel.prior, probe.position,
+        {total(sums.weight), total(sums.x), total(sums.y), total(sums.z), total(sums.rest)},
+        group.out[probe.index]);
   }
 }
 
@@ -251,8 +255,8 @@ HWY_INLINE Lanes lanes_of(V v) {
 /// Answers all but the variance for at most a vector of probes, and leaves their covariances with
 /// the points in `k`, which has room for twice as many.
 template <class Kernel>
-void predict_lanes(const Kernel kernel, const ProbeGroup& group,
-                   Span<const std::uint32_t> indices, const Vectors k) {
+void predict_lanes(const Kernel kernel, const ProbeGroup& group, Span<const std::uint32_t> indices,
+                   const Vectors k) {
   const LeafWeights& leaf = group.leaf->weights;
   const std::ptrdiff_t size = leaf.size();
   const float *x = leaf.x(), *y = leaf.y(), *z = leaf.z(), *alpha = leaf.alpha();
@@ -316,11 +320,13 @@ void set_variances(float prior_variance, const ProbeGroup& group, Span<const std
   for (int i = 0; i < kCount; ++i)
     k.set(i, hn::Max(hn::Sub(every_lane(prior_variance), norms[i]), every_lane(0)));
   std::ptrdiff_t lane = 0;
-  for (const std::uint32_t index : indices) group.out[group.probes[index].index].variance = k.at(0, lane++);
+  for (const std::uint32_t index : indices)
+    group.out[group.probes[index].index].variance = k.at(0, lane++);
 }
 
 template <class Kernel>
-void predict(const Kernel& kernel, const ProbeGroup& group, Moment moment, std::vector<float>& scratch) {
+void predict(const Kernel& kernel, const ProbeGroup& group, Moment moment,
+             std::vector<float>& scratch) {
   if (moment == Moment::kMean) {
     predict_means(kernel, group, scratch);
     return;
@@ -331,7 +337,8 @@ void predict(const Kernel& kernel, const ProbeGroup& group, Moment moment, std::
   for_each_run(group.indices, 2 * kLanes, [&](Span<const std::uint32_t> indices) {
     for (const std::uint32_t index : indices) __builtin_prefetch(&group.probes[index]);
     std::ptrdiff_t count = 0;
-    for_each_run(indices, kLanes, [&](auto some) { predict_lanes(kernel, group, some, k + size * count++); });
+    for_each_run(indices, kLanes,
+                 [&](auto some) { predict_lanes(kernel, group, some, k + size * count++); });
     (count == 1 ? set_variances<1> : set_variances<2>)(kernel.prior.variance, group, indices, k);
   });
 }

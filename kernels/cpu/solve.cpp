@@ -21,7 +21,8 @@ constexpr float kPaddingNoise = 1e18F;
 class System {
  public:
   System(int points, std::vector<float>& scratch)
-      : rows_(points + 1), base_(Vectors::within(scratch, kFields * rows_ + round_up(triangle(rows_), 4))) {}
+      : rows_(points + 1),
+        base_(Vectors::within(scratch, kFields * rows_ + round_up(triangle(rows_), 4))) {}
 
   int rows() const { return rows_; }
   Vectors x() const { return field(0); }
@@ -153,12 +154,14 @@ bool store_weights(const System system, std::ptrdiff_t lane, const LeafTask& tas
   return std::isfinite(alpha[0]);
 }
 
-/// Copies each lane's factor out, four elements at a time, through a buffer in the first-level cache.
+/// Copies each lane's factor out, four elements at a time, through a buffer in the first-level
+/// cache.
 void store_factors(const System system, Span<const LeafTask> group) {
   constexpr std::ptrdiff_t kRun = 64;
   const auto floats = [](int size) { return std::ptrdiff_t{round_up(triangle(size), 4)}; };
   for (const LeafTask& task : group)
-    task.state->factor.reset(new float[static_cast<std::size_t>(floats(task.state->weights.size()))]);
+    task.state->factor.reset(
+        new float[static_cast<std::size_t>(floats(task.state->weights.size()))]);
   const Vectors matrix = system.matrix().row(0);
   const std::ptrdiff_t total = floats(system.rows() - 1);
   HWY_ALIGN float quads[kRun * kLanes];
@@ -171,7 +174,8 @@ void store_factors(const System system, Span<const LeafTask> group) {
     for (const LeafTask& task : group) {
       float* out = task.state->factor.get();
       const std::ptrdiff_t count = std::min(kRun, floats(task.state->weights.size()) - first);
-      for (std::ptrdiff_t i = 0; i < count; i += 4) hwy::CopyBytes<16>(lane + i * kLanes, out + first + i);
+      for (std::ptrdiff_t i = 0; i < count; i += 4)
+        hwy::CopyBytes<16>(lane + i * kLanes, out + first + i);
       lane += 4;
     }
   }
@@ -197,7 +201,8 @@ std::uint32_t solve_group(Span<const LeafTask> group, float jitter, Moment momen
   std::uint32_t failed = 0;
   for (std::size_t lane = 0; lane < group.size(); ++lane) {
     group[lane].state->factor.reset();
-    if (!store_weights(system, static_cast<std::ptrdiff_t>(lane), group[lane])) failed |= 1U << lane;
+    if (!store_weights(system, static_cast<std::ptrdiff_t>(lane), group[lane]))
+      failed |= 1U << lane;
   }
   if (moment == Moment::kVariance) store_factors(system, group);
   return failed;

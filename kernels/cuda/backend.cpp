@@ -95,8 +95,9 @@ class CudaBackend final : public Backend {
     const Call call(stream_, "gpblox::predict_tiles");
     for_each_run(tiles, kMaxProbes / kBlockPoints, [&](Span<const Tile> run) {
       TileMeans* means = tile_means_.reserve(run.size());
-      launch_tiles(stream_, {model_.prior.mean, lattice_table(subdivisions), subdivisions, views_.data(),
-                             tiles_.send(stream_, run), static_cast<int>(run.size()), means});
+      launch_tiles(stream_,
+                   {model_.prior.mean, lattice_table(subdivisions), subdivisions, views_.data(),
+                    tiles_.send(stream_, run), static_cast<int>(run.size()), means});
       stream_.synchronize();
       out = std::copy_n(means, run.size(), out);
     });
@@ -148,7 +149,8 @@ class CudaBackend final : public Backend {
       views_ = std::move(larger);
     }
     std::fill_n(retries_.reserve(jobs.leaves.size()), jobs.leaves.size(), 0);
-    return {model_.prior, table_, points_.send(stream_, jobs.points.subspan(0, points)), views_.data()};
+    return {model_.prior, table_, points_.send(stream_, jobs.points.subspan(0, points)),
+            views_.data()};
   }
 
   SolveTask task_for(const LeafJob& job, Moment moment) {
@@ -185,7 +187,8 @@ class CudaBackend final : public Backend {
   const float* lattice_table(int subdivisions) {
     if (lattice_subdivisions_ != subdivisions) {
       lattice_table_ = lattice_upload_.send(
-          stream_, covariance_table(model_.prior, model_.lattice_reach(subdivisions) + 1, subdivisions));
+          stream_,
+          covariance_table(model_.prior, model_.lattice_reach(subdivisions) + 1, subdivisions));
       lattice_subdivisions_ = subdivisions;
     }
     return lattice_table_;

@@ -19,7 +19,8 @@ void list_geometry(Blocks blocks, std::size_t samples, BlockList<Moments>& out) 
   }
 }
 
-/// Points within a voxel of the surface take its colour. Coarse weights are enough, and pack better.
+/// Points within a voxel of the surface take its colour. Coarse weights are enough, and pack
+/// better.
 void list_colors(Blocks blocks, std::size_t samples, BlockList<ColorSums>& out) {
   out.blocks.reserve(blocks.size());
   out.cells.reserve(samples);
@@ -49,7 +50,8 @@ void list_classes(Blocks blocks, float truncation, std::map<Label, BlockList<Mom
       if (seen.label == 0 || seen.distance >= passing) return;
       auto& [label, list] = recent[seen.label % recent.size()];
       if (std::exchange(label, seen.label) != seen.label) list = &out[label];
-      if (list->blocks.empty() || list->blocks.back().key != block.key) list->blocks.push_back({block.key, 0});
+      if (list->blocks.empty() || list->blocks.back().key != block.key)
+        list->blocks.push_back({block.key, 0});
       list->blocks.back().mask |= only(bit);
       list->cells.push_back(moments_of({seen.weight, seen.distance}));
     });
@@ -60,7 +62,8 @@ void list_classes(Blocks blocks, float truncation, std::map<Label, BlockList<Mom
 
 void build_batch(Blocks blocks, const SampleContents& contents, Statistics& out) {
   std::size_t samples = 0;
-  for (const SampledBlock& block : blocks) samples += static_cast<std::size_t>(count_bits(block.mask));
+  for (const SampledBlock& block : blocks)
+    samples += static_cast<std::size_t>(count_bits(block.mask));
   tbb::parallel_invoke(
       [&] {
         list_geometry(blocks, samples, out.geometry);

@@ -128,7 +128,7 @@ class CloudPlan {
                             arena.take<Centroid>(returns),
                             arena.take<Centroid>(places),
                             arena.take<CloudSurfels::WidePatch>(places),
- arena.take<CloudSurfels::Neighbours>(places)},
+                            arena.take<CloudSurfels::Neighbours>(places)},
                            points,
                            last_stamps,
                            arena.take<Stamp>(stamp_capacity_),

@@ -179,13 +179,13 @@ struct CloudSurfels {
     WidePatch wide{};
     for_each_block_near(voxels.table.block(place).key, radius, [&](Int3 key) {
       const Centroid& other = block_centroids[voxels.table.find(key)];
-            const Float3 offset = other.position - centre;
-            // The next ring lies along the ray; what stands beside it would spoil the fit.
-            const float along = dot(offset, ahead);
-            if (dot(offset, offset) - along * along > 30) return;
-            fit.add(offset, other.returns);
-            float& gap = along < 0 ? wide.gap_before : wide.gap_after;
-            if (std::abs(along) > 3 && (gap == 0 || std::abs(along) < gap)) gap = std::abs(along);
+      const Float3 offset = other.position - centre;
+      // The next ring lies along the ray; what stands beside it would spoil the fit.
+      const float along = dot(offset, ahead);
+      if (dot(offset, offset) - along * along > 30) return;
+      fit.add(offset, other.returns);
+      float& gap = along < 0 ? wide.gap_before : wide.gap_after;
+      if (std::abs(along) > 3 && (gap == 0 || std::abs(along) < gap)) gap = std::abs(along);
     });
     const Patch patch = fit.solve(job.planar);
     wide.normal = patch.normal;
@@ -223,7 +223,8 @@ struct CloudSurfels {
     GPBLOX_UNROLL
     for (int axis = 0, stride = 1; axis < 3; ++axis, stride *= 3) {
       const std::uint32_t before = axis == 0 ? 0111111111U : axis == 1 ? 0007007007U : 0777U;
-      reached &= ~((low[axis] >= 0 ? before : 0) | (high[axis] < kBlockSide ? before << 2 * stride : 0));
+      reached &=
+          ~((low[axis] >= 0 ? before : 0) | (high[axis] < kBlockSide ? before << 2 * stride : 0));
     }
     PatchFit fit;
     for_each_bit(reached, [&](int i) {

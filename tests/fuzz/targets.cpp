@@ -4,6 +4,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <numeric>
+
 #include "apps/datasets/carmen.hpp"
 #include "apps/io/class_file.hpp"
 #include "apps/io/config_file.hpp"
@@ -45,10 +47,12 @@ Config one_thread() {
 }
 
 void fuzz_map(std::string_view bytes) {
-  const auto use = [](const std::string& file) {
+  // Meshing takes a hundred times as long as loading, so only some inputs get that far.
+  const bool meshes = std::accumulate(bytes.begin(), bytes.end(), 0) % 16 == 0;
+  const auto use = [&](const std::string& file) {
     attempt([&] {
       const Mapper mapper = Mapper::load(file_of(file), one_thread().execution);
-      if (mapper.info().points < 300) mapper.mesh({1});
+      if (mapper.info().points < 300 && meshes) mapper.mesh({1});
       mapper.digest();
     });
   };

@@ -127,8 +127,10 @@ TEST_P(Conformance, TilesHoldTheMeanWhereItIsKnown) {
     for (kernels::LeafJob& job : jobs) job.extent = 6;
     backend->solve({jobs, list.points}, Moment::kMean);
     for (const int steps : {1, 2, 3, 4}) {
-      const std::vector<kernels::Tile> tiles{
-          {1, kernels::splat(-steps)}, {0, {0, 1, 2}}, {2, {3, -1, 0}}, {1, kernels::splat(4 * steps)}};
+      const std::vector<kernels::Tile> tiles{{1, kernels::splat(-steps)},
+                                             {0, {0, 1, 2}},
+                                             {2, {3, -1, 0}},
+                                             {1, kernels::splat(4 * steps)}};
       std::vector<kernels::TileMeans> means(tiles.size());
       backend->predict_tiles(tiles, steps, means.data());
       for (std::size_t i = 0; i < tiles.size(); ++i) {

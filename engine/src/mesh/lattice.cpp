@@ -20,26 +20,30 @@ namespace {
 /// Tiles per call to the layer, which bounds the memory in flight.
 constexpr std::size_t kTilesPerCall = 1 << 13;
 
-/// The grid points within a step of the data: those of the chunks, and one more layer on their upper
+/// The grid points within a step of the data: those of a chunk, and one more layer on its upper
 /// sides. Both the nearest grid point of a known position and the one below it are among them.
-std::vector<BlockMask> points_near_data(host::Layer& layer, kernels::Span<const Int3> chunks) {
-  kernels::PointSet near;
-  for (const Int3 chunk : chunks) {
-    const kernels::Box points = host::points_of(chunk);
-    for (const auto& [key, mask] :
-         layer.training_points({points.low - splat(1), points.high + splat(2)})) {
-      near.insert(key, mask);
-    }
-  }
+std::vector<BlockMask> points_near_data(const host::Layer& layer, Int3 chunk) {
+  const kernels::Box own = host::points_of(chunk);
+  thread_local kernels::PointSet near;
+  near.clear();
+  const Int3 low = own.low - splat(1);
+  for (const auto& [key, mask] : layer.training_points({low, own.high + splat(2)}))
+    near.insert(key, mask & cube(low - first_point(key), host::kChunkSide + 3));
   near.dilate();
+  std::vector<BlockMask> blocks;
+  for (const auto& [key, mask] : near.blocks())
+    blocks.push_back({key, mask & cube(own.low - first_point(key), host::kChunkSide + 1)});
+  return blocks;
+}
+
+std::vector<BlockMask> points_near_data(const host::Layer& layer,
+                                        kernels::Span<const Int3> chunks) {
+  std::vector<std::vector<BlockMask>> parts(chunks.size());
+  tbb::parallel_for(std::size_t{0}, chunks.size(),
+                    [&](std::size_t i) { parts[i] = points_near_data(layer, chunks[i]); });
   kernels::PointSet wanted;
-  for (const Int3 chunk : chunks) {
-    const Int3 first = host::points_of(chunk).low;
-    for_each_in_box(
-        block_of(first), block_of(first + splat(host::kChunkSide)), [&](Int3 key) {
-          wanted.insert(key,
-                        near.mask_of(key) & cube(first - first_point(key), host::kChunkSide + 1));
-        });
+  for (const std::vector<BlockMask>& part : parts) {
+    for (const auto& [key, mask] : part) wanted.insert(key, mask);
   }
   std::vector<BlockMask> blocks = wanted.blocks();
   std::sort(blocks.begin(), blocks.end(), [](auto a, auto b) { return a.key < b.key; });
@@ -130,6 +134,7 @@ class Tiler {
 
 Lattice sample_mean(host::Layer& layer, kernels::Span<const Int3> chunks, int subdivisions,
                     bool planar) {
+  layer.refresh();
   GridIndex inside;
   for (const Int3 chunk : chunks) inside.insert(chunk);
   std::vector<BlockMask> blocks = points_near_data(layer, chunks);

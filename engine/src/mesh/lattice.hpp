@@ -12,12 +12,12 @@ namespace gpblox {
 struct Lattice {
   struct Brick {
     kernels::Int3 block;
-    bool is_rim = false;        ///< It only completes the cubes of its neighbours.
+    bool is_rim = false;  ///< It only completes the cubes of its neighbours.
   };
 
   int subdivisions = 1;
   std::vector<Brick> bricks;
-  kernels::GridIndex index;  ///< From a block to its place in `bricks`.
+  kernels::GridIndex index;   ///< From a block to its place in `bricks`.
   std::vector<float> values;  ///< Brick by brick, x fastest; NaN where unknown.
 
   int side() const { return subdivisions * kernels::kBlockSide; }

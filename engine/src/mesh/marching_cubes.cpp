@@ -114,10 +114,10 @@ class Marcher {
             signs_of(patch, y + 1, z + 1)};
   }
 
-  static const auto& triangles_of(const std::array<Signs, 4>& around, int x) {
+  const std::vector<CubeTriangle>& triangles_of(const std::array<Signs, 4>& around, int x) const {
     std::size_t inside = 0;
     for (std::size_t i = 0; i < 4; ++i) inside |= (around[i].negative >> x & 3) << 2 * i;
-    return cube_cases()[inside];
+    return cases_[inside];
   }
 
   template <class Visit>
@@ -157,7 +157,8 @@ class Marcher {
                    own & around[0].crossings_to(around[1]),
                    own & around[0].crossings_to(around[2])};
       row.first_vertex = static_cast<std::uint32_t>(patch.vertices);
-      for (const Bits edges : row.edges) patch.vertices += static_cast<std::size_t>(count_bits(edges));
+      for (const Bits edges : row.edges)
+        patch.vertices += static_cast<std::size_t>(count_bits(edges));
       if (is_rim) return;
       Bits known = own, some = 0, all = own;
       for (const Signs signs : around) {
@@ -185,7 +186,8 @@ class Marcher {
           const float here = value_at(at);
           const double share = std::clamp(here / (here - value_at(at + kernels::unit(axis))),
                                           kEdgeMargin, 1 - kEdgeMargin);
-          *out++ = origin + (at.cast<double>() + kernels::unit(axis).cast<double>() * share) * spacing;
+          *out++ =
+              origin + (at.cast<double>() + kernels::unit(axis).cast<double>() * share) * spacing;
         });
       }
     });
@@ -215,6 +217,7 @@ class Marcher {
     });
   }
 
+  const std::array<std::vector<CubeTriangle>, 256>& cases_ = cube_cases();
   const Lattice& lattice_;
   int side_;
   std::vector<Row> rows_;
