@@ -21,7 +21,7 @@ if(GPBLOX_HAS_CUDA)
   target_compile_definitions(gpblox_stages PRIVATE GPBLOX_HAS_CUDA)
 endif()
 
-foreach(study corridor held_out_scan study_2d teams)
+foreach(study held_out room scaling study_2d teams)
   add_executable(gpblox_${study} ${study}.cpp)
   gpblox_target(gpblox_${study})
   target_link_libraries(gpblox_${study} PRIVATE gpblox_apps TBB::tbb)

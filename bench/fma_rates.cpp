@@ -1,6 +1,6 @@
 #include "bench/fma_rates.hpp"
 
-#include "bench/stages.hpp"
+#include "bench/report.hpp"
 #include "kernels/cpu/covariance_fit.hpp"
 
 #undef HWY_TARGET_INCLUDE

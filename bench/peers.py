@@ -1,7 +1,7 @@
 """Runs another mapper on a recording, and prints its times as JSON.
 
 It imports nothing of gpblox, so any Python that has the peer can run it. As in `gpblox bench`,
-frames are in memory beforehand, and each time is the best of three passes.
+frames are in memory beforehand, and each time is the best of several passes.
 """
 
 import argparse
@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-PASSES = 3
 TRUNCATION_VOXELS = 3.0
 MAX_DEPTH_M = 5.0
 MAX_LIDAR_RANGE_M = 35.0
@@ -34,7 +33,7 @@ def depth_frames(folder: Path) -> Iterator[tuple[Any, Any]]:
         yield open3d.io.read_image(str(path)), np.linalg.inv(pose)
 
 
-def voxel_block_grid(folder: Path, voxel_m: float, mesh: Path | None) -> dict[str, object]:
+def voxel_block_grid(folder: Path, voxel_m: float, passes: int, mesh: Path | None) -> dict[str, object]:
     """Open3D's faster TSDF. It extracts only if asked, as that aborts on some maps in 0.16."""
     import open3d
 
@@ -51,12 +50,12 @@ def voxel_block_grid(folder: Path, voxel_m: float, mesh: Path | None) -> dict[st
             grid.integrate(blocks, *view, TRUNCATION_VOXELS)
 
     times = []
-    for _ in range(PASSES):
+    for _ in range(passes):
         grid = geometry.VoxelBlockGrid(("tsdf", "weight"), [float32] * 2, (1, 1), voxel_m, 8, 20000)
         times.append(milliseconds(fuse, grid) / len(views))
     report = {"version": open3d.__version__, "fuse_ms": min(times)}
     if mesh:
-        report["mesh_ms"] = min(milliseconds(grid.extract_triangle_mesh) for _ in range(PASSES))
+        report["mesh_ms"] = min(milliseconds(grid.extract_triangle_mesh) for _ in range(passes))
         open3d.io.write_triangle_mesh(str(mesh), grid.extract_triangle_mesh().to_legacy())
     return report
 
@@ -77,7 +76,7 @@ def kitti_scans(folder: Path) -> Iterator[tuple[Any, Any]]:
         yield points @ pose[:3, :3].T + pose[:3, 3], pose[:3, 3].copy()
 
 
-def vdb_volume(folder: Path, voxel_m: float, _mesh: Path | None) -> dict[str, object]:
+def vdb_volume(folder: Path, voxel_m: float, passes: int, _mesh: Path | None) -> dict[str, object]:
     """VDBFusion, which has one thread, in its fast mode: without space carving."""
     import vdbfusion
 
@@ -89,7 +88,7 @@ def vdb_volume(folder: Path, voxel_m: float, _mesh: Path | None) -> dict[str, ob
 
     best = min(
         milliseconds(fuse, vdbfusion.VDBVolume(voxel_m, TRUNCATION_VOXELS * voxel_m))
-        for _ in range(PASSES)
+        for _ in range(passes)
     )
     return {"version": vdbfusion.__version__, "fuse_ms": best / len(scans)}
 
@@ -101,8 +100,10 @@ def main() -> None:
     parser.add_argument("input", type=Path)
     parser.add_argument("voxel", type=float)
     parser.add_argument("--mesh", type=Path, help="where to write Open3D's mesh")
-    arguments = parser.parse_args()
-    print(json.dumps(peers[arguments.peer](arguments.input, arguments.voxel, arguments.mesh)))
+    parser.add_argument("--passes", type=int, default=3)
+    options = parser.parse_args()
+    run = peers[options.peer]
+    print(json.dumps(run(options.input, options.voxel, options.passes, options.mesh)))
 
 
 if __name__ == "__main__":

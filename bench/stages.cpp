@@ -3,8 +3,6 @@
 
 #include <tbb/task_arena.h>
 
-#include <iostream>
-
 #include "apps/sim/demo_room.hpp"
 #include "kernels/cpu/backend.hpp"
 
@@ -33,6 +31,11 @@ void run_stages(const apps::Recording& recording, double voxel_m) {
 #if defined(GPBLOX_HAS_CUDA)
   add_cuda_stages(work);
 #endif
+  add_case("host/decode", [&](benchmark::State& state) {
+    repeat(state, [&] {
+      for (std::size_t i = 0; i < recording.size(); ++i) recording.load(i);
+    });
+  });
   add_host_stages(work);
   add_yardsticks(work);
   benchmark::RunSpecifiedBenchmarks();
@@ -43,15 +46,12 @@ void run_stages(const apps::Recording& recording, double voxel_m) {
 
 int main(int argc, char** argv) {
   using namespace gpblox;
-  try {
+  return bench::status_of([&] {
     benchmark::Initialize(&argc, argv);
     if (argc > 3 || (argc > 1 && argv[argc - 1][0] == '-'))
       throw std::invalid_argument("usage: gpblox_stages [INPUT [VOXEL]] [--benchmark_...]");
     const auto recording =
         argc > 1 ? apps::open_recording(argv[1], {}) : apps::demo_recording(20, {});
     bench::run_stages(*recording, argc > 2 ? std::stod(argv[2]) : Config().voxel_size_m);
-  } catch (const std::exception& error) {
-    std::cerr << error.what() << '\n';
-    return 1;
-  }
+  });
 }

@@ -3,22 +3,15 @@
 
 #include <benchmark/benchmark.h>
 
-#include <chrono>
 #include <functional>
 #include <string>
 
+#include "bench/report.hpp"
 #include "bench/workload.hpp"
 
 namespace gpblox::bench {
 
-using Call = std::function<void()>;
 using Clock = std::function<double(const Call&)>;
-
-inline double wall_seconds(const Call& call) {
-  const auto start = std::chrono::steady_clock::now();
-  call();
-  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
-}
 
 /// Times `call` again and again, after once letting its buffers grow.
 inline void repeat(benchmark::State& state, const Call& call, const Clock& clock = wall_seconds) {

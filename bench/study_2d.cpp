@@ -3,11 +3,11 @@
 
 #include <filesystem>
 #include <functional>
-#include <iostream>
 #include <sstream>
 
 #include "apps/render/plot.hpp"
 #include "apps/sim/polygon_world.hpp"
+#include "bench/report.hpp"
 #include "gpblox/gpblox.hpp"
 
 namespace gpblox::bench {
@@ -133,16 +133,18 @@ void run_study(const std::filesystem::path& folder, int worlds) {
   std::filesystem::create_directories(folder);
   std::vector<std::pair<std::string, Trial>> methods{{"gpblox defaults", {Config()}},
                                                      {"paper preset", {Config::paper()}}};
-  for (auto& [name, trial] : methods) {
-    trial.config.voxel_size_m = kStudyVoxelM;
-    const Eigen::IOFormat row(3, Eigen::DontAlignCols, ", ", ", ");
-    std::cout << name << " (misclassification, precision, recall, SDF error)\n  no noise: "
-              << measure({trial.config, 0, 0}, worlds).format(row)
-              << "\n  default noise: " << measure(trial, worlds).format(row)
-              << "\n  overlapping, no noise: "
-              << measure({trial.config, 0, 0, -2}, worlds).format(row)
-              << "\n  overlapping, default noise: "
-              << measure({trial.config, 0.5, 0.05, -2}, worlds).format(row) << std::endl;
+  print_header("Polygons", "Noise", "Method", "Misclassified", "Precision", "Recall", "SDF error");
+  for (auto& [name, trial] : methods) trial.config.voxel_size_m = kStudyVoxelM;
+  for (const bool overlapping : {false, true}) {
+    for (const bool noisy : {false, true}) {
+      for (const auto& [name, base] : methods) {
+        Trial trial = noisy ? base : Trial{base.config, 0, 0};
+        if (overlapping) trial.gap_m = -2;
+        const Metrics m = measure(trial, worlds);
+        print_row(overlapping ? "Overlapping" : "Separate", noisy ? "Default" : "None", name, m[0],
+                  m[1], m[2], m[3]);
+      }
+    }
   }
 
   std::ostringstream csv;
@@ -182,11 +184,8 @@ void run_study(const std::filesystem::path& folder, int worlds) {
 }  // namespace gpblox::bench
 
 int main(int argc, char** argv) {
-  try {
+  return gpblox::bench::status_of([&] {
     if (argc < 2 || argc > 3) throw std::invalid_argument("usage: gpblox_study_2d FOLDER [WORLDS]");
     gpblox::bench::run_study(argv[1], argc == 3 ? std::max(std::stoi(argv[2]), 1) : 10);
-  } catch (const std::exception& error) {
-    std::cerr << error.what() << '\n';
-    return 1;
-  }
+  });
 }

@@ -1,10 +1,9 @@
 // What a ring of robots spends to agree on a map, under each protocol.
-#include <iostream>
-
 #include "apps/sim/demo_room.hpp"
 #include "apps/team/divergence.hpp"
 #include "apps/team/graph.hpp"
 #include "apps/team/simulation.hpp"
+#include "bench/report.hpp"
 
 namespace gpblox::bench {
 namespace {
@@ -31,10 +30,9 @@ void run_ring(const Config& config, const std::vector<Batch>& batches,
   };
   while (averaging ? team.rounds() < kMostAveragingRounds && gap_m() > 1e-4 : !team.is_complete())
     team.step();
-  std::cout << "| " << robots << " | " << (averaging ? "averaging" : "echoless") << " | "
-            << team.rounds() << " | " << static_cast<double>(team.bytes_sent()) / 1e6 / robots
-            << " | " << static_cast<double>(team.robot(0).status().state_bytes) / 1e6 << " | "
-            << 1000 * gap_m() << " |" << std::endl;
+  print_row(robots, averaging ? "Averaging" : "Echoless", team.rounds(),
+            static_cast<double>(team.bytes_sent()) / 1e6 / robots,
+            static_cast<double>(team.robot(0).status().state_bytes) / 1e6, 1000 * gap_m());
 }
 
 void compare_protocols() {
@@ -49,9 +47,7 @@ void compare_protocols() {
     batches.push_back(frame.sample_with(sampler));
     for (const Eigen::Vector3d& hit : frame.hits(9001)) probes.push_back(hit);
   }
-  std::cout.precision(3);
-  std::cout << "| Robots | Protocol | Rounds | MB sent per robot | MB of state | Final MAE, mm "
-               "|\n|---|---|---|---|---|---|\n";
+  print_header("Robots", "Protocol", "Rounds", "MB sent per robot", "MB of state", "Final MAE, mm");
   for (const int robots : {3, 10, 30, 100}) {
     for (const bool averaging : {false, true}) run_ring(config, batches, probes, robots, averaging);
   }
@@ -60,11 +56,4 @@ void compare_protocols() {
 }  // namespace
 }  // namespace gpblox::bench
 
-int main() {
-  try {
-    gpblox::bench::compare_protocols();
-  } catch (const std::exception& error) {
-    std::cerr << error.what() << '\n';
-    return 1;
-  }
-}
+int main() { return gpblox::bench::status_of(gpblox::bench::compare_protocols); }

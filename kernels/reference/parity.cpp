@@ -58,6 +58,10 @@ void compare(Backend& backend, const LeafJobs& jobs, Moment moment, Parity& pari
                                     {{3.5F, 2.1F, 0.7F}, leaf.slot, 1}};
     std::vector<Prediction> answers(probes.size());
     backend.predict(probes, moment, answers.data());
+    const Tile tile{leaf.slot, {1, 1, 0}};
+    TileMeans means{};
+    backend.predict_tiles({&tile, 1}, 2, &means);
+    keep_worst(parity.mean_error, means.at[bit_of({2, 1, 1})] - truth.mean({1.5, 1, 0.5}));
     for (const Probe& probe : probes) {
       const Prediction& answer = answers[probe.index];
       const Eigen::Vector3d x(probe.position.x, probe.position.y, probe.position.z);

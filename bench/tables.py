@@ -1,0 +1,275 @@
+"""Prints the tables of docs/performance.md. `./run bench` sets it up and passes its arguments on.
+
+Rivals take turns for several rounds and each keeps its best time, so that a busy machine tilts no
+ratio.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+BUILD = Path(__file__).resolve().parent.parent / "build"
+PEERS = Path(__file__).with_name("peers.py")
+
+Report = dict[str, Any]
+
+
+def output_of(*command: object) -> str:
+    words = [str(word) for word in command]
+    result = subprocess.run(words, capture_output=True, text=True)
+    if result.returncode != 0:
+        sys.exit(f"{' '.join(words)} failed:\n{result.stderr}")
+    return result.stdout
+
+
+def report_of(*command: object) -> Report:
+    return dict(json.loads(output_of(*command).splitlines()[-1]))
+
+
+def gpblox(*arguments: object) -> Report:
+    return report_of(BUILD / "gpblox", *arguments, "--backend", "cpu", "--json")
+
+
+def study(name: str, *arguments: object) -> str:
+    return output_of(BUILD / "bench" / f"gpblox_{name}", *arguments)
+
+
+def numbers_of(name: str, *arguments: object) -> list[float]:
+    return [float(word) for word in study(name, *arguments).split()]
+
+
+def print_table(titles: str, rows: Iterable[Iterable[object]]) -> None:
+    print(f"| {titles} |\n" + "|---" * len(titles.split("|")) + "|")
+    for row in rows:
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
+    print()
+
+
+class Tables:
+    def __init__(self, options: argparse.Namespace, scratch: Path) -> None:
+        self.options = options
+        self.scratch = scratch
+
+    def room(self, frames: int = 120, noise: float = 1, wrong_labels: float = 0.05) -> Path:
+        folder = self.scratch / f"room-{frames}-{noise}-{wrong_labels}"
+        if not folder.exists():
+            study("room", "write", folder, frames, noise, wrong_labels)
+        return folder
+
+    @property
+    def depth(self) -> Path:
+        return self.options.depth or self.room()
+
+    def in_turns(self, rivals: Mapping[str, Callable[[], Report]]) -> dict[str, Report]:
+        rounds = [{name: run() for name, run in rivals.items()} for _ in range(self.options.rounds)]
+
+        def best(name: str, key: str) -> Any:
+            return (max if key.endswith("_per_s") else min)(one[name][key] for one in rounds)
+
+        return {name: {key: best(name, key) for key in rounds[0][name]} for name in rivals}
+
+    def bench(self, *arguments: object, **settings: object) -> Callable[[], Report]:
+        def run() -> Report:
+            config = self.scratch / "config.yaml"
+            lines = (f"{key}: {value}\n" for key, value in {"threads": 0, **settings}.items())
+            config.write_text("".join(lines))
+            report = gpblox("bench", *arguments, "--config", config)
+            return report | {"both_ms": report["fuse_ms"] + report["update_ms"]}
+
+        return run
+
+    def peer(self, python: str, *arguments: object) -> Callable[[], Report]:
+        return lambda: report_of(python, PEERS, *arguments)
+
+    def peers(self) -> None:
+        rows: list[list[object]] = []
+        for voxel in (0.05, 0.02):
+            mesh = ["--mesh", self.scratch / "peer.ply"] if voxel == 0.05 else []
+            ours = self.bench(self.depth, "--voxel", voxel, "--subdivisions", 1, "--no-labels")
+            theirs = {
+                python: self.peer(python, "voxel_block_grid", self.depth, voxel, *mesh)
+                for python in self.options.open3d
+            }
+            reports = self.in_turns({"ours": ours, **theirs})
+            report = reports.pop("ours")
+            stages = [("Fuse", "fuse_ms", "fuse_ms"), ("Fuse and update", "both_ms", "fuse_ms")]
+            for title, key, peer_key in stages + [("Mesh", "mesh_ms", "mesh_ms")] * bool(mesh):
+                times = [peer[peer_key] for peer in reports.values()]
+                name = f"{title}, {100 * voxel:g} cm"
+                rows.append([name, report[key], *times, report[key] / min(times)])
+        versions = " | ".join(f"Open3D {peer['version']}" for peer in reports.values())
+        print_table(f"Milliseconds | gpblox | {versions} | Over the faster", rows)
+
+    def lidar(self) -> None:
+        if not self.options.lidar:
+            return
+        rivals = {"gpblox": self.bench(self.options.lidar, "--voxel", 0.2, "--subdivisions", 1)}
+        if python := self.options.vdbfusion:
+            rivals["VDBFusion"] = self.peer(python, "vdb_volume", self.options.lidar, 0.2)
+        print_table(
+            "Lidar at 20 cm | Fuse, ms | Update, ms",
+            [[name, r["fuse_ms"], r.get("update_ms", "")] for name, r in self.in_turns(rivals).items()],
+        )
+        print(study("held_out", "scan", self.options.lidar, 0.2))
+
+    def stages(self, pattern: str) -> dict[str, Report]:
+        text = study(
+            "stages",
+            self.depth,
+            f"--benchmark_filter={pattern}",
+            f"--benchmark_repetitions={4 * self.options.rounds}",
+            "--benchmark_enable_random_interleaving",
+            "--benchmark_min_time=0.1",
+            "--benchmark_format=json",
+        )
+        runs = [run for run in json.loads(text)["benchmarks"] if run["run_type"] == "iteration"]
+        runs.sort(key=lambda run: -run["real_time"])
+        return {run["name"].removesuffix("/manual_time"): run for run in runs}
+
+    def kernels(self) -> None:
+        runs = self.stages("(cpu.*|eigen)/(solve/|predict|factor|fma)")
+        rows = []
+        for title, stage, unit, scale in [
+            ("Thousand leaves solved", "solve", "leaves", 1e3),
+            ("Million means and gradients", "predict_mean", "queries", 1e6),
+            ("Million with variance", "predict_variance", "queries", 1e6),
+        ]:
+            rigs = ("eigen", "cpu", "cpu_two_threads")
+            eigen, one, two = (runs[f"{rig}/{stage}"][unit] / scale for rig in rigs)
+            rows.append([title, eigen, one, one / eigen, two, two / one])
+        print_table("Per second | Eigen | gpblox | Ratio | Two threads | Over one", rows)
+        factor, peak = (runs[f"cpu/{name}"]["flops"] / 1e9 for name in ("factor", "fma_peak"))
+        print_table("Factoring, GFLOP/s | FMA peak | Share", [[factor, peak, factor / peak]])
+
+    def command(self) -> None:
+        def decode() -> Report:
+            text = study("stages", self.depth, "--benchmark_filter=decode", "--benchmark_format=json")
+            return {"seconds": json.loads(text)["benchmarks"][0]["real_time"] / 1000}
+
+        def map_and_mesh() -> Report:
+            outputs = ["--out", self.scratch / "map.gpb", "--mesh", self.scratch / "map.ply"]
+            start = time.perf_counter()
+            child = subprocess.Popen(
+                [BUILD / "gpblox", "map", self.depth, "--backend", "cpu", *outputs],
+                stdout=subprocess.DEVNULL,
+            )
+            _, status, usage = os.wait4(child.pid, 0)
+            if status != 0:
+                sys.exit("gpblox map failed")
+            return {"seconds": time.perf_counter() - start, "mib": usage.ru_maxrss // 1024}
+
+        ours, decoding = self.in_turns({"map": map_and_mesh, "decode": decode}).values()
+        print_table(
+            "`map --mesh`, s | Decoding on one thread, s | Ratio | Peak memory, MiB",
+            [[ours["seconds"], decoding["seconds"], ours["seconds"] / decoding["seconds"], ours["mib"]]],
+        )
+
+    def sweeps(self) -> None:
+        changes: list[tuple[str, dict[str, Any]]] = [("Defaults", {}), ("One thread", {"threads": 1})]
+        changes += [(f"Voxel {cm} cm", {"voxel_size_m": cm / 100}) for cm in (10, 3, 2)]
+        changes += [(f"max(N) {n}", {"max_leaf_points": n}) for n in (50, 100, 400)]
+        changes += [(f"δ {delta}", {"leaf_overlap": delta}) for delta in (1, 2)]
+        arguments = (self.depth, "--passes", 1, "--no-labels")
+        reports = self.in_turns({name: self.bench(*arguments, **change) for name, change in changes})
+        keys = ("fuse_ms", "update_ms", "frame_p50_ms", "frame_p99_ms", "mesh_ms")
+        print_table(
+            "Setting | Fuse | Update | p50 | p99 | Mesh | Million queries/s | With variance",
+            [
+                [name, *(r[key] for key in keys), r["queries_per_s"] / 1e6, r["variance_queries_per_s"] / 1e6]
+                for name, r in reports.items()
+            ],
+        )
+
+    def labels(self) -> None:
+        rivals = {"with": self.bench(self.room()), "without": self.bench(self.room(), "--no-labels")}
+        labelled, plain = (report["fuse_ms"] for report in self.in_turns(rivals).values())
+        print_table("Fusing the room, ms | With labels | Ratio", [[plain, labelled, labelled / plain]])
+
+    def meshes(self, folder: Path, voxel: float) -> list[Path]:
+        ours, theirs = self.scratch / "map.ply", self.scratch / "peer.ply"
+        gpblox("map", folder, "--voxel", voxel, "--out", self.scratch / "map.gpb", "--mesh", ours)
+        self.peer(self.options.open3d[-1], "voxel_block_grid", folder, voxel, "--mesh", theirs, "--passes", 1)()
+        return [ours, theirs]
+
+    def accuracy(self) -> None:
+        rooms = [(f"{cm} cm", self.room(), cm / 100) for cm in (2, 5, 10)]
+        rooms.append(("5 cm, 30 frames, fourfold noise", self.room(30, 4), 0.05))
+        print_table(
+            "Room | Chamfer, mm | F-score | Open3D's chamfer | Its F-score",
+            (
+                [name, *(x for mesh in self.meshes(folder, voxel) for x in numbers_of("room", "mesh", mesh))]
+                for name, folder, voxel in rooms
+            ),
+        )
+        if views := self.options.views:
+            print_table(
+                "Unseen views | Median, mm | Within 2 cm | Open3D's median | Within 2 cm",
+                (
+                    [f"{cm} cm"]
+                    + [x for mesh in self.meshes(self.depth, cm / 100) for x in numbers_of("held_out", "views", views, mesh)]
+                    for cm in (2, 5)
+                ),
+            )
+
+    def uncertainty(self) -> None:
+        def scores(noise: float, wrong_labels: float) -> list[float]:
+            gpblox("map", self.room(120, noise, wrong_labels), "--out", self.scratch / "map.gpb")
+            return numbers_of("room", "field", self.scratch / "map.gpb")
+
+        print_table(
+            "Noise | Wrong labels | Known | Error, mm | In 1σ | In 2σ | Nats gained | mIoU",
+            ([*case, *scores(*case)] for case in [(1, 0.05), (3, 0.2)]),
+        )
+
+    def scaling(self) -> None:
+        print(study("scaling"))
+
+    def study_2d(self) -> None:
+        print(study("study_2d", BUILD / "study_2d", 4))
+
+    def teams(self) -> None:
+        print(study("teams"))
+
+
+TABLES = [
+    Tables.peers,
+    Tables.command,
+    Tables.kernels,
+    Tables.sweeps,
+    Tables.labels,
+    Tables.lidar,
+    Tables.scaling,
+    Tables.accuracy,
+    Tables.uncertainty,
+    Tables.study_2d,
+    Tables.teams,
+]
+
+
+def main() -> None:
+    tables = {table.__name__: table for table in TABLES}
+    parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=tables, default=list(tables))
+    parser.add_argument("--depth", type=Path, help="in the 3DMatch layout; by default the room")
+    parser.add_argument("--views", type=Path, help="other frames of that scene, to score against")
+    parser.add_argument("--lidar", type=Path, help="a SemanticKITTI sequence")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--open3d", action="append", required=True, help="a Python that has it")
+    parser.add_argument("--vdbfusion", help="a Python that has it")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in options.only:
+            tables[name](Tables(options, Path(scratch)))
+            sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    main()
