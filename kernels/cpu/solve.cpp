@@ -82,29 +82,45 @@ void load(Span<const LeafTask> group, float jitter, const System system) {
   }
 }
 
-/// Turns squared distances into covariances. They go step by step together, as one alone would wait
-/// for each of its results.
+/// The covariances of a column of kCount entries. They go step by step together, as one alone would
+/// wait for each of its results.
 template <int kTerms, int kCount>
-HWY_INLINE void to_covariances(const CovarianceFit& fit, V (&values)[kCount]) {
-  if constexpr (kTerms == 0) {
-    for (V& value : values)
-      value = hn::GatherIndex(kD, fit.table, hn::ConvertTo(hn::RebindToSigned<Floats>(), value));
-  } else {
-    V offset[kCount];
-    V sum[kCount];
-    for (int i = 0; i < kCount; ++i) {
-      offset[i] = hn::Sub(hn::Sqrt(values[i]), every_lane(fit.centre));
-      sum[i] = every_lane(fit.drop[kTerms - 1]);
-    }
-    GPBLOX_UNROLL
-    for (int term = kTerms - 2; term >= 0; --term) {
-      const V coefficient = every_lane(fit.drop[static_cast<std::size_t>(term)]);
-      for (int i = 0; i < kCount; ++i) sum[i] = hn::MulAdd(sum[i], offset[i], coefficient);
-    }
-    for (int i = 0; i < kCount; ++i)
-      values[i] = hn::MulAdd(sum[i], values[i], every_lane(fit.variance));
+class Column {
+ public:
+  /// Starts the square roots, which take long enough to finish the column before meanwhile.
+  HWY_INLINE void start(int i, V squared) {
+    squared_[i] = squared;
+    if constexpr (kTerms > 0) distance_[i] = hn::Sqrt(squared);
   }
-}
+
+  HWY_INLINE void finish(const CovarianceFit& fit, const Vectors (&rows)[kCount],
+                         std::ptrdiff_t j) const {
+    if constexpr (kTerms == 0) {
+      for (int i = 0; i < kCount; ++i) {
+        rows[i].set(j, hn::GatherIndex(kD, fit.table,
+                                       hn::ConvertTo(hn::RebindToSigned<Floats>(), squared_[i])));
+      }
+    } else {
+      V offset[kCount];
+      V sum[kCount];
+      for (int i = 0; i < kCount; ++i) {
+        offset[i] = hn::Sub(distance_[i], every_lane(fit.centre));
+        sum[i] = every_lane(fit.drop[kTerms - 1]);
+      }
+      GPBLOX_UNROLL
+      for (int term = kTerms - 2; term >= 0; --term) {
+        const V coefficient = every_lane(fit.drop[static_cast<std::size_t>(term)]);
+        for (int i = 0; i < kCount; ++i) sum[i] = hn::MulAdd(sum[i], offset[i], coefficient);
+      }
+      for (int i = 0; i < kCount; ++i)
+        rows[i].set(j, hn::MulAdd(sum[i], squared_[i], every_lane(fit.variance)));
+    }
+  }
+
+ private:
+  V squared_[kCount];
+  V distance_[kCount];
+};
 
 /// Writes kRows rows of the system's matrix.
 template <int kTerms, int kRows>
@@ -118,16 +134,21 @@ void fill_rows(const System system, int top, const CovarianceFit& fit) {
     norm[r] = system.norm()[top + r];
     rows[r] = system.matrix().row(top + r);
   }
-  // Backwards, so that what is written past the end of a row is then overwritten by the next.
-  for (std::ptrdiff_t j = top + kRows - 1; j >= 0; --j) {
-    V values[kRows];
+  const auto start = [&](Column<kTerms, kRows>& column, std::ptrdiff_t j) HWY_ATTR {
     for (int r = 0; r < kRows; ++r) {
       const V sum = hn::MulAdd(x[r], system.x()[j], hn::Add(norm[r], system.norm()[j]));
-      values[r] = hn::MulAdd(y[r], system.y()[j], hn::MulAdd(z[r], system.z()[j], sum));
+      column.start(r, hn::MulAdd(y[r], system.y()[j], hn::MulAdd(z[r], system.z()[j], sum)));
     }
-    to_covariances<kTerms>(fit, values);
-    for (int r = 0; r < kRows; ++r) rows[r].set(j, values[r]);
+  };
+  // Backwards, so that what is written past the end of a row is then overwritten by the next.
+  Column<kTerms, kRows> column{};
+  start(column, top + kRows - 1);
+  for (std::ptrdiff_t j = top + kRows - 1; j > 0; --j) {
+    const Column<kTerms, kRows> ready = column;
+    start(column, j - 1);
+    ready.finish(fit, rows, j);
   }
+  column.finish(fit, rows, 0);
   for (int r = 0; r < kRows; ++r)
     rows[r].set(top + r, hn::Add(rows[r][top + r], system.noise()[top + r]));
   if (top + kRows < system.rows()) return;
