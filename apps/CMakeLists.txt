@@ -22,7 +22,8 @@ add_library(gpblox_readers STATIC
   io/ply_file.cpp
   io/points_file.cpp
   io/table.cpp
-  io/text.cpp)
+  io/text.cpp
+  io/yaml_file.cpp)
 gpblox_target(gpblox_readers)
 target_link_libraries(gpblox_readers
   PUBLIC gpblox::gpblox

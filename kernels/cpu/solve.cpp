@@ -87,10 +87,13 @@ void load(Span<const LeafTask> group, float jitter, const System system) {
 template <int kTerms, int kCount>
 class Column {
  public:
+  HWY_INLINE Column() {
+  }  // NOLINT(*-use-equals-default): a default one is not built for the target.
+
   /// Starts the square roots, which take long enough to finish the column before meanwhile.
   HWY_INLINE void start(int i, V squared) {
     squared_[i] = squared;
-    if constexpr (kTerms > 0) distance_[i] = hn::Sqrt(squared);
+    distance_[i] = kTerms > 0 ? hn::Sqrt(squared) : squared;
   }
 
   HWY_INLINE void finish(const CovarianceFit& fit, const Vectors (&rows)[kCount],
@@ -141,7 +144,7 @@ void fill_rows(const System system, int top, const CovarianceFit& fit) {
     }
   };
   // Backwards, so that what is written past the end of a row is then overwritten by the next.
-  Column<kTerms, kRows> column{};
+  Column<kTerms, kRows> column;
   start(column, top + kRows - 1);
   for (std::ptrdiff_t j = top + kRows - 1; j > 0; --j) {
     const Column<kTerms, kRows> ready = column;
