@@ -21,9 +21,13 @@ if(GPBLOX_HAS_CUDA)
   target_compile_definitions(gpblox_stages PRIVATE GPBLOX_HAS_CUDA)
 endif()
 
-foreach(study held_out room scaling study_2d teams)
-  add_executable(gpblox_${study} ${study}.cpp)
-  gpblox_target(gpblox_${study})
-  target_link_libraries(gpblox_${study} PRIVATE gpblox_apps TBB::tbb)
-  target_compile_options(gpblox_${study} PRIVATE -O1)
-endforeach()
+add_executable(gpblox_study
+  studies/held_out.cpp
+  studies/main.cpp
+  studies/polygons.cpp
+  studies/room.cpp
+  studies/scaling.cpp
+  studies/teams.cpp)
+gpblox_target(gpblox_study)
+target_link_libraries(gpblox_study PRIVATE gpblox_apps TBB::tbb)
+target_compile_options(gpblox_study PRIVATE -O1)

@@ -33,7 +33,9 @@ def depth_frames(folder: Path) -> Iterator[tuple[Any, Any]]:
         yield open3d.io.read_image(str(path)), np.linalg.inv(pose)
 
 
-def voxel_block_grid(folder: Path, voxel_m: float, passes: int, mesh: Path | None) -> dict[str, object]:
+def voxel_block_grid(
+    folder: Path, voxel_m: float, passes: int, mesh: Path | None
+) -> dict[str, object]:
     """Open3D's faster TSDF. It extracts only if asked, as that aborts on some maps in 0.16."""
     import open3d
 

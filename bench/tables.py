@@ -37,12 +37,27 @@ def gpblox(*arguments: object) -> Report:
     return report_of(BUILD / "gpblox", *arguments, "--backend", "cpu", "--json")
 
 
-def study(name: str, *arguments: object) -> str:
-    return output_of(BUILD / "bench" / f"gpblox_{name}", *arguments)
+def study(*arguments: object) -> str:
+    return output_of(BUILD / "bench/gpblox_study", *arguments)
 
 
-def numbers_of(name: str, *arguments: object) -> list[float]:
-    return [float(word) for word in study(name, *arguments).split()]
+def numbers_of(*arguments: object) -> list[float]:
+    return [float(word) for word in study(*arguments).split()]
+
+
+def fastest_stages(recording: Path, pattern: str, repetitions: int) -> dict[str, Report]:
+    text = output_of(
+        BUILD / "bench/gpblox_stages",
+        recording,
+        f"--benchmark_filter={pattern}",
+        f"--benchmark_repetitions={repetitions}",
+        "--benchmark_enable_random_interleaving",
+        "--benchmark_min_time=0.1",
+        "--benchmark_format=json",
+    )
+    runs = [run for run in json.loads(text)["benchmarks"] if run["run_type"] == "iteration"]
+    runs.sort(key=lambda run: -run["real_time"])
+    return {run["name"].removesuffix("/manual_time"): run for run in runs}
 
 
 def print_table(titles: str, rows: Iterable[Iterable[object]]) -> None:
@@ -61,7 +76,7 @@ class Tables:
     def room(self, frames: int = 120, noise: float = 1, wrong_labels: float = 0.05) -> Path:
         folder = self.scratch / f"room-{frames}-{noise}-{wrong_labels}"
         if not folder.exists():
-            study("room", "write", folder, frames, noise, wrong_labels)
+            study("room", folder, frames, noise, wrong_labels)
         return folder
 
     @property
@@ -116,26 +131,16 @@ class Tables:
             rivals["VDBFusion"] = self.peer(python, "vdb_volume", self.options.lidar, 0.2)
         print_table(
             "Lidar at 20 cm | Fuse, ms | Update, ms",
-            [[name, r["fuse_ms"], r.get("update_ms", "")] for name, r in self.in_turns(rivals).items()],
+            [
+                [name, r["fuse_ms"], r.get("update_ms", "")]
+                for name, r in self.in_turns(rivals).items()
+            ],
         )
-        print(study("held_out", "scan", self.options.lidar, 0.2))
-
-    def stages(self, pattern: str) -> dict[str, Report]:
-        text = study(
-            "stages",
-            self.depth,
-            f"--benchmark_filter={pattern}",
-            f"--benchmark_repetitions={4 * self.options.rounds}",
-            "--benchmark_enable_random_interleaving",
-            "--benchmark_min_time=0.1",
-            "--benchmark_format=json",
-        )
-        runs = [run for run in json.loads(text)["benchmarks"] if run["run_type"] == "iteration"]
-        runs.sort(key=lambda run: -run["real_time"])
-        return {run["name"].removesuffix("/manual_time"): run for run in runs}
+        print(study("middle-scan", self.options.lidar, 0.2))
 
     def kernels(self) -> None:
-        runs = self.stages("(cpu.*|eigen)/(solve/|predict|factor|fma)")
+        cases = "(cpu.*|eigen)/(solve/|predict|factor|fma)"
+        runs = fastest_stages(self.depth, cases, 4 * self.options.rounds)
         rows = []
         for title, stage, unit, scale in [
             ("Thousand leaves solved", "solve", "leaves", 1e3),
@@ -151,8 +156,8 @@ class Tables:
 
     def command(self) -> None:
         def decode() -> Report:
-            text = study("stages", self.depth, "--benchmark_filter=decode", "--benchmark_format=json")
-            return {"seconds": json.loads(text)["benchmarks"][0]["real_time"] / 1000}
+            run = fastest_stages(self.depth, "decode", 1)["host/decode"]
+            return {"seconds": run["real_time"] / 1000}
 
         def map_and_mesh() -> Report:
             outputs = ["--out", self.scratch / "map.gpb", "--mesh", self.scratch / "map.ply"]
@@ -169,52 +174,72 @@ class Tables:
         ours, decoding = self.in_turns({"map": map_and_mesh, "decode": decode}).values()
         print_table(
             "`map --mesh`, s | Decoding on one thread, s | Ratio | Peak memory, MiB",
-            [[ours["seconds"], decoding["seconds"], ours["seconds"] / decoding["seconds"], ours["mib"]]],
+            [
+                [
+                    ours["seconds"],
+                    decoding["seconds"],
+                    ours["seconds"] / decoding["seconds"],
+                    ours["mib"],
+                ]
+            ],
         )
 
     def sweeps(self) -> None:
-        changes: list[tuple[str, dict[str, Any]]] = [("Defaults", {}), ("One thread", {"threads": 1})]
+        changes: list[tuple[str, dict[str, Any]]] = [
+            ("Defaults", {}),
+            ("One thread", {"threads": 1}),
+        ]
         changes += [(f"Voxel {cm} cm", {"voxel_size_m": cm / 100}) for cm in (10, 3, 2)]
         changes += [(f"max(N) {n}", {"max_leaf_points": n}) for n in (50, 100, 400)]
         changes += [(f"δ {delta}", {"leaf_overlap": delta}) for delta in (1, 2)]
         arguments = (self.depth, "--passes", 1, "--no-labels")
-        reports = self.in_turns({name: self.bench(*arguments, **change) for name, change in changes})
+        reports = self.in_turns(
+            {name: self.bench(*arguments, **change) for name, change in changes}
+        )
         keys = ("fuse_ms", "update_ms", "frame_p50_ms", "frame_p99_ms", "mesh_ms")
         print_table(
             "Setting | Fuse | Update | p50 | p99 | Mesh | Million queries/s | With variance",
             [
-                [name, *(r[key] for key in keys), r["queries_per_s"] / 1e6, r["variance_queries_per_s"] / 1e6]
+                [
+                    name,
+                    *(r[key] for key in keys),
+                    r["queries_per_s"] / 1e6,
+                    r["variance_queries_per_s"] / 1e6,
+                ]
                 for name, r in reports.items()
             ],
         )
 
     def labels(self) -> None:
-        rivals = {"with": self.bench(self.room()), "without": self.bench(self.room(), "--no-labels")}
+        rivals = {
+            "with": self.bench(self.room()),
+            "without": self.bench(self.room(), "--no-labels"),
+        }
         labelled, plain = (report["fuse_ms"] for report in self.in_turns(rivals).values())
-        print_table("Fusing the room, ms | With labels | Ratio", [[plain, labelled, labelled / plain]])
+        print_table(
+            "Fusing the room, ms | With labels | Ratio", [[plain, labelled, labelled / plain]]
+        )
 
-    def meshes(self, folder: Path, voxel: float) -> list[Path]:
+    def score_meshes(self, folder: Path, voxel: float, *scorer: object) -> list[float]:
+        """Ours, and then that of the last Open3D."""
         ours, theirs = self.scratch / "map.ply", self.scratch / "peer.ply"
         gpblox("map", folder, "--voxel", voxel, "--out", self.scratch / "map.gpb", "--mesh", ours)
-        self.peer(self.options.open3d[-1], "voxel_block_grid", folder, voxel, "--mesh", theirs, "--passes", 1)()
-        return [ours, theirs]
+        open3d = (self.options.open3d[-1], PEERS, "voxel_block_grid", "--passes", 1)
+        output_of(*open3d, folder, voxel, "--mesh", theirs)
+        return numbers_of(*scorer, ours) + numbers_of(*scorer, theirs)
 
     def accuracy(self) -> None:
         rooms = [(f"{cm} cm", self.room(), cm / 100) for cm in (2, 5, 10)]
-        rooms.append(("5 cm, 30 frames, fourfold noise", self.room(30, 4), 0.05))
+        rooms.append(("5 cm, fourfold noise", self.room(noise=4), 0.05))
         print_table(
             "Room | Chamfer, mm | F-score | Open3D's chamfer | Its F-score",
-            (
-                [name, *(x for mesh in self.meshes(folder, voxel) for x in numbers_of("room", "mesh", mesh))]
-                for name, folder, voxel in rooms
-            ),
+            ([name, *self.score_meshes(room, voxel, "room-mesh")] for name, room, voxel in rooms),
         )
-        if views := self.options.views:
+        if self.options.depth and (views := self.options.views):
             print_table(
                 "Unseen views | Median, mm | Within 2 cm | Open3D's median | Within 2 cm",
                 (
-                    [f"{cm} cm"]
-                    + [x for mesh in self.meshes(self.depth, cm / 100) for x in numbers_of("held_out", "views", views, mesh)]
+                    [f"{cm} cm", *self.score_meshes(self.depth, cm / 100, "views", views)]
                     for cm in (2, 5)
                 ),
             )
@@ -222,7 +247,7 @@ class Tables:
     def uncertainty(self) -> None:
         def scores(noise: float, wrong_labels: float) -> list[float]:
             gpblox("map", self.room(120, noise, wrong_labels), "--out", self.scratch / "map.gpb")
-            return numbers_of("room", "field", self.scratch / "map.gpb")
+            return numbers_of("room-field", self.scratch / "map.gpb")
 
         print_table(
             "Noise | Wrong labels | Known | Error, mm | In 1σ | In 2σ | Nats gained | mIoU",
@@ -232,8 +257,8 @@ class Tables:
     def scaling(self) -> None:
         print(study("scaling"))
 
-    def study_2d(self) -> None:
-        print(study("study_2d", BUILD / "study_2d", 4))
+    def polygons(self) -> None:
+        print(study("polygons", BUILD / "polygons", 4))
 
     def teams(self) -> None:
         print(study("teams"))
@@ -249,7 +274,7 @@ TABLES = [
     Tables.scaling,
     Tables.accuracy,
     Tables.uncertainty,
-    Tables.study_2d,
+    Tables.polygons,
     Tables.teams,
 ]
 

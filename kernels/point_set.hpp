@@ -30,11 +30,6 @@ class PointSet {
     }
   }
 
-  Mask mask_of(Int3 block) const {
-    const std::uint32_t number = index_.find(block);
-    return number == GridIndex::kAbsent ? 0 : blocks_[number].mask;
-  }
-
   /// The blocks, in the order in which they were first inserted.
   const std::vector<BlockMask>& blocks() const { return blocks_; }
 

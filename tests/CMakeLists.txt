@@ -2,11 +2,15 @@ find_package(GTest REQUIRED)
 find_package(nlohmann_json 3 REQUIRED)
 include(GoogleTest)
 
-# The code under test is optimised in its own targets; -O1 halves the time to compile the rest.
+# The code under test is optimised, and checked by UBSan, in its own targets. Each of those would
+# double the time to compile the tests.
 function(gpblox_test_target name)
   gpblox_target(${name})
   target_link_libraries(${name} PRIVATE gpblox_apps gpblox_internals GTest::gmock)
   target_compile_options(${name} PRIVATE -O1)
+  if(GPBLOX_SANITIZE)
+    target_compile_options(${name} PRIVATE -fno-sanitize=undefined,float-cast-overflow)
+  endif()
 endfunction()
 
 function(gpblox_test name)

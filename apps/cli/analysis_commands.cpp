@@ -3,6 +3,7 @@
 #include "apps/analysis/tuner.hpp"
 #include "apps/cli/frame_loop.hpp"
 #include "apps/cli/steps.hpp"
+#include "engine/internal/file.hpp"
 
 namespace gpblox::apps {
 namespace {

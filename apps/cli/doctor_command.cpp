@@ -1,5 +1,6 @@
 #include "apps/cli/steps.hpp"
 #include "apps/sim/demo_room.hpp"
+#include "engine/internal/diagnosis.hpp"
 
 namespace gpblox::apps {
 namespace {

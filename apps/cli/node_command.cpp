@@ -10,6 +10,7 @@
 #include "apps/cli/steps.hpp"
 #include "apps/datasets/folder.hpp"
 #include "apps/io/text.hpp"
+#include "engine/internal/file.hpp"
 
 namespace gpblox::apps {
 namespace {

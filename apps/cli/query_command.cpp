@@ -4,6 +4,7 @@
 
 #include "apps/cli/steps.hpp"
 #include "apps/io/points_file.hpp"
+#include "engine/internal/file.hpp"
 
 namespace gpblox::apps {
 namespace {

@@ -2,6 +2,7 @@
 #include <sstream>
 
 #include "apps/cli/steps.hpp"
+#include "engine/internal/file.hpp"
 
 namespace gpblox::apps {
 namespace {

@@ -4,6 +4,7 @@
 #include "apps/cli/frame_loop.hpp"
 #include "apps/render/floor_plan.hpp"
 #include "apps/render/picture.hpp"
+#include "engine/internal/file.hpp"
 
 namespace gpblox::apps {
 

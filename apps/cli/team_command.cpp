@@ -5,6 +5,7 @@
 #include "apps/render/plot.hpp"
 #include "apps/team/divergence.hpp"
 #include "apps/team/graph.hpp"
+#include "engine/internal/file.hpp"
 
 namespace gpblox::apps {
 namespace {

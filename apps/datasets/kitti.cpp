@@ -5,7 +5,7 @@
 #include "apps/datasets/folder.hpp"
 #include "apps/io/table.hpp"
 #include "apps/io/text.hpp"
-#include "gpblox/file.hpp"
+#include "engine/internal/file.hpp"
 
 namespace gpblox::apps {
 

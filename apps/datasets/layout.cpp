@@ -7,7 +7,7 @@
 #include "apps/io/float_image.hpp"
 #include "apps/io/pcd_file.hpp"
 #include "apps/io/text.hpp"
-#include "gpblox/file.hpp"
+#include "engine/internal/file.hpp"
 
 namespace gpblox::apps {
 

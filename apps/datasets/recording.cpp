@@ -5,7 +5,7 @@
 #include "apps/datasets/kitti.hpp"
 #include "apps/datasets/layout.hpp"
 #include "apps/io/text.hpp"
-#include "gpblox/file.hpp"
+#include "engine/internal/file.hpp"
 
 namespace gpblox::apps {
 

@@ -8,8 +8,8 @@
 #include <string>
 #include <unordered_map>
 
+#include "engine/internal/file.hpp"
 #include "gpblox/error.hpp"
-#include "gpblox/file.hpp"
 
 namespace gpblox::apps {
 

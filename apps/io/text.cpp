@@ -4,8 +4,8 @@
 #include <array>
 #include <charconv>
 
+#include "engine/internal/file.hpp"
 #include "gpblox/error.hpp"
-#include "gpblox/file.hpp"
 
 namespace gpblox::apps {
 namespace {

@@ -1,7 +1,7 @@
 #include "engine/src/backends.hpp"
 
+#include "engine/internal/diagnosis.hpp"
 #include "engine/src/settings.hpp"
-#include "gpblox/diagnosis.hpp"
 #include "gpblox/error.hpp"
 #include "kernels/cpu/backend.hpp"
 #include "kernels/cuda/backend.hpp"

@@ -1,4 +1,4 @@
-#include "gpblox/file.hpp"
+#include "engine/internal/file.hpp"
 
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -8,7 +8,6 @@
 #include <cerrno>
 #include <system_error>
 
-#include "engine/src/file_in_parts.hpp"
 #include "gpblox/error.hpp"
 
 namespace gpblox {

@@ -1,12 +1,11 @@
 #include "gpblox/mapper.hpp"
 
+#include "engine/internal/file.hpp"
 #include "engine/src/backends.hpp"
-#include "engine/src/file_in_parts.hpp"
 #include "engine/src/frame_jobs.hpp"
 #include "engine/src/map_file.hpp"
 #include "engine/src/mapper_state.hpp"
 #include "engine/src/settings.hpp"
-#include "gpblox/file.hpp"
 #include "host/codec.hpp"
 #include "host/sums.hpp"
 
@@ -189,10 +188,8 @@ MapInfo Mapper::info() const {
 
 Counters Mapper::counters() const {
   const std::lock_guard lock(state_->mutex);
-  const host::Scheduler& scheduler = state_->map.resident().scheduler();
-  const host::SolveCounts& counts = scheduler.counts();
-  return {counts.refactored, counts.updated, counts.flops, counts.retries,
-          scheduler.cached_bytes()};
+  const host::SolveCounts& counts = state_->map.resident().scheduler().counts();
+  return {counts.refactored, counts.updated, counts.flops, counts.retries};
 }
 
 const Config& Mapper::config() const { return state_->config; }

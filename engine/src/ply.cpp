@@ -2,7 +2,7 @@
 #include <cstring>
 #include <string>
 
-#include "gpblox/file.hpp"
+#include "engine/internal/file.hpp"
 #include "gpblox/mesh.hpp"
 
 namespace gpblox {

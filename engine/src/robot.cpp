@@ -1,8 +1,8 @@
 #include <Eigen/LU>
 #include <random>
 
+#include "engine/internal/file.hpp"
 #include "engine/src/mapper_state.hpp"
-#include "gpblox/file.hpp"
 #include "gpblox/team.hpp"
 #include "host/bytes.hpp"
 #include "host/sums.hpp"

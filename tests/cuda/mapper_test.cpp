@@ -1,4 +1,5 @@
 // The whole engine on the emulated CUDA back end.
+#include "engine/internal/diagnosis.hpp"
 #include "kernels/cuda/memory.hpp"
 #include "tests/cuda/comparison.hpp"
 #include "tests/simt/harness.hpp"

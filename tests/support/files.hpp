@@ -6,7 +6,7 @@
 #include <filesystem>
 #include <string>
 
-#include "gpblox/file.hpp"
+#include "engine/internal/file.hpp"
 
 namespace gpblox::test {
 

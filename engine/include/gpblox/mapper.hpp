@@ -9,7 +9,6 @@
 
 #include "gpblox/batch.hpp"
 #include "gpblox/config.hpp"
-#include "gpblox/diagnosis.hpp"
 #include "gpblox/error.hpp"
 #include "gpblox/frame.hpp"
 #include "gpblox/mesh.hpp"
@@ -38,8 +37,6 @@ struct Counters {
   double cholesky_flops = 0;
   /// Factorisations repeated with jitter.
   std::uint64_t retries = 0;
-  /// Of factors and precisions, now.
-  std::size_t cached_bytes = 0;
 };
 
 /// A Gaussian-process signed-distance map. Any thread may call any method; calls take turns in the

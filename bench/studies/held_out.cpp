@@ -1,13 +1,11 @@
 // Scores against real frames that were not mapped.
 #include "apps/analysis/surface_score.hpp"
 #include "apps/datasets/recording.hpp"
-#include "bench/report.hpp"
-#include "gpblox/file.hpp"
+#include "bench/studies/studies.hpp"
+#include "engine/internal/file.hpp"
 
 namespace gpblox::bench {
-namespace {
 
-/// Maps a lidar recording without its middle scan, and asks the map about that scan's points.
 void score_middle_scan(const std::string& input, double voxel_m) {
   const auto recording = apps::open_recording(input, {});
   Config config;
@@ -41,8 +39,6 @@ void score_middle_scan(const std::string& input, double voxel_m) {
   print_row(points.size(), known / count, near / count, right / labelled);
 }
 
-/// Prints the median distance from their returns to a mesh, in millimetres, and the share within 2
-/// cm.
 void score_views(const std::string& input, const std::string& mesh) {
   const auto recording = apps::open_recording(input, {});
   apps::Geometry returns;
@@ -54,20 +50,4 @@ void score_views(const std::string& input, const std::string& mesh) {
   std::cout << 1000 * score.median_accuracy_m << ' ' << score.precision << '\n';
 }
 
-void run_held_out(const std::vector<std::string>& words) {
-  if (words.size() == 3 && words[0] == "scan") {
-    score_middle_scan(words[1], std::stod(words[2]));
-  } else if (words.size() == 3 && words[0] == "views") {
-    score_views(words[1], words[2]);
-  } else {
-    throw std::invalid_argument(
-        "usage: gpblox_held_out scan INPUT VOXEL\n       gpblox_held_out views INPUT MESH.ply");
-  }
-}
-
-}  // namespace
 }  // namespace gpblox::bench
-
-int main(int argc, char** argv) {
-  return gpblox::bench::status_of([&] { gpblox::bench::run_held_out({argv + 1, argv + argc}); });
-}

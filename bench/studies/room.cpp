@@ -7,19 +7,14 @@
 
 #include "apps/analysis/surface_score.hpp"
 #include "apps/sim/demo_room.hpp"
-#include "bench/report.hpp"
-#include "gpblox/file.hpp"
+#include "bench/studies/studies.hpp"
+#include "engine/internal/file.hpp"
 
 namespace gpblox::bench {
 namespace {
 
 namespace fs = std::filesystem;
 using Eigen::Vector3d;
-
-constexpr const char* kUsage =
-    "usage: gpblox_room write FOLDER FRAMES NOISE WRONG_LABELS\n"
-    "       gpblox_room mesh MESH.ply\n"
-    "       gpblox_room field MAP.gpb";
 
 /// Things of one colour are one class. The room's colours all differ in their red and green.
 Label class_of(Rgb color) { return static_cast<Label>(color.red << 8 | color.green); }
@@ -48,7 +43,22 @@ void write_matrix(const fs::path& path, const Eigen::MatrixXd& matrix) {
   write_file(path, text.str());
 }
 
-/// In the 3DMatch layout.
+double mean_iou(const std::vector<Answer>& answers, const std::vector<Label>& truth) {
+  std::map<Label, Eigen::Array2d> both_and_either;
+  for (const Label label : truth) both_and_either[label].setZero();
+  for (std::size_t i = 0; i < truth.size(); ++i) {
+    const bool is_right = answers[i].label == truth[i];
+    both_and_either[truth[i]] += Eigen::Array2d(is_right ? 1 : 0, 1);
+    if (!is_right && both_and_either.count(answers[i].label) != 0)
+      ++both_and_either[answers[i].label].y();
+  }
+  double sum = 0;
+  for (const auto& [label, counts] : both_and_either) sum += counts.x() / counts.y();
+  return sum / static_cast<double>(both_and_either.size());
+}
+
+}  // namespace
+
 void write_room(const fs::path& folder, std::size_t frames, double noise, double wrong_labels) {
   fs::create_directories(folder);
   std::vector<Label> classes = seen_surface().labels;
@@ -77,8 +87,7 @@ void write_room(const fs::path& folder, std::size_t frames, double noise, double
   });
 }
 
-/// The chamfer distance, and the F-score within a centimetre.
-void score_mesh(const fs::path& path) {
+void score_room_mesh(const fs::path& path) {
   const apps::Geometry mesh = apps::parse_ply(path, read_file(path));
   apps::SurfaceScore score = apps::score_surface(mesh, seen_surface(), 0.01);
   // From the mesh to the truth there is an exact distance, which beats that to a cloud.
@@ -94,24 +103,7 @@ void score_mesh(const fs::path& path) {
   std::cout << 500 * (sums.x() / sums.z() + score.completeness_m) << ' ' << score.f_score() << '\n';
 }
 
-double mean_iou(const std::vector<Answer>& answers, const std::vector<Label>& truth) {
-  std::map<Label, Eigen::Array2d> both_and_either;
-  for (const Label label : truth) both_and_either[label].setZero();
-  for (std::size_t i = 0; i < truth.size(); ++i) {
-    const bool is_right = answers[i].label == truth[i];
-    both_and_either[truth[i]] += Eigen::Array2d(is_right ? 1 : 0, 1);
-    if (!is_right && both_and_either.count(answers[i].label) != 0)
-      ++both_and_either[answers[i].label].y();
-  }
-  double sum = 0;
-  for (const auto& [label, counts] : both_and_either) sum += counts.x() / counts.y();
-  return sum / static_cast<double>(both_and_either.size());
-}
-
-/// At probes from 2 cm behind the surface to 5 cm before it: the share that is known, the error in
-/// millimetres, the shares within 1σ and 2σ, and the nats gained over the best constant variance.
-/// Then the mIoU on the surface.
-void score_field(const fs::path& path) {
+void score_room_field(const fs::path& path) {
   const Mapper mapper = Mapper::load(path);
   const apps::Scene room = apps::demo_room();
   const apps::Geometry surface = seen_surface();
@@ -142,19 +134,4 @@ void score_field(const fs::path& path) {
             << mean_iou(mapper.query(surface.points, {false, true}), surface.labels) << '\n';
 }
 
-void run_room(const std::vector<std::string>& words) {
-  if (words.size() == 5 && words[0] == "write") {
-    write_room(words[1], std::stoul(words[2]), std::stod(words[3]), std::stod(words[4]));
-  } else if (words.size() == 2 && (words[0] == "mesh" || words[0] == "field")) {
-    (words[0] == "mesh" ? score_mesh : score_field)(words[1]);
-  } else {
-    throw std::invalid_argument(kUsage);
-  }
-}
-
-}  // namespace
 }  // namespace gpblox::bench
-
-int main(int argc, char** argv) {
-  return gpblox::bench::status_of([&] { gpblox::bench::run_room({argv + 1, argv + argc}); });
-}

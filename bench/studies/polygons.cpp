@@ -7,7 +7,8 @@
 
 #include "apps/render/plot.hpp"
 #include "apps/sim/polygon_world.hpp"
-#include "bench/report.hpp"
+#include "bench/studies/studies.hpp"
+#include "engine/internal/file.hpp"
 #include "gpblox/gpblox.hpp"
 
 namespace gpblox::bench {
@@ -129,7 +130,9 @@ std::vector<Sweep> sweeps() {
            {0.24}}};
 }
 
-void run_study(const std::filesystem::path& folder, int worlds) {
+}  // namespace
+
+void study_polygons(const std::filesystem::path& folder, int worlds) {
   std::filesystem::create_directories(folder);
   std::vector<std::pair<std::string, Trial>> methods{{"gpblox defaults", {Config()}},
                                                      {"paper preset", {Config::paper()}}};
@@ -180,12 +183,4 @@ void run_study(const std::filesystem::path& folder, int worlds) {
   write_file(folder / "study.svg", apps::plot_svg(panels, 4));
 }
 
-}  // namespace
 }  // namespace gpblox::bench
-
-int main(int argc, char** argv) {
-  return gpblox::bench::status_of([&] {
-    if (argc < 2 || argc > 3) throw std::invalid_argument("usage: gpblox_study_2d FOLDER [WORLDS]");
-    gpblox::bench::run_study(argv[1], argc == 3 ? std::max(std::stoi(argv[2]), 1) : 10);
-  });
-}

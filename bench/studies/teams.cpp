@@ -3,7 +3,7 @@
 #include "apps/team/divergence.hpp"
 #include "apps/team/graph.hpp"
 #include "apps/team/simulation.hpp"
-#include "bench/report.hpp"
+#include "bench/studies/studies.hpp"
 
 namespace gpblox::bench {
 namespace {
@@ -35,7 +35,9 @@ void run_ring(const Config& config, const std::vector<Batch>& batches,
             static_cast<double>(team.robot(0).status().state_bytes) / 1e6, 1000 * gap_m());
 }
 
-void compare_protocols() {
+}  // namespace
+
+void study_teams() {
   Config config;
   config.voxel_size_m = 0.2;
   const Mapper sampler(config);
@@ -53,7 +55,4 @@ void compare_protocols() {
   }
 }
 
-}  // namespace
 }  // namespace gpblox::bench
-
-int main() { return gpblox::bench::status_of(gpblox::bench::compare_protocols); }

@@ -7,7 +7,7 @@
 
 #include "apps/render/view.hpp"
 #include "apps/sim/demo_room.hpp"
-#include "bench/report.hpp"
+#include "bench/studies/studies.hpp"
 
 namespace gpblox::bench {
 namespace {
@@ -91,13 +91,11 @@ void walk_corridor() {
 }
 
 }  // namespace
-}  // namespace gpblox::bench
 
-int main() {
-  using namespace gpblox::bench;
-  return status_of([] {
-    print_header("Scene", "Frames", "Seconds", "p50, ms", "p99, ms", "Heap, MiB", "Digest");
-    circle_room();
-    walk_corridor();
-  });
+void study_scaling() {
+  print_header("Scene", "Frames", "Seconds", "p50, ms", "p99, ms", "Heap, MiB", "Digest");
+  circle_room();
+  walk_corridor();
 }
+
+}  // namespace gpblox::bench

@@ -1,0 +1,35 @@
+// Measurements of whole maps. Each prints a Markdown table, or else a row of numbers.
+#pragma once
+
+#include <filesystem>
+
+#include "bench/report.hpp"
+
+namespace gpblox::bench {
+
+/// In the 3DMatch layout.
+void write_room(const std::filesystem::path& folder, std::size_t frames, double noise,
+                double wrong_labels);
+
+/// The chamfer distance in millimetres, and the F-score within a centimetre.
+void score_room_mesh(const std::filesystem::path& path);
+
+/// At probes from 2 cm behind the surface to 5 cm before it: the share that is known, the error in
+/// millimetres, the shares within 1σ and 2σ, and the nats gained over the best constant variance.
+/// Then the mIoU on the surface.
+void score_room_field(const std::filesystem::path& path);
+
+/// The median distance from a recording's returns to a mesh, in millimetres, and the share within 2
+/// cm.
+void score_views(const std::string& input, const std::string& mesh);
+
+/// Maps a lidar recording without its middle scan, and asks the map about that scan's points.
+void score_middle_scan(const std::string& input, double voxel_m);
+
+void study_scaling();
+void study_teams();
+
+/// The paper's 2-D study. Its sweeps go into the folder, as CSV and SVG.
+void study_polygons(const std::filesystem::path& folder, int worlds);
+
+}  // namespace gpblox::bench
