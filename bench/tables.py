@@ -160,7 +160,12 @@ class Tables:
             return {"seconds": run["real_time"] / 1000}
 
         def map_and_mesh() -> Report:
-            outputs = ["--out", self.scratch / "map.gpb", "--mesh", self.scratch / "map.ply"]
+            outputs: list[Any] = [
+                "--out",
+                self.scratch / "map.gpb",
+                "--mesh",
+                self.scratch / "map.ply",
+            ]
             start = time.perf_counter()
             child = subprocess.Popen(
                 [BUILD / "gpblox", "map", self.depth, "--backend", "cpu", *outputs],

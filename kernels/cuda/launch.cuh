@@ -49,7 +49,6 @@ __device__ __forceinline__ T* shared_memory() {
 }
 
 __device__ __forceinline__ int thread_in_block() { return static_cast<int>(threadIdx.x); }
-__device__ __forceinline__ int threads_in_block() { return static_cast<int>(blockDim.x); }
 __device__ __forceinline__ int thread_in_grid() {
   return static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x);
 }
