@@ -112,7 +112,8 @@ void score_room_field(const fs::path& path) {
   std::vector<Vector3d> probes;
   for (Vector3d point : surface.points) {
     for (double& coordinate : point) coordinate += offset(random);
-    if (std::abs(room.distance(point) - 0.015) < 0.035) probes.push_back(point);
+    // Within solids that touch, the scene's distance is only a bound.
+    if (std::abs(room.distance(point) - 0.025) < 0.025) probes.push_back(point);
   }
   std::vector<double> errors;
   std::vector<double> variances;

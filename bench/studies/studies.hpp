@@ -14,7 +14,7 @@ void write_room(const std::filesystem::path& folder, std::size_t frames, double 
 /// The chamfer distance in millimetres, and the F-score within a centimetre.
 void score_room_mesh(const std::filesystem::path& path);
 
-/// At probes from 2 cm behind the surface to 5 cm before it: the share that is known, the error in
+/// At probes up to 5 cm before the surface: the share that is known, the error in
 /// millimetres, the shares within 1σ and 2σ, and the nats gained over the best constant variance.
 /// Then the mIoU on the surface.
 void score_room_field(const std::filesystem::path& path);

@@ -148,23 +148,21 @@ Config Config::paper() {
 
 void Config::set(const std::string& name, const std::string& value) {
   bool found = false;
-  std::string_view nearest;
-  std::size_t fewest = std::string::npos;
   visit_all(*this, [&](std::string_view field_name, auto& field, const auto& domain) {
-    if (const std::size_t edits = edits_to_prefix(name, field_name); edits < fewest) {
-      fewest = edits;
-      nearest = field_name;
-    }
     if (field_name != name) return;
     auto parsed = field;
     if (!domain.parse(value, parsed) || !domain.holds(parsed)) reject_setting(name, value, domain);
     field = parsed;
     found = true;
   });
-  if (!found) {
-    throw InputError("there is no setting '" + name + "'; did you mean '" + std::string(nearest) +
-                     "'?");
-  }
+  if (found) return;
+  std::pair<std::size_t, std::string_view> nearest{std::string::npos, ""};
+  visit_all(*this, [&](std::string_view field_name, auto& /*field*/, const auto& /*domain*/) {
+    const std::size_t edits = edits_to_prefix(std::string_view(name).substr(0, 64), field_name);
+    if (edits < nearest.first) nearest = {edits, field_name};
+  });
+  throw InputError("there is no setting '" + name + "'; did you mean '" +
+                   std::string(nearest.second) + "'?");
 }
 
 std::vector<std::pair<std::string, std::string>> Config::saved_settings() const {
