@@ -42,10 +42,13 @@ std::vector<YAML::Node> documents_in(const std::string& text) {
 
 YamlFile::YamlFile(std::filesystem::path path) : path_(std::move(path)) {
   std::vector<YAML::Node> documents;
+  const std::string text = read_text(path_);
   try {
-    documents = documents_in(read_text(path_));
+    documents = documents_in(text);
   } catch (const YAML::Exception& error) {
-    fail_at(path_, error.mark.line + 1, "it is not valid YAML: " + error.msg);
+    const char* hint =
+        text.find("\n\t") == std::string::npos ? "" : "; indent with spaces, not tabs";
+    fail_at(path_, error.mark.line + 1, "it is not valid YAML: " + error.msg + hint);
   }
   for (std::size_t i = 1; i < documents.size(); ++i) {
     if (!documents[i].IsNull())
