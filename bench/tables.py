@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,20 +22,22 @@ PEERS = Path(__file__).with_name("peers.py")
 Report = dict[str, Any]
 
 
-def output_of(*command: object) -> str:
+def output_of(*command: object, attempts: int = 1) -> str:
     words = [str(word) for word in command]
-    result = subprocess.run(words, capture_output=True, text=True)
-    if result.returncode != 0:
-        sys.exit(f"{' '.join(words)} failed:\n{result.stderr}")
-    return result.stdout
+    for _ in range(attempts):
+        result = subprocess.run(words, capture_output=True, text=True)
+        if result.returncode == 0:
+            return result.stdout
+    sys.exit(f"{' '.join(words)} failed:\n{result.stderr}")
 
 
-def report_of(*command: object) -> Report:
-    return dict(json.loads(output_of(*command).splitlines()[-1]))
+def peer(python: str, *arguments: object) -> Report:
+    # Open3D 0.16's mesher aborts now and then.
+    return dict(json.loads(output_of(python, PEERS, *arguments, attempts=5).splitlines()[-1]))
 
 
 def gpblox(*arguments: object) -> Report:
-    return report_of(BUILD / "gpblox", *arguments, "--backend", "cpu", "--json")
+    return dict(json.loads(output_of(BUILD / "gpblox", *arguments, "--backend", "cpu", "--json")))
 
 
 def study(*arguments: object) -> str:
@@ -101,26 +104,23 @@ class Tables:
 
         return run
 
-    def peer(self, python: str, *arguments: object) -> Callable[[], Report]:
-        return lambda: report_of(python, PEERS, *arguments)
-
     def peers(self) -> None:
         rows: list[list[object]] = []
         for voxel in (0.05, 0.02):
             mesh = ["--mesh", self.scratch / "peer.ply"] if voxel == 0.05 else []
             ours = self.bench(self.depth, "--voxel", voxel, "--subdivisions", 1, "--no-labels")
             theirs = {
-                python: self.peer(python, "voxel_block_grid", self.depth, voxel, *mesh)
+                python: partial(peer, python, "voxel_block_grid", self.depth, voxel, *mesh)
                 for python in self.options.open3d
             }
             reports = self.in_turns({"ours": ours, **theirs})
             report = reports.pop("ours")
             stages = [("Fuse", "fuse_ms", "fuse_ms"), ("Fuse and update", "both_ms", "fuse_ms")]
             for title, key, peer_key in stages + [("Mesh", "mesh_ms", "mesh_ms")] * bool(mesh):
-                times = [peer[peer_key] for peer in reports.values()]
+                times = [other[peer_key] for other in reports.values()]
                 name = f"{title}, {100 * voxel:g} cm"
                 rows.append([name, report[key], *times, report[key] / min(times)])
-        versions = " | ".join(f"Open3D {peer['version']}" for peer in reports.values())
+        versions = " | ".join(f"Open3D {other['version']}" for other in reports.values())
         print_table(f"Milliseconds | gpblox | {versions} | Over the faster", rows)
 
     def lidar(self) -> None:
@@ -128,7 +128,7 @@ class Tables:
             return
         rivals = {"gpblox": self.bench(self.options.lidar, "--voxel", 0.2, "--subdivisions", 1)}
         if python := self.options.vdbfusion:
-            rivals["VDBFusion"] = self.peer(python, "vdb_volume", self.options.lidar, 0.2)
+            rivals["VDBFusion"] = partial(peer, python, "vdb_volume", self.options.lidar, 0.2)
         print_table(
             "Lidar at 20 cm | Fuse, ms | Update, ms",
             [
@@ -229,8 +229,16 @@ class Tables:
         """Ours, and then that of the last Open3D."""
         ours, theirs = self.scratch / "map.ply", self.scratch / "peer.ply"
         gpblox("map", folder, "--voxel", voxel, "--out", self.scratch / "map.gpb", "--mesh", ours)
-        open3d = (self.options.open3d[-1], PEERS, "voxel_block_grid", "--passes", 1)
-        output_of(*open3d, folder, voxel, "--mesh", theirs)
+        peer(
+            self.options.open3d[-1],
+            "voxel_block_grid",
+            folder,
+            voxel,
+            "--mesh",
+            theirs,
+            "--passes",
+            1,
+        )
         return numbers_of(*scorer, ours) + numbers_of(*scorer, theirs)
 
     def accuracy(self) -> None:
