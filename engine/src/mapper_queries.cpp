@@ -17,9 +17,13 @@ namespace {
 using Positions = host::RawVector<Double3>;
 using Predictions = host::RawVector<Prediction>;
 
-Positions in_voxels(const Points& points_m, const Config& config) {
+/// query() takes so many at a time, in buffers that it keeps.
+constexpr std::size_t kPointsPerRun = 1 << 18;
+
+/// Reuses the memory of `positions`, if given.
+Positions in_voxels(const Points& points_m, const Config& config, Positions positions = {}) {
   const double scale = 1 / config.voxel_size_m;
-  Positions positions(points_m.size());
+  positions.resize(points_m.size());
   host::for_each_index(positions.size(), [&](std::size_t i) {
     const Eigen::Vector3d& point = points_m.begin()[i];
     positions[i] = Double3{point.x(), point.y(), config.dimensions == 2 ? 0 : point.z()} * scale;
@@ -31,9 +35,9 @@ Moment moment_of(const QueryOptions& options) {
   return options.variance ? Moment::kVariance : Moment::kMean;
 }
 
-Predictions predict(host::Map& map, const Positions& positions, Moment moment) {
+Predictions means_at(host::Map& map, const Positions& positions) {
   Predictions posterior(positions.size());
-  map.geometry().predict(positions, moment, posterior);
+  map.geometry().predict(positions, Moment::kMean, posterior);
   return posterior;
 }
 
@@ -52,16 +56,17 @@ Occupancy occupancy_at(const host::Map& map, const host::Layer& geometry, Double
   return cell != nullptr && cell->weight > 0 ? Occupancy::kFree : Occupancy::kUnknown;
 }
 
-std::vector<Answer> answers_at(host::Map& map, const Config& config, const Positions& positions,
-                               const QueryOptions& options) {
-  const Predictions posterior = predict(map, positions, moment_of(options));
+/// `posterior` is working memory.
+void answer(host::Map& map, const Config& config, const Positions& positions,
+            const QueryOptions& options, Predictions& posterior, kernels::Span<Answer> answers) {
+  posterior.resize(positions.size());
+  map.geometry().predict(positions, moment_of(options), posterior);
   const kernels::Calibration calibration = calibration_of(config);
-  std::vector<Answer> answers(posterior.size());
   host::for_each_index(answers.size(), [&](std::size_t i) {
     const auto [distance, variance, gradient] = reading_of(posterior[i], calibration);
     answers[i] = {distance, variance, {gradient.x, gradient.y, gradient.z}, NAN, 0};
   });
-  if (!options.label || !map.has_classes()) return answers;
+  if (!options.label || !map.has_classes()) return;
   const host::ClassPosterior classes = host::classify(map, positions, posterior);
   for (std::size_t i = 0; i < answers.size(); ++i) {
     if (const host::ClassEvidence* best = classes.best(i)) {
@@ -69,7 +74,6 @@ std::vector<Answer> answers_at(host::Map& map, const Config& config, const Posit
       answers[i].label_probability = static_cast<float>(best->probability);
     }
   }
-  return answers;
 }
 
 Eigen::Vector3d vector_of(Double3 position) { return {position.x, position.y, position.z}; }
@@ -83,10 +87,16 @@ const DistanceField& Mapper::State::field_of(Label label) {
 }
 
 std::vector<Answer> Mapper::query(Points points_m, const QueryOptions& options) const {
-  return state_->run([&] {
-    const Positions positions = in_voxels(points_m, config());
-    return answers_at(state_->map.covering(positions), config(), positions, options);
+  std::vector<Answer> answers(points_m.size());
+  state_->run([&] {
+    Positions& positions = state_->positions;
+    for_each_run(kernels::Span<Answer>(answers), kPointsPerRun, [&](kernels::Span<Answer> run) {
+      const Points points(points_m.begin() + (run.data() - answers.data()), run.size());
+      positions = in_voxels(points, config(), std::move(positions));
+      answer(state_->map.covering(positions), config(), positions, options, state_->posterior, run);
+    });
   });
+  return answers;
 }
 
 void Mapper::query_to_device(Points points_m, DeviceAnswer* answers,
@@ -106,7 +116,7 @@ std::vector<std::vector<ClassProbability>> Mapper::class_probabilities(Points po
   const host::ClassPosterior classes = state_->run([&] {
     const Positions positions = in_voxels(points_m, config());
     host::Map& map = state_->map.covering(positions);
-    return host::classify(map, positions, predict(map, positions, Moment::kMean));
+    return host::classify(map, positions, means_at(map, positions));
   });
   std::vector<std::vector<ClassProbability>> all(points_m.size());
   for (std::size_t i = 0; i < all.size(); ++i) {
@@ -124,8 +134,9 @@ std::vector<Answer> Mapper::distance_to_class(Label label, Points points_m) cons
   return state_->run([&] {
     const Positions positions = in_voxels(points_m, config());
     const DistanceField& field = state_->field_of(label);
-    std::vector<Answer> answers =
-        answers_at(state_->map.covering(positions), config(), positions, {});
+    std::vector<Answer> answers(positions.size());
+    Predictions posterior;
+    answer(state_->map.covering(positions), config(), positions, {}, posterior, answers);
     tbb::parallel_for(std::size_t{0}, answers.size(), [&](std::size_t i) {
       if (answers[i].label == label) return;
       const auto nearest = field.nearest(vector_of(positions[i]));
@@ -143,7 +154,7 @@ std::vector<Occupancy> Mapper::occupancy(Points points_m) const {
   return state_->run([&] {
     const Positions positions = in_voxels(points_m, config());
     host::Map& map = state_->map.covering(positions);
-    const Predictions posterior = predict(map, positions, Moment::kMean);
+    const Predictions posterior = means_at(map, positions);
     std::vector<Occupancy> states(positions.size());
     for (std::size_t i = 0; i < states.size(); ++i)
       states[i] = occupancy_at(map, map.geometry(), positions[i], posterior[i]);

@@ -57,6 +57,10 @@ struct Mapper::State {
   PagedMap map;
   std::map<Label, DistanceField> fields;
   kernels::Int3 sensor{};  ///< Of the latest batch.
+
+  // Kept between queries for their memory only.
+  host::RawVector<kernels::Double3> positions;
+  host::RawVector<kernels::Prediction> posterior;
 };
 
 }  // namespace gpblox

@@ -11,6 +11,19 @@ namespace {
 using Eigen::Vector3d;
 using testing::HasSubstr;
 
+TEST(Mapper, AnswersAVeryLongQueryInOrder) {
+  const Mapper mapper = map_of(ball_frames());
+  const std::vector<Eigen::Vector3d> few{{0.41, 0, 0}, {9, 9, 9}, {0, -0.38, 0.02}};
+  const std::vector<Answer> expected = mapper.query(few, {false, false});
+  std::vector<Eigen::Vector3d> many(300'000, few[1]);
+  many.front() = few[0];
+  many.back() = few[2];
+  const std::vector<Answer> answers = mapper.query(many, {false, false});
+  EXPECT_EQ(answers.front().distance_m, expected[0].distance_m);
+  EXPECT_EQ(answers.back().distance_m, expected[2].distance_m);
+  EXPECT_EQ(std::count_if(answers.begin(), answers.end(), std::mem_fn(&Answer::known)), 2);
+}
+
 TEST(Mapper, AnswersWithTheDistanceAndDirectionOfABall) {
   const Mapper mapper = map_of(ball_frames());
   Random random(1);
