@@ -5,9 +5,7 @@ add_library(gpblox_eigen_gp OBJECT eigen_gp.cpp)
 gpblox_target(gpblox_eigen_gp)
 target_link_libraries(gpblox_eigen_gp PRIVATE Eigen3::Eigen)
 target_compile_definitions(gpblox_eigen_gp PRIVATE Eigen=NativeEigen)
-# GCC 12 warns falsely about its own AVX-512 intrinsics.
-target_compile_options(gpblox_eigen_gp PRIVATE
-  -march=native -ffp-contract=fast $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-uninitialized>)
+target_compile_options(gpblox_eigen_gp PRIVATE -march=native -ffp-contract=fast)
 
 add_executable(gpblox_stages
   backend_stages.cpp fma_rates.cpp host_stages.cpp stages.cpp workload.cpp yardsticks.cpp)

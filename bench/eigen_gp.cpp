@@ -1,3 +1,9 @@
+// GCC 12 warns falsely about its own AVX-512 intrinsics.
+#if !defined(__clang__)
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#pragma GCC diagnostic ignored "-Wuninitialized"
+#endif
+
 #include "bench/eigen_gp.hpp"
 
 #include <Eigen/Cholesky>

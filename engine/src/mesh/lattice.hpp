@@ -21,7 +21,10 @@ struct Lattice {
   std::vector<float> values;  ///< Brick by brick, x fastest; NaN where unknown.
 
   int side() const { return subdivisions * kernels::kBlockSide; }
-  std::size_t brick_points() const { return static_cast<std::size_t>(side() * side() * side()); }
+  std::size_t brick_points() const {
+    const auto points = static_cast<std::size_t>(side());
+    return points * points * points;
+  }
   float* brick(std::size_t number) { return &values[number * brick_points()]; }
   const float* brick(std::size_t number) const { return &values[number * brick_points()]; }
 };
