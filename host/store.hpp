@@ -71,6 +71,7 @@ class Store {
  public:
   struct Block {
     Int3 key;
+    std::uint32_t addition;  ///< Its latest place in `additions_`, which may be out of date.
     Mask present = 0;
     Mask touched = 0;         ///< Added to since the last take_touched().
     std::vector<Cell> cells;  ///< One per present point.
@@ -83,30 +84,36 @@ class Store {
     }
   };
 
-  /// No block may be listed twice. A large map's blocks are rarely in the cache, so it finds them
-  /// all first, and then asks for each one's cells ahead of their turn.
+  /// A large map's blocks are rarely in the cache, so it finds them all first, and then asks for
+  /// each one's cells ahead of their turn. Threads share that, unless a block is listed twice.
   void add(const kernels::BlockList<Cell>& list) {
     additions_.clear();
+    std::size_t grain = 512;
     const Cell* next = list.cells.data();
     for (const auto& [key, mask] : list.blocks) {
       const std::uint32_t number = index_.insert(key);
-      if (number == blocks_.size()) blocks_.push_back({key, 0, 0, {}});
+      if (number == blocks_.size()) blocks_.push_back({key, 0, 0, 0, {}});
+      const std::uint32_t earlier =
+          std::exchange(blocks_[number].addition, static_cast<std::uint32_t>(additions_.size()));
+      if (earlier < additions_.size() && additions_[earlier].number == number)
+        grain = list.blocks.size();
       touch(number, mask);
       additions_.push_back({number, mask, next});
       next += kernels::count_bits(mask);
     }
     std::atomic<std::size_t> points{points_};
-    tbb::parallel_for(tbb::blocked_range<std::size_t>(0, additions_.size(), 512), [&](auto range) {
-      std::size_t gained = 0;  // It wraps around for a loss.
-      for (std::size_t i = range.begin(); i < range.end(); ++i) {
-        if (i + 4 < range.end()) prefetch(additions_[i + 4]);
-        Block& block = blocks_[additions_[i].number];
-        gained -= block.cells.size();
-        add_to(block, additions_[i].mask, additions_[i].cells);
-        gained += block.cells.size();
-      }
-      points += gained;
-    });
+    tbb::parallel_for(tbb::blocked_range<std::size_t>(0, additions_.size(), grain),
+                      [&](auto range) {
+                        std::size_t gained = 0;  // It wraps around for a loss.
+                        for (std::size_t i = range.begin(); i < range.end(); ++i) {
+                          if (i + 4 < range.end()) prefetch(additions_[i + 4]);
+                          Block& block = blocks_[additions_[i].number];
+                          gained -= block.cells.size();
+                          add_to(block, additions_[i].mask, additions_[i].cells);
+                          gained += block.cells.size();
+                        }
+                        points += gained;
+                      });
     points_ = points;
   }
 

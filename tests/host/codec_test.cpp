@@ -23,6 +23,19 @@ std::string encoded_extremes() {
   return out.bytes();
 }
 
+TEST(Store, AddsAListThatRepeatsItsBlocks) {
+  constexpr int kRounds = 200;
+  kernels::BlockList<kernels::Crossings> list;
+  for (int i = 0; i < kRounds * 3 * kernels::kBlockPoints; ++i) {
+    list.blocks.push_back({{i % 3, 0, 0}, kernels::only(i / 3 % kernels::kBlockPoints)});
+    list.cells.push_back({1});
+  }
+  host::Store<kernels::Crossings> store;
+  store.add(list);
+  ASSERT_EQ(store.points(), 3U * kernels::kBlockPoints);
+  for (const kernels::Crossings& cell : store.sorted().cells) ASSERT_EQ(cell.weight, kRounds);
+}
+
 TEST(Codec, KeepsExtremeValues) {
   const std::string bytes = encoded_extremes();
   host::ByteReader in(bytes);
