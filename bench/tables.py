@@ -155,8 +155,10 @@ class Tables:
         print_table("Factoring, GFLOP/s | FMA peak | Share", [[factor, peak, factor / peak]])
 
     def command(self) -> None:
+        recording = self.depth  # It may have to be simulated first.
+
         def decode() -> Report:
-            run = fastest_stages(self.depth, "decode", 1)["host/decode"]
+            run = fastest_stages(recording, "decode", 1)["host/decode"]
             return {"seconds": run["real_time"] / 1000}
 
         def map_and_mesh() -> Report:
@@ -168,7 +170,7 @@ class Tables:
             ]
             start = time.perf_counter()
             child = subprocess.Popen(
-                [BUILD / "gpblox", "map", self.depth, "--backend", "cpu", *outputs],
+                [BUILD / "gpblox", "map", recording, "--backend", "cpu", *outputs],
                 stdout=subprocess.DEVNULL,
             )
             _, status, usage = os.wait4(child.pid, 0)
