@@ -19,7 +19,6 @@ HWY_BEFORE_NAMESPACE();
 namespace gpblox::kernels::cpu::HWY_NAMESPACE {
 namespace {
 
-constexpr hn::RebindToSigned<Floats> kInts;
 constexpr float kLog2E = 1.44269504F;
 
 /// For values that are not negative. As integers, it leaves the multipliers free.

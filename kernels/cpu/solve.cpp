@@ -46,17 +46,16 @@ class System {
 /// See unpack_position().
 template <int kShift, class Ints>
 HWY_INLINE V coordinate(Ints packed) {
-  const hn::RebindToSigned<Floats> ints;
-  const Ints byte = hn::And(hn::ShiftRight<kShift>(packed), hn::Set(ints, 255));
-  return hn::ConvertTo(kD, hn::Sub(byte, hn::Set(ints, 128)));
+  const Ints byte = hn::And(hn::ShiftRight<kShift>(packed), hn::Set(kInts, 255));
+  return hn::ConvertTo(kD, hn::Sub(byte, hn::Set(kInts, 128)));
 }
 
 /// Transposes the leaves into lanes. Positions travel packed, through `x`.
 void load(Span<const LeafTask> group, float jitter, const System system) {
   for (int i = 0; i < system.rows(); ++i) {
-    system.x().set(i, hn::Set(kD, bit_cast<float>(pack_position({}))));
+    system.x().set(i, every_lane(bit_cast<float>(pack_position({}))));
     system.residual().set(i, hn::Zero(kD));
-    system.noise().set(i, hn::Set(kD, kPaddingNoise));
+    system.noise().set(i, every_lane(kPaddingNoise));
   }
   std::ptrdiff_t lane = 0;
   for (const LeafTask& task : group) {
@@ -68,9 +67,8 @@ void load(Span<const LeafTask> group, float jitter, const System system) {
     }
     ++lane;
   }
-  const hn::RebindToSigned<Floats> ints;
   for (int i = 0; i < system.rows(); ++i) {
-    const auto packed = hn::BitCast(ints, system.x()[i]);
+    const auto packed = hn::BitCast(kInts, system.x()[i]);
     const V x = coordinate<0>(packed);
     const V y = coordinate<8>(packed);
     const V z = coordinate<16>(packed);
@@ -78,7 +76,7 @@ void load(Span<const LeafTask> group, float jitter, const System system) {
     system.y().set(i, y);
     system.z().set(i, z);
     system.norm().set(i, hn::MulAdd(x, x, hn::MulAdd(y, y, hn::Mul(z, z))));
-    system.noise().set(i, hn::Add(system.noise()[i], hn::Set(kD, jitter)));
+    system.noise().set(i, hn::Add(system.noise()[i], every_lane(jitter)));
   }
 }
 
@@ -87,8 +85,8 @@ void load(Span<const LeafTask> group, float jitter, const System system) {
 template <int kTerms, int kCount>
 class Column {
  public:
-  HWY_INLINE Column() {
-  }  // NOLINT(*-use-equals-default): a default one is not built for the target.
+  // Not "= default", which GCC would not build for the SIMD target.
+  HWY_INLINE Column() {}
 
   /// Starts the square roots, which take long enough to finish the column before meanwhile.
   HWY_INLINE void start(int i, V squared) {
@@ -100,8 +98,7 @@ class Column {
                          std::ptrdiff_t j) const {
     if constexpr (kTerms == 0) {
       for (int i = 0; i < kCount; ++i) {
-        rows[i].set(j, hn::GatherIndex(kD, fit.table,
-                                       hn::ConvertTo(hn::RebindToSigned<Floats>(), squared_[i])));
+        rows[i].set(j, hn::GatherIndex(kD, fit.table, hn::ConvertTo(kInts, squared_[i])));
       }
     } else {
       V offset[kCount];

@@ -23,6 +23,7 @@ using Floats = hn::ScalableTag<float>;
 using V = hn::Vec<Floats>;
 
 constexpr Floats kD;
+constexpr hn::RebindToSigned<Floats> kInts;
 constexpr std::ptrdiff_t kLanes = hn::MaxLanes(kD);
 constexpr int kRegisters = HWY_ARCH_X86 && kLanes < 16 ? 16 : 32;
 

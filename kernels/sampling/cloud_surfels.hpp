@@ -222,6 +222,7 @@ struct CloudSurfels {
     std::uint32_t reached = around.present;
     GPBLOX_UNROLL
     for (int axis = 0, stride = 1; axis < 3; ++axis, stride *= 3) {
+      // In octal, a digit per row of three: the nine neighbours on the low side of this axis.
       const std::uint32_t before = axis == 0 ? 0111111111U : axis == 1 ? 0007007007U : 0777U;
       reached &=
           ~((low[axis] >= 0 ? before : 0) | (high[axis] < kBlockSide ? before << 2 * stride : 0));
