@@ -1,8 +1,8 @@
 // The stages around the back end. Each iteration takes the whole recording, or the whole map.
 #include "bench/stages.hpp"
-#include "engine/src/map_file.hpp"
 #include "engine/src/mesh/mesher.hpp"
 #include "engine/src/settings.hpp"
+#include "engine/src/storage/map_file.hpp"
 #include "kernels/cpu/backend.hpp"
 
 namespace gpblox::bench {

@@ -1,24 +1,32 @@
 add_library(gpblox
   src/backends.cpp
+  src/batch.cpp
   src/config.cpp
-  src/distance_field.cpp
-  src/file.cpp
   src/frame_jobs.cpp
-  src/map_file.cpp
   src/mapper.cpp
+  src/mapper_edits.cpp
   src/mapper_meshes.cpp
+  src/mapper_planning.cpp
   src/mapper_queries.cpp
   src/mesh/chunks.cpp
   src/mesh/cube_cases.cpp
   src/mesh/lattice.cpp
   src/mesh/marching_cubes.cpp
   src/mesh/mesher.cpp
-  src/paged_map.cpp
-  src/ply.cpp
-  src/ray_caster.cpp
+  src/mesh/ply.cpp
+  src/mesh/ray_caster.cpp
+  src/planning/class_field.cpp
+  src/planning/costmap.cpp
+  src/planning/distance_transform.cpp
+  src/planning/snapshot.cpp
+  src/planning/stand_ins.cpp
   src/robot.cpp
   src/settings.cpp
-  src/shelf.cpp
+  src/storage/file.cpp
+  src/storage/map_file.cpp
+  src/storage/paged_map.cpp
+  src/storage/shelf.cpp
+  src/world.cpp
   $<TARGET_OBJECTS:gpblox_cuda>
   $<TARGET_OBJECTS:gpblox_host>
   $<TARGET_OBJECTS:gpblox_kernels>)

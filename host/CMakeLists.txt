@@ -2,9 +2,20 @@ add_library(gpblox_host OBJECT
   class_posterior.cpp
   codec.cpp
   envelope.cpp
+  forgetting.cpp
   layer.cpp
   map.cpp
+  obstacles/block.cpp
+  obstacles/chunk.cpp
+  obstacles/codec.cpp
+  obstacles/fused_surface.cpp
+  obstacles/layer.cpp
+  obstacles/nearest.cpp
+  obstacles/shadows.cpp
+  obstacles/sightings.cpp
+  obstacles/tree.cpp
   octree.cpp
+  pose_sums.cpp
   scheduler.cpp
   sums.cpp
   team/averaging.cpp
@@ -15,3 +26,5 @@ add_library(gpblox_host OBJECT
   training_set.cpp)
 gpblox_target(gpblox_host)
 target_link_libraries(gpblox_host PRIVATE gpblox_internals)
+# Highway compiles a file once per target by including it again.
+set_source_files_properties(obstacles/nearest.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -13,10 +13,7 @@ template <class Cell>
 void encode_list(const BlockList<Cell>& list, ByteWriter& out) {
   out.varint(list.blocks.size());
   Int3 previous{};
-  for (const auto& block : list.blocks) {
-    for (int axis = 0; axis < 3; ++axis) out.zigzag(block.key[axis] - previous[axis]);
-    previous = block.key;
-  }
+  for (const auto& block : list.blocks) encode_key(block.key, previous, out);
   for (const auto& block : list.blocks) out.fixed<std::uint64_t>(block.mask);
   // One sum at a time, since like values compress best together.
   for (const auto sum : Cell::sums()) {
@@ -39,8 +36,7 @@ BlockList<Cell> decode_list(ByteReader& in) {
   list.blocks.resize(in.count(3 + sizeof(kernels::Mask)));
   Int3 previous{};
   for (auto& block : list.blocks) {
-    block.key = {next_coordinate(previous.x, in), next_coordinate(previous.y, in),
-                 next_coordinate(previous.z, in)};
+    block.key = decode_key(previous, in);
     if (&block != list.blocks.data() && !(previous < block.key)) {
       throw Malformed("its blocks are out of order");
     }
@@ -61,6 +57,16 @@ BlockList<Cell> decode_list(ByteReader& in) {
 }
 
 }  // namespace
+
+void encode_key(Int3 key, Int3& previous, ByteWriter& out) {
+  for (int axis = 0; axis < 3; ++axis) out.zigzag(key[axis] - previous[axis]);
+  previous = key;
+}
+
+Int3 decode_key(Int3 previous, ByteReader& in) {
+  return {next_coordinate(previous.x, in), next_coordinate(previous.y, in),
+          next_coordinate(previous.z, in)};
+}
 
 void encode(const kernels::Statistics& statistics, ByteWriter& out) {
   encode_list(statistics.geometry, out);

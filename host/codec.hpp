@@ -7,6 +7,11 @@
 
 namespace gpblox::host {
 
+/// A block's key as a step from the one before, which it then replaces.
+void encode_key(kernels::Int3 key, kernels::Int3& previous, ByteWriter& out);
+/// Throws Malformed.
+kernels::Int3 decode_key(kernels::Int3 previous, ByteReader& in);
+
 /// Writes statistics whose blocks are in canonical order; see docs/formats.md.
 void encode(const kernels::Statistics& statistics, ByteWriter& out);
 

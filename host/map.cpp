@@ -26,7 +26,7 @@ void Map::add_classes(const kernels::Statistics& batch) {
   std::vector<Addition> additions;
   additions.reserve(batch.classes.size());
   for (const auto& [label, list] : batch.classes) {
-    Layer& layer = classes_.try_emplace(label, class_settings_, free_space_, scheduler_, changes_)
+    Layer& layer = classes_.try_emplace(label, settings_.classes, free_space_, scheduler_, changes_)
                        .first->second;
     additions.push_back({label, &list, &layer, layer.store().blocks().size()});
   }
@@ -39,14 +39,14 @@ void Map::add_classes(const kernels::Statistics& batch) {
   }
 }
 
-Regions Map::regions() const {
+Regions Map::regions(const std::function<bool(Int3)>& wanted) const {
   Regions regions;
   const auto deal = [&](const auto& store, auto list_in) {
     using Block = std::decay_t<decltype(store.blocks()[0])>;
     std::map<Int3, std::vector<const Block*>> blocks;
     for (const Block& block : store.blocks()) {
-      if (block.present != 0)
-        blocks[region_of<typename decltype(Block::cells)::value_type>(block.key)].push_back(&block);
+      const Int3 region = region_of<typename decltype(Block::cells)::value_type>(block.key);
+      if (block.present != 0 && (!wanted || wanted(region))) blocks[region].push_back(&block);
     }
     for (auto& [key, some] : blocks) list_in(regions[key]) = list_in_order(std::move(some));
   };

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <map>
 #include <vector>
 
@@ -21,15 +22,15 @@ struct MapSettings {
 class Map {
  public:
   Map(const MapSettings& settings, kernels::Backend& backend, ChangeLog& changes)
-      : class_settings_(settings.classes),
+      : settings_(settings),
         changes_(changes),
         scheduler_(backend, settings.policy, settings.cache_bytes),
         geometry_(settings.geometry, free_space_, scheduler_, changes) {}
 
   void add(const kernels::Statistics& batch);
 
-  /// Everything, in canonical order.
-  Regions regions() const;
+  /// In canonical order: all regions, or those for whose key `wanted` holds.
+  Regions regions(const std::function<bool(Int3)>& wanted = {}) const;
 
   /// Brings every tree, and so the change log, up to date.
   void refresh();
@@ -47,8 +48,16 @@ class Map {
   /// The classes with data within two steps of a grid point, and perhaps a few more, in order.
   const std::vector<Label>& classes_near(Int3 point) const;
 
+  const Store<kernels::Moments>& geometry_sums() const { return geometry_.store(); }
+  /// Null if there were no rays with this label.
+  const Store<kernels::Moments>* class_sums(Label label) const {
+    const auto found = classes_.find(label);
+    return found == classes_.end() ? nullptr : &found->second.store();
+  }
   const Store<kernels::ColorSums>& colors() const { return colors_; }
   const Store<kernels::Crossings>& free_space() const { return free_space_; }
+  int dimensions() const { return settings_.geometry.shape.planar ? 2 : 3; }
+  const ObservationModel& observations() const { return settings_.geometry.observations; }
   Scheduler& scheduler() { return scheduler_; }
 
  private:
@@ -56,7 +65,7 @@ class Map {
   void list_class(Label label, Int3 block);
   void pass_on_crossings();
 
-  LayerSettings class_settings_;
+  MapSettings settings_;
   ChangeLog& changes_;
   Store<kernels::Crossings> free_space_;
   Store<kernels::ColorSums> colors_;

@@ -8,6 +8,7 @@ namespace gpblox::host {
 
 /// Regions are cubes of 2^kRegionBits voxels: the unit in which a map is saved and paged out.
 constexpr int kRegionBits = 5;
+constexpr int kRegionSide = 1 << kRegionBits;
 
 using Regions = std::map<kernels::Int3, kernels::Statistics>;
 

@@ -5,20 +5,6 @@
 #include <cmath>
 
 namespace gpblox::host {
-namespace {
-
-/// The squared error to expect of a point's mean, from the variance of its observations and their
-/// total weight. The constants were fitted on simulated rooms; see docs/method.md.
-float expected_error(float spread, float weight, float sensor_noise) {
-  const float per_weight = 1 / (std::max(weight, 0.0F) + 0.05F);
-  // Noise averages out. The first few observations have no spread yet, so the sensor model speaks
-  // for them; their weight falls with range as the sensor's deviation grows.
-  const float noise = (0.2F * spread + sensor_noise * (0.07F + per_weight)) * per_weight;
-  // A large spread means that views disagree, as at an edge, and more of them will not mend that.
-  return noise + 0.02F * spread * spread;
-}
-
-}  // namespace
 
 const std::vector<const TrainingBlock*>& TrainingSet::refresh(Store<kernels::Moments>& store) {
   for (const std::uint32_t number : numbers_) blocks_[number].changed = 0;
@@ -52,7 +38,7 @@ void TrainingSet::convert(const Store<kernels::Moments>::Block& from, TrainingBl
     const kernels::Moments& sums = from.at(bit);
     const auto weight = static_cast<float>(sums.weight);
     const float inverse = 1 / std::max(weight, 1.0F);
-    const float mean = static_cast<float>(sums.distance) * inverse * (1 / kernels::kDistanceScale);
+    const float mean = mean_of(sums);
     float needed = model_.min_weight * kernels::kWeightScale;
     if (cells != nullptr) {
       const Int3 cell = (kernels::first_point(from.key) + kernels::offset_of(bit)) >> 1;
@@ -64,14 +50,11 @@ void TrainingSet::convert(const Store<kernels::Moments>::Block& from, TrainingBl
                            model_.max_free_weight * kernels::kWeightScale);
       }
     }
-    const float spread =
-        static_cast<float>(sums.square) * inverse * (1 / kernels::kDistanceScale) - mean * mean;
     const kernels::TrainingPoint value{
         pack_position(kernels::offset_of(bit)) - kernels::pack_position({}),
         mean - model_.prior_mean,
         model_.noise_floor + model_.unit_noise * kernels::kWeightScale * inverse,
-        expected_error(std::max(spread, 0.0F), weight / kernels::kWeightScale,
-                       model_.sensor_noise)};
+        expected_error(spread_of(sums, mean), weight / kernels::kWeightScale, model_.sensor_noise)};
     const kernels::TrainingPoint old =
         std::exchange(to.values[static_cast<std::size_t>(bit)], value);
     differs |= static_cast<Mask>(old.residual != value.residual || old.noise != value.noise ||

@@ -21,6 +21,29 @@ struct ObservationModel {
   float sensor_noise = 0;             ///< Variance of one frame's observation of weight 1.
 };
 
+/// The weighted mean of a point's observations, in voxels, and their variance about it.
+inline float mean_of(const kernels::Moments& sums) {
+  const float inverse = 1 / std::max(static_cast<float>(sums.weight), 1.0F);
+  return static_cast<float>(sums.distance) * inverse * (1 / kernels::kDistanceScale);
+}
+inline float spread_of(const kernels::Moments& sums, float mean) {
+  const float inverse = 1 / std::max(static_cast<float>(sums.weight), 1.0F);
+  return std::max(
+      static_cast<float>(sums.square) * inverse * (1 / kernels::kDistanceScale) - mean * mean,
+      0.0F);
+}
+
+/// The squared error to expect of a point's mean, from the variance of its observations and their
+/// total weight. The constants were fitted on simulated rooms; see docs/method.md.
+inline float expected_error(float spread, float weight, float sensor_noise) {
+  const float per_weight = 1 / (std::max(weight, 0.0F) + 0.05F);
+  // Noise averages out. The first few observations have no spread yet, so the sensor model speaks
+  // for them; their weight falls with range as the sensor's deviation grows.
+  const float noise = (0.2F * spread + sensor_noise * (0.07F + per_weight)) * per_weight;
+  // A large spread means that views disagree, as at an edge, and more of them will not mend that.
+  return noise + 0.02F * spread * spread;
+}
+
 /// The points of one block that train the GP.
 struct TrainingBlock {
   Int3 key{};

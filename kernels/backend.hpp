@@ -72,6 +72,11 @@ class Backend {
     throw BackendFailure("this back end has no device memory");
   }
 
+  /// A copy in host memory, good until the next download. For GPU back ends only.
+  virtual Raster download(const Raster& /*image*/, std::size_t /*pixel_bytes*/) {
+    throw BackendFailure("this back end has no device memory");
+  }
+
   virtual void drop_factor(Slot slot) = 0;
   virtual void drop_precision(Slot slot) = 0;
   /// Empties every slot.

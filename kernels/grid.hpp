@@ -79,9 +79,11 @@ GPBLOX_PORTABLE void for_each_in_box(Int3 low, Int3 high, Visit visit) {
 struct Box {
   Int3 low, high;
 
-  GPBLOX_PORTABLE void extend(Int3 key) {
-    low = {min(low.x, key.x), min(low.y, key.y), min(low.z, key.z)};
-    high = {max(high.x, key.x), max(high.y, key.y), max(high.z, key.z)};
+  GPBLOX_PORTABLE void extend(Int3 key) { extend(Box{key, key}); }
+  /// Either box may be inside out, which stands for an empty one.
+  GPBLOX_PORTABLE void extend(const Box& box) {
+    low = {min(low.x, box.low.x), min(low.y, box.low.y), min(low.z, box.low.z)};
+    high = {max(high.x, box.high.x), max(high.y, box.high.y), max(high.z, box.high.z)};
   }
   GPBLOX_PORTABLE void clip(const Box& to) {
     low = {max(low.x, to.low.x), max(low.y, to.low.y), max(low.z, to.low.z)};

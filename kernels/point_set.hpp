@@ -17,6 +17,11 @@ class PointSet {
     blocks_[number].mask |= mask;
   }
 
+  Mask mask_of(Int3 block) const {
+    const std::uint32_t number = index_.find(block);
+    return number == GridIndex::kAbsent ? 0 : blocks_[number].mask;
+  }
+
   /// Adds the 26 neighbours of every point.
   void dilate() {
     for (int axis = 0; axis < 3; ++axis) {

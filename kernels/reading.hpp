@@ -12,14 +12,23 @@ struct Calibration {
   float floor;  ///< In voxels².
 };
 
-GPBLOX_PORTABLE float variance_m2(const Prediction& posterior, const Calibration& calibration) {
+/// The squared error to expect, in voxels².
+GPBLOX_PORTABLE float expected_variance(const Prediction& posterior) {
   // A true distance has a slope of 1, so any other betrays a rounded edge. The GP's variance is
   // far too large between good points, and counts only as it grows away from them.
   const float slope_error = std::sqrt(dot(posterior.gradient, posterior.gradient)) - 1;
-  const float expected = posterior.scatter + 0.22F * slope_error * slope_error +
-                         0.012F * posterior.variance * posterior.variance + calibration.floor;
-  return (calibration.calibrated ? expected : posterior.variance) * calibration.scale *
-         calibration.voxel_m * calibration.voxel_m;
+  return posterior.scatter + 0.22F * slope_error * slope_error +
+         0.012F * posterior.variance * posterior.variance;
+}
+
+GPBLOX_PORTABLE float in_m2(float variance, const Calibration& calibration) {
+  return variance * calibration.scale * calibration.voxel_m * calibration.voxel_m;
+}
+
+GPBLOX_PORTABLE float variance_m2(const Prediction& posterior, const Calibration& calibration) {
+  return in_m2(calibration.calibrated ? expected_variance(posterior) + calibration.floor
+                                      : posterior.variance,
+               calibration);
 }
 
 /// In metres; all NaN where the map is unknown.

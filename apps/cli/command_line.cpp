@@ -69,7 +69,9 @@ void declare_mapping(const Commands& command, Arguments& a) {
           "  gpblox slice room.gpb --out room.yaml --height 0.2 --thickness 1")
       .reads_map()
       .require("--out", a.out, "The YAML file; a PGM image goes beside it")
-      .number("--height", a.height_m, -1e7, 1e7, "The slice's lowest z [0.4 m above the map's]")
+      .orients()
+      .number("--height", a.height_m, -1e7, 1e7,
+              "The slice's lowest height [0.4 m above the floor]")
       .number("--thickness", a.thickness_m, 0, 1e3, "From there up, in m [0]");
 }
 

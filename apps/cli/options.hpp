@@ -92,10 +92,12 @@ class Command {
         "Do not look for mistakes in the first frames");
     app_.add_flag_callback(
         "--no-labels", [&read] { read.labels = false; }, "Ignore the recording's labels");
-    app_.add_option("--ignore", read.ignored_labels, "Leave out the returns of these classes")
+    app_.add_option("--ignore", read.ignored_labels, "Keep these classes out of the surface")
         ->delimiter(',')
         ->allow_extra_args(false)
         ->type_name("ID,ID,...");
+    flag("--no-return-is-free", read.no_return_is_free,
+         "Take rays without a return to have met nothing");
     number("--depth-scale", read.depth_scale, 1e-3, 1e9, "Depth units per metre [by layout]");
     number("--min-range", read.min_range_m, 0, 1e4,
            "Ignore returns nearer than this, in m [by sensor]");
@@ -115,7 +117,7 @@ class Command {
     setting("--voxel", "voxel_size_m", "FLOAT", "Spacing of the pseudo-points, in m [0.05]");
     app_.add_flag_callback(
         "--carve", [&config] { config.scene = SceneKind::kChanging; },
-        "Carve away objects that have left");
+        "Let the surface follow a changing scene");
     return executes();
   }
 
@@ -137,6 +139,11 @@ class Command {
                       CLI::detail::to_string(options.max_deviation_voxels) + "]");
   }
 
+  Command& orients() {
+    vector("--up", arguments_.view.up, "Which way is up [as the poses suggest]");
+    return *this;
+  }
+
   Command& draws() {
     text("--mode", "shaded|plain|class|variance", "What to paint the surface with [shaded]",
          [&paint = arguments_.paint](const std::string& name) {
@@ -150,7 +157,7 @@ class Command {
     ViewRequest& view = arguments_.view;
     vector("--eye", view.eye, "Where the camera is [outside the map]");
     vector("--look-at", view.target, "What it looks at [the map's centre]");
-    vector("--up", view.up, "Which way is up [guessed from the surface]");
+    orients();
     number("--width", view.width, 16, 4096, "In pixels [1280]");
     return number("--height", view.height, 16, 4096, "In pixels [800]");
   }

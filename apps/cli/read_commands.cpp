@@ -3,13 +3,6 @@
 #include "apps/io/text.hpp"
 
 namespace gpblox::apps {
-namespace {
-
-Report corner_of(const Eigen::Vector3d& point) {
-  return {rounded(point.x()), rounded(point.y()), rounded(point.z())};
-}
-
-}  // namespace
 
 Report run_mesh(const Arguments& arguments) {
   check_output(arguments.out, {arguments.map});
@@ -35,8 +28,12 @@ Report run_info(const Arguments& arguments) {
                 {"color", info.has_color},
                 {"digest", mapper.digest()}};
   if (!info.bounds_m.isEmpty()) {
-    report["min_m"] = corner_of(info.bounds_m.min());
-    report["max_m"] = corner_of(info.bounds_m.max());
+    report["min_m"] = report_of(info.bounds_m.min());
+    report["max_m"] = report_of(info.bounds_m.max());
+  }
+  if (info.up) {
+    report["up"] = report_of(*info.up);
+    report["sensor_height_m"] = rounded(*info.sensor_height_m);
   }
   for (const auto& [name, value] : mapper.config().saved_settings()) {
     report["settings"][name] = parse_number(value) ? Report::parse(value) : Report(value);

@@ -1,7 +1,10 @@
 #include <algorithm>
+#include <map>
+#include <numeric>
 #include <sstream>
 
 #include "apps/cli/steps.hpp"
+#include "apps/cli/terminal.hpp"
 #include "engine/internal/file.hpp"
 
 namespace gpblox::apps {
@@ -12,13 +15,44 @@ constexpr char kOccupiedCell = 0;
 constexpr char kUnknownCell = static_cast<char>(205);
 constexpr char kFreeCell = static_cast<char>(254);
 
-/// Above the lowest point of a map, if no height is given.
+/// Above the floor, if no height is given and the sensor was no lower.
 constexpr double kUsualHeightM = 0.4;
 
-/// A column is occupied if any of it is, and free only if all of it is.
-char cell_of(const Occupancy* first, std::size_t count) {
-  if (std::count(first, first + count, Occupancy::kOccupied) > 0) return kOccupiedCell;
-  return std::count(first, first + count, Occupancy::kUnknown) > 0 ? kUnknownCell : kFreeCell;
+char grey_of(Occupancy cell) {
+  return cell == Occupancy::kOccupied ? kOccupiedCell
+         : cell == Occupancy::kFree   ? kFreeCell
+                                      : kUnknownCell;
+}
+
+/// The lowest level below the sensor with much surface that faces up. A table may have more of it,
+/// and a reflection under the floor has less.
+std::optional<double> floor_height_m(const Mesh& mesh, const Eigen::Vector3d& up, double below_m,
+                                     double step_m) {
+  std::map<double, std::vector<double>> levels;
+  std::size_t most = 0;
+  for (const Vertex& vertex : mesh.vertices) {
+    const double height_m = up.dot(vertex.position_m);
+    if (height_m >= below_m || up.dot(vertex.normal.cast<double>()) < 0.9) continue;
+    std::vector<double>& level = levels[std::floor(height_m / step_m)];
+    level.push_back(height_m);
+    most = std::max(most, level.size());
+  }
+  for (const auto& [step, heights] : levels) {
+    if (4 * heights.size() >= most)
+      return std::accumulate(heights.begin(), heights.end(), 0.0) /
+             static_cast<double>(heights.size());
+  }
+  return std::nullopt;
+}
+
+double usual_height_m(const Mapper& mapper, const MapInfo& info, const Eigen::Vector3d& up) {
+  const double voxel_m = mapper.config().voxel_size_m;
+  const bool knows_sensor = info.up && info.up->dot(up) > 0.99;
+  const double sensor_m = knows_sensor ? *info.sensor_height_m : HUGE_VAL;
+  const Mesh mesh = insist(mapper, [&] { return mapper.mesh({1}); });
+  if (const std::optional<double> floor_m = floor_height_m(mesh, up, sensor_m, 2 * voxel_m))
+    return std::min(*floor_m + std::max(kUsualHeightM, 2 * voxel_m), sensor_m);
+  return knows_sensor ? sensor_m : up.dot(info.bounds_m.center());
 }
 
 }  // namespace
@@ -29,49 +63,49 @@ Report run_slice(const Arguments& arguments) {
   check_output(arguments.out, {arguments.map, image});
   check_output(image, {arguments.map});
   const Mapper mapper = load_map(arguments.map, arguments);
-  const Eigen::AlignedBox3d bounds = mapper.info().bounds_m;
-  if (bounds.isEmpty()) throw InputError(arguments.map.string() + ": it is empty");
-
-  const double voxel_m = mapper.config().voxel_size_m;
-  const double low_m = mapper.config().dimensions == 2
-                           ? 0
-                           : arguments.height_m.value_or(bounds.min().z() + kUsualHeightM);
-  const double high_m = std::min(low_m + arguments.thickness_m, std::max(bounds.max().z(), low_m));
-  const auto layers = static_cast<std::size_t>(std::ceil((high_m - low_m) / voxel_m - 1e-9)) + 1;
-  const Eigen::Array2i size = (bounds.sizes().head<2>() / voxel_m).array().round().cast<int>() + 1;
-  if (size.maxCoeff() > kMaxImageSide)
+  const MapInfo info = mapper.info();
+  const bool planar = mapper.config().dimensions == 2;
+  if (planar && arguments.view.up)
+    throw InputError("--up: a 2-D map has z up; leave the option out");
+  CostmapOptions options;
+  if (!planar) {
+    options.up = arguments.view.up.value_or(info.up.value_or(options.up)).normalized();
+    options.low_m =
+        arguments.height_m ? *arguments.height_m : usual_height_m(mapper, info, options.up);
+    options.high_m = options.low_m + arguments.thickness_m;
+  }
+  const Costmap map = mapper.costmap(options);
+  if (map.occupancy.empty()) throw InputError(arguments.map.string() + ": it is empty");
+  if (std::max(map.width, map.height) > kMaxImageSide)
     throw InputError(arguments.map.string() +
                      ": it is too wide for one costmap; use larger voxels");
+  if (!map.world_from_level.isIdentity()) {
+    warn("z is not up in this map, so the costmap has axes of its own; the report gives them");
+  }
 
   std::string cells;
-  std::vector<Eigen::Vector3d> row;
-  for (int y = size.y() - 1; y >= 0; --y) {
-    row.clear();
-    for (int x = 0; x < size.x(); ++x) {
-      for (std::size_t z = 0; z < layers; ++z) {
-        row.emplace_back(bounds.min().x() + x * voxel_m, bounds.min().y() + y * voxel_m,
-                         std::min(low_m + static_cast<double>(z) * voxel_m, high_m));
-      }
-    }
-    const std::vector<Occupancy> states = insist(mapper, [&] { return mapper.occupancy(row); });
-    for (std::size_t first = 0; first < states.size(); first += layers)
-      cells += cell_of(&states[first], layers);
+  for (int y = map.height - 1; y >= 0; --y) {
+    const auto row = map.occupancy.begin() + std::ptrdiff_t{y} * map.width;
+    std::transform(row, row + map.width, std::back_inserter(cells), grey_of);
   }
-  write_file(image, "P5\n" + std::to_string(size.x()) + " " + std::to_string(size.y()) + "\n255\n" +
-                        cells);
+  write_file(image, "P5\n" + std::to_string(map.width) + " " + std::to_string(map.height) +
+                        "\n255\n" + cells);
 
   std::ostringstream yaml;
   yaml.precision(12);
-  yaml << "image: " << image.filename() << "\nmode: trinary\nresolution: " << voxel_m
-       << "\norigin: [" << bounds.min().x() - voxel_m / 2 << ", " << bounds.min().y() - voxel_m / 2
+  yaml << "image: " << image.filename() << "\nmode: trinary\nresolution: " << map.resolution_m
+       << "\norigin: [" << map.origin_m.x() << ", " << map.origin_m.y()
        << ", 0.0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n";
   write_file(arguments.out, yaml.str());
   return {{"costmap", arguments.out.string()},
           {"image", image.string()},
-          {"height_m", rounded(low_m)},
+          {"height_m", rounded(options.low_m)},
           {"free_cells", std::count(cells.begin(), cells.end(), kFreeCell)},
           {"occupied_cells", std::count(cells.begin(), cells.end(), kOccupiedCell)},
-          {"unknown_cells", std::count(cells.begin(), cells.end(), kUnknownCell)}};
+          {"unknown_cells", std::count(cells.begin(), cells.end(), kUnknownCell)},
+          {"x_axis", report_of(map.world_from_level.col(0))},
+          {"y_axis", report_of(map.world_from_level.col(1))},
+          {"up", report_of(map.world_from_level.col(2))}};
 }
 
 }  // namespace gpblox::apps

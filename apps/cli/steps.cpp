@@ -164,8 +164,10 @@ Report write_picture(const Mapper& mapper, Mesh mesh, const Arguments& arguments
   } else if (planar || paint == Paint::kPlain) {
     paint_plain(mesh, planar ? Rgb{20, 24, 32} : Rgb{200, 200, 200});
   }
+  ViewRequest view = arguments.view;
+  if (!view.up) view.up = mapper.info().up;
   write_png(path, planar ? draw_floor_plan(mapper, mesh, arguments.view.width)
-                         : draw_picture(mesh, choose_view(mesh, arguments.view)));
+                         : draw_picture(mesh, choose_view(mesh, view)));
   return report;
 }
 

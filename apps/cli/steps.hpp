@@ -59,4 +59,8 @@ Report write_mesh(Mesh mesh, const Arguments& arguments, const std::filesystem::
 Report write_picture(const Mapper& mapper, Mesh mesh, const Arguments& arguments,
                      const std::filesystem::path& path);
 
+inline Report report_of(const Eigen::Vector3d& vector) {
+  return {rounded(vector.x()), rounded(vector.y()), rounded(vector.z())};
+}
+
 }  // namespace gpblox::apps

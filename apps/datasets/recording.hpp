@@ -16,6 +16,7 @@ struct ReadOptions {
   std::optional<double> depth_scale;
   std::optional<double> min_range_m;
   std::optional<double> max_range_m;
+  bool no_return_is_free = false;
   bool color = true;
   bool labels = true;
   std::vector<Label> ignored_labels;
@@ -38,6 +39,7 @@ struct ReadOptions {
   void apply_to(Sensor& sensor) const {
     sensor.min_range_m = min_range_m.value_or(sensor.min_range_m);
     sensor.max_range_m = max_range_m.value_or(sensor.max_range_m);
+    sensor.no_return_is_free = no_return_is_free;
     sensor.ignored_labels = ignored_labels;
     if constexpr (std::is_same_v<Sensor, DepthFrame>) {
       sensor.units_per_metre = depth_scale.value_or(sensor.units_per_metre);

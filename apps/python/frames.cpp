@@ -128,17 +128,27 @@ void expose_arrays(py::class_<Held<Frame>>& type, std::initializer_list<const ch
 void bind_frames(py::module_& module) {
   using namespace py::literals;
   py::class_<Held<DepthFrame>> depth_frame(module, "DepthFrame");
-  depth_frame.def(
-      py::init([](const py::array& depth, std::array<double, 4> k, double scale,
-                  const py::object& color, const py::object& labels, std::vector<Label> ignored,
-                  double min_m, double max_m) {
-        return hold_depth(
-            {{}, scale, {k[0], k[1], k[2], k[3]}, min_m, max_m, {}, {}, std::move(ignored)}, depth,
-            color, labels);
-      }),
-      "depth"_a, "camera"_a, py::kw_only(), "units_per_metre"_a = 0, "color"_a = py::none(),
-      "labels"_a = py::none(), "ignored_labels"_a = py::tuple(),
-      "min_range_m"_a = DepthFrame().min_range_m, "max_range_m"_a = DepthFrame().max_range_m);
+  depth_frame.def(py::init([](const py::array& depth, std::array<double, 4> k, double scale,
+                              const py::object& color, const py::object& labels,
+                              std::vector<Label> ignored, double min_m, double max_m,
+                              bool no_return_is_free, std::optional<double> time_s) {
+                    return hold_depth({{},
+                                       scale,
+                                       {k[0], k[1], k[2], k[3]},
+                                       min_m,
+                                       max_m,
+                                       {},
+                                       {},
+                                       std::move(ignored),
+                                       no_return_is_free,
+                                       time_s},
+                                      depth, color, labels);
+                  }),
+                  "depth"_a, "camera"_a, py::kw_only(), "units_per_metre"_a = 0,
+                  "color"_a = py::none(), "labels"_a = py::none(), "ignored_labels"_a = py::tuple(),
+                  "min_range_m"_a = DepthFrame().min_range_m,
+                  "max_range_m"_a = DepthFrame().max_range_m, "no_return_is_free"_a = false,
+                  "time_s"_a = py::none());
   depth_frame.def_property_readonly("camera", [](const Held<DepthFrame>& held) {
     const Camera& k = held.frame.camera;
     return py::make_tuple(k.fx, k.fy, k.cx, k.cy);
@@ -147,8 +157,11 @@ void bind_frames(py::module_& module) {
 
   py::class_<Held<PointCloud>> point_cloud(module, "PointCloud");
   point_cloud.def(py::init([](const py::object& points, const py::object& labels,
-                              std::vector<Label> ignored, double min_m, double max_m) {
+                              std::vector<Label> ignored, double min_m, double max_m,
+                              bool no_return_is_free, std::optional<double> time_s) {
                     PointCloud cloud;
+                    cloud.no_return_is_free = no_return_is_free;
+                    cloud.time_s = time_s;
                     cloud.ignored_labels = std::move(ignored);
                     cloud.min_range_m = min_m;
                     cloud.max_range_m = max_m;
@@ -156,20 +169,23 @@ void bind_frames(py::module_& module) {
                   }),
                   "points"_a, py::kw_only(), "labels"_a = py::none(),
                   "ignored_labels"_a = py::tuple(), "min_range_m"_a = PointCloud().min_range_m,
-                  "max_range_m"_a = PointCloud().max_range_m);
+                  "max_range_m"_a = PointCloud().max_range_m, "no_return_is_free"_a = false,
+                  "time_s"_a = py::none());
   expose_arrays(point_cloud, {"points", "labels"});
 
   py::class_<apps::Recording>(module, "Recording")
       .def(py::init([](const std::filesystem::path& path, std::optional<double> scale,
-                       std::optional<double> min_m, std::optional<double> max_m) {
+                       std::optional<double> min_m, std::optional<double> max_m,
+                       bool no_return_is_free) {
              apps::ReadOptions options;
+             options.no_return_is_free = no_return_is_free;
              options.depth_scale = scale;
              options.min_range_m = min_m;
              options.max_range_m = max_m;
              return unlocked([&] { return apps::open_recording(path, options); });
            }),
            "path"_a, py::kw_only(), "depth_scale"_a = py::none(), "min_range_m"_a = py::none(),
-           "max_range_m"_a = py::none())
+           "max_range_m"_a = py::none(), "no_return_is_free"_a = false)
       .def_property_readonly("dimensions", &apps::Recording::dimensions)
       .def("__len__", &apps::Recording::size)
       .def("__getitem__", read_frame);

@@ -1,40 +1,10 @@
 // The Mapper. Results are structured arrays over the vectors that it returns.
-#include "apps/python/bindings.hpp"
+#include "apps/python/arrays.hpp"
 
 namespace gpblox::python {
 namespace {
 
 using namespace py::literals;
-using PointArray = py::array_t<double, py::array::c_style | py::array::forcecast>;
-
-Points points_in(const PointArray& array) {
-  if (array.ndim() < 1 || array.ndim() > 2 || array.shape(array.ndim() - 1) != 3) {
-    throw InputError("points must have the shape (N, 3) or (3,)");
-  }
-  return {reinterpret_cast<const Eigen::Vector3d*>(array.data()),
-          static_cast<std::size_t>(array.size() / 3)};
-}
-
-struct Field {
-  const char* name;
-  const char* format;
-  std::size_t offset;
-};
-
-template <class Record>
-py::array records(std::vector<Record> values, std::initializer_list<Field> fields) {
-  py::list names, formats, offsets;
-  for (const Field& field : fields) {
-    names.append(field.name);
-    formats.append(field.format);
-    offsets.append(field.offset);
-  }
-  const auto count = static_cast<py::ssize_t>(values.size());
-  return adopt(std::move(values), py::dtype(names, formats, offsets, sizeof(Record)), {count});
-}
-
-#define GPBLOX_FIELD(Record, name, format) \
-  Field { #name, format, offsetof(Record, name) }
 
 py::array to_numpy(std::vector<Answer> values) {
   return records(
@@ -42,13 +12,6 @@ py::array to_numpy(std::vector<Answer> values) {
       {GPBLOX_FIELD(Answer, distance_m, "f4"), GPBLOX_FIELD(Answer, variance_m2, "f4"),
        GPBLOX_FIELD(Answer, gradient, "3f4"), GPBLOX_FIELD(Answer, label_probability, "f4"),
        GPBLOX_FIELD(Answer, label, "u2")});
-}
-
-py::array to_numpy(std::vector<Clearance> values) {
-  return records(
-      std::move(values),
-      {GPBLOX_FIELD(Clearance, distance_m, "f4"), GPBLOX_FIELD(Clearance, variance_m2, "f4"),
-       GPBLOX_FIELD(Clearance, gradient, "3f4"), GPBLOX_FIELD(Clearance, occupancy, "u1")});
 }
 
 py::array to_numpy(std::vector<RayHit> values) {
@@ -62,15 +25,6 @@ py::array to_numpy(std::vector<Vertex> values) {
                  {GPBLOX_FIELD(Vertex, position_m, "3f8"), GPBLOX_FIELD(Vertex, normal, "3f4"),
                   GPBLOX_FIELD(Vertex, variance_m2, "f4"), GPBLOX_FIELD(Vertex, color, "3u1"),
                   GPBLOX_FIELD(Vertex, label, "u2")});
-}
-
-#undef GPBLOX_FIELD
-
-template <class Value, class Stored>
-py::array plain_array(std::vector<Stored> values) {
-  std::vector<py::ssize_t> shape{static_cast<py::ssize_t>(values.size())};
-  if constexpr (sizeof(Stored) > sizeof(Value)) shape.push_back(sizeof(Stored) / sizeof(Value));
-  return adopt(std::move(values), py::dtype::of<Value>(), shape);
 }
 
 struct MeshArrays {
@@ -147,29 +101,6 @@ void bind_queries(py::class_<Mapper>& mapper) {
         return all;
       },
       "points_m"_a);
-  mapper.def(
-      "occupancy",
-      [](const Mapper& self, const PointArray& array) {
-        return plain_array<std::uint8_t>(
-            unlocked([&, points = points_in(array)] { return self.occupancy(points); }));
-      },
-      "points_m"_a);
-  mapper.def(
-      "clearance",
-      [](const Mapper& self, const PointArray& array) {
-        return to_numpy(
-            unlocked([&, points = points_in(array)] { return self.clearance(points); }));
-      },
-      "points_m"_a);
-  mapper.def(
-      "collision_probability",
-      [](const Mapper& self, const PointArray& array, const PointArray& radii) {
-        const std::vector<double> radii_m(radii.data(), radii.data() + radii.size());
-        return plain_array<float>(unlocked([&, points = points_in(array)] {
-          return self.collision_probability(points, radii_m);
-        }));
-      },
-      "centres_m"_a, "radii_m"_a);
 }
 
 void bind_surfaces(py::class_<Mapper>& mapper) {
@@ -257,11 +188,13 @@ void bind_mapper(py::module_& module) {
     const auto settings = self.config().saved_settings();
     return py::dict("points"_a = info.points, "leaves"_a = info.leaves, "classes"_a = info.classes,
                     "min_m"_a = info.bounds_m.min().eval(), "max_m"_a = info.bounds_m.max().eval(),
-                    "settings"_a = std::map(settings.begin(), settings.end()));
+                    "settings"_a = std::map(settings.begin(), settings.end()), "up"_a = info.up,
+                    "sensor_height_m"_a = info.sensor_height_m);
   });
   bind_sampling<DepthFrame>(mapper);
   bind_sampling<PointCloud>(mapper);
   bind_queries(mapper);
+  bind_planning(module, mapper);
   bind_surfaces(mapper);
 }
 

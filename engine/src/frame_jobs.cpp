@@ -56,36 +56,6 @@ kernels::Pinhole pinhole_of(const Camera& camera, const kernels::Raster& image) 
           static_cast<float>(camera.cx), static_cast<float>(camera.cy)};
 }
 
-kernels::GridPose grid_pose_of(const Eigen::Isometry3d& world_from_sensor, double voxel_m) {
-  if (!world_from_sensor.matrix().allFinite()) reject("the pose holds NaN or infinity");
-  const Eigen::Matrix3d given = world_from_sensor.linear();
-  const Eigen::Matrix3d error = given.transpose() * given - Eigen::Matrix3d::Identity();
-  if (!(error.cwiseAbs().maxCoeff() <= kRotationTolerance) || given.determinant() < 0) {
-    reject("the pose is not rigid: its rotation scales, shears or mirrors");
-  }
-  if (!world_from_sensor.matrix().row(3).isApprox(Eigen::RowVector4d(0, 0, 0, 1), 1e-4)) {
-    reject("the last row of the pose is not 0 0 0 1; is the matrix transposed?");
-  }
-  const Eigen::Vector3d position = world_from_sensor.translation() / voxel_m;
-  constexpr double kLimit = kernels::kMaxCoordinate / 2.0;
-  if (position.cwiseAbs().maxCoeff() > kLimit) {
-    reject("the pose is more than ", kLimit * voxel_m / 1000,
-           " km from the origin; move the origin or use larger voxels");
-  }
-  // One Newton step towards the nearest rotation, in plain sums that round alike on every machine.
-  const auto axis = [&](int i) {
-    const auto column = [&](int j) {
-      return kernels::Double3{given(0, j), given(1, j), given(2, j)};
-    };
-    kernels::Double3 sum = column(i) * 1.5;
-    for (int j = 0; j < 3; ++j) sum = sum - column(j) * (0.5 * dot(column(j), column(i)));
-    return sum.cast<float>();
-  };
-  const kernels::Double3 exact{position.x(), position.y(), position.z()};
-  const kernels::Int3 origin = kernels::nearest_point(exact);
-  return {origin, (exact - origin.cast<double>()).cast<float>(), axis(0), axis(1), axis(2)};
-}
-
 void check_range(double min_m, double max_m, double voxel_m) {
   if (min_m >= 0 && min_m < max_m && max_m <= kMaxRangeVoxels * voxel_m) return;
   reject("the range is ", min_m, " to ", max_m, " m; it must rise, and lie between 0 and ",
@@ -119,6 +89,44 @@ int tile_bits_for(const DepthFrame& frame, const kernels::Raster& image, double 
 
 }  // namespace
 
+kernels::GridPose grid_pose_of(const Eigen::Isometry3d& world_from_sensor, double voxel_m) {
+  if (!world_from_sensor.matrix().allFinite()) reject("the pose holds NaN or infinity");
+  const Eigen::Matrix3d given = world_from_sensor.linear();
+  const Eigen::Matrix3d error = given.transpose() * given - Eigen::Matrix3d::Identity();
+  if (!(error.cwiseAbs().maxCoeff() <= kRotationTolerance) || given.determinant() < 0) {
+    reject("the pose is not rigid: its rotation scales, shears or mirrors");
+  }
+  if (!world_from_sensor.matrix().row(3).isApprox(Eigen::RowVector4d(0, 0, 0, 1), 1e-4)) {
+    reject("the last row of the pose is not 0 0 0 1; is the matrix transposed?");
+  }
+  const Eigen::Vector3d position = world_from_sensor.translation() / voxel_m;
+  // The corners of the widest view are 17 times as far as its range.
+  constexpr double kLimit = kernels::kMaxCoordinate - 20 * kMaxRangeVoxels;
+  if (position.cwiseAbs().maxCoeff() > kLimit) {
+    reject("the pose is more than ", kLimit * voxel_m / 1000,
+           " km from the origin; move the origin or use larger voxels");
+  }
+  // One Newton step towards the nearest rotation, in plain sums that round alike on every machine.
+  const auto axis = [&](int i) {
+    const auto column = [&](int j) {
+      return kernels::Double3{given(0, j), given(1, j), given(2, j)};
+    };
+    kernels::Double3 sum = column(i) * 1.5;
+    for (int j = 0; j < 3; ++j) sum = sum - column(j) * (0.5 * dot(column(j), column(i)));
+    return sum.cast<float>();
+  };
+  const kernels::Double3 exact{position.x(), position.y(), position.z()};
+  const kernels::Int3 origin = kernels::nearest_point(exact);
+  return {origin, (exact - origin.cast<double>()).cast<float>(), axis(0), axis(1), axis(2)};
+}
+
+std::optional<host::Time> time_of(std::optional<double> time_s) {
+  if (!time_s) return std::nullopt;
+  if (!(*time_s >= 0 && *time_s < 1e11))
+    reject("the frame's time is ", *time_s, "; it must be in seconds, from 0 to 1e11");
+  return std::max<host::Time>(std::llround(*time_s * 1e6), 1);
+}
+
 kernels::DepthJob job_of(const DepthFrame& frame, const Eigen::Isometry3d& world_from_sensor,
                          const Config& config) {
   const double voxel_m = config.voxel_size_m;
@@ -145,11 +153,6 @@ kernels::DepthJob job_of(const DepthFrame& frame, const Eigen::Isometry3d& world
   job.tile_bits =
       job.rule == kernels::TrainingRule::kPaper ? 0 : tile_bits_for(frame, job.depth, voxel_m);
   job.voxel_m = static_cast<float>(voxel_m);
-  if (config.scene == SceneKind::kChanging) {
-    // Free-space cells keep about four voxels clear of a surface, so points must cover that gap.
-    job.reach = std::max(job.reach, 4);
-    job.carve_band = 6;
-  }
   return job;
 }
 

@@ -5,16 +5,32 @@
 
 #include "gpblox/config.hpp"
 #include "gpblox/frame.hpp"
+#include "host/obstacles/obstacle.hpp"
 #include "kernels/sampling/cloud_job.hpp"
 
 namespace gpblox {
 
-/// Throws InputError.
+// These four throw InputError.
+
+kernels::GridPose grid_pose_of(const Eigen::Isometry3d& world_from_sensor, double voxel_m);
+std::optional<host::Time> time_of(std::optional<double> time_s);
+
 kernels::DepthJob job_of(const DepthFrame& frame, const Eigen::Isometry3d& world_from_sensor,
                          const Config& config);
 
 kernels::CloudJob job_of(const PointCloud& cloud, const Eigen::Isometry3d& world_from_sensor,
                          const Config& config);
+
+inline kernels::Raster& returns_of(kernels::DepthJob& job) { return job.depth; }
+inline kernels::Raster& returns_of(kernels::CloudJob& job) { return job.points; }
+inline std::size_t return_bytes(const kernels::DepthJob& job) { return job.float_depth ? 4 : 2; }
+inline std::size_t return_bytes(const kernels::CloudJob& /*job*/) { return 3 * sizeof(float); }
+
+/// Whether any of its data is.
+inline bool is_on_device(const kernels::DepthJob& job) {
+  return job.depth.on_device || job.color.on_device || job.labels.on_device;
+}
+inline bool is_on_device(const kernels::CloudJob& job) { return job.points.on_device; }
 
 /// Points a job at a copy of its data, in `storage`, without the returns of some classes.
 void drop_classes(const std::vector<Label>& labels, kernels::DepthJob& job,

@@ -1,13 +1,13 @@
 #include "gpblox/mapper.hpp"
 
-#include "engine/internal/file.hpp"
+#include <tbb/parallel_invoke.h>
+
 #include "engine/src/backends.hpp"
 #include "engine/src/frame_jobs.hpp"
-#include "engine/src/map_file.hpp"
 #include "engine/src/mapper_state.hpp"
 #include "engine/src/settings.hpp"
+#include "engine/src/storage/map_file.hpp"
 #include "host/codec.hpp"
-#include "host/sums.hpp"
 
 namespace gpblox {
 namespace {
@@ -17,32 +17,19 @@ const Config& validated(const Config& config) {
   return config;
 }
 
+int concurrency_of(const Execution& execution) {
+  return execution.threads == 0
+             ? tbb::task_arena::automatic
+             : std::min(execution.threads, tbb::this_task_arena::max_concurrency());
+}
+
 }  // namespace
-
-std::size_t Batch::points() const { return data_->statistics.geometry.cells.size(); }
-ReturnCounts Batch::returns() const { return data_->returns; }
-
-Batch Batch::scaled(double factor) const {
-  if (!(factor >= 1e-4 && factor <= 1e4))
-    throw InputError("a batch's factor must be from 0.0001 to 10000");
-  if (factor == 1) return *this;
-  auto data = std::make_shared<Data>(*data_);
-  data->statistics = host::scaled(std::move(data->statistics), factor);
-  return Batch(std::move(data));
-}
-
-Batch Batch::inverse() const {
-  auto data = std::make_shared<Data>(*data_);
-  data->statistics = host::negated(std::move(data->statistics));
-  return Batch(std::move(data));
-}
 
 Mapper::State::State(const Config& wanted)
     : config(validated(wanted)),
-      arena(config.execution.threads == 0
-                ? tbb::task_arena::automatic
-                : std::min(config.execution.threads, tbb::this_task_arena::max_concurrency())),
-      map(config, choose_backend(config, backend_warning)) {}
+      arena(concurrency_of(config.execution)),
+      planning_arena(concurrency_of(config.execution)),
+      world(config, choose_backend(config, backend_warning)) {}
 
 void Mapper::State::recover_and_throw(const kernels::BackendFailure& failure) {
   if (!on_gpu()) throw BackendError(failure.what());
@@ -51,43 +38,63 @@ void Mapper::State::recover_and_throw(const kernels::BackendFailure& failure) {
   throw BackendError(backend_warning);
 }
 
-template <class Job>
-Batch Mapper::State::sample(Job job, const std::vector<Label>& ignored, std::int64_t returns,
-                            bool on_device) {
+template <class Frame>
+Batch Mapper::State::sample(const Frame& frame, const Eigen::Isometry3d& world_from_sensor) {
+  auto job = job_of(frame, world_from_sensor, config);
+  // Returns of ignored classes stay out of the surface, but they are obstacles all the same.
+  auto whole = job;
   std::vector<float> masked;
-  drop_classes(ignored, job, masked);
+  drop_classes(frame.ignored_labels, job, masked);
   auto data = std::make_shared<Batch::Data>();
   data->voxel_size_m = config.voxel_size_m;
   data->dimensions = config.dimensions;
-  data->sensor = job.pose.origin;
+  data->time = time_of(frame.time_s);
   const auto [used, out_of_range] = run([&] {
-    if (on_device && !on_gpu()) {
+    if (is_on_device(job) && !on_gpu()) {
       throw InputError(
           "the frame is in device memory, but the back end is the CPU; pass a host copy");
     }
-    return map.backend().sample(job, data->statistics);
+    kernels::Raster& returns = returns_of(whole);
+    if (returns.on_device) returns = map.backend().download(returns, return_bytes(whole));
+    kernels::ReturnTally tally{};
+    tbb::parallel_invoke(
+        [&] {
+          data->sight = std::make_shared<kernels::Sight>(sight_of(whole, frame.no_return_is_free));
+        },
+        [&] { tally = map.backend().sample(job, data->statistics); });
+    return tally;
   });
-  data->returns = {used, returns - used - out_of_range, out_of_range};
+  const std::int64_t all = std::int64_t{returns_of(job).width} * returns_of(job).height;
+  data->returns = {used, all - used - out_of_range, out_of_range};
   return Batch(std::move(data));
 }
 
-const kernels::Statistics& Mapper::State::statistics_of(const Batch& batch) const {
+const FrameData& Mapper::State::frame_of(const Batch& batch) const {
   if (batch.data_->voxel_size_m != config.voxel_size_m ||
       batch.data_->dimensions != config.dimensions) {
     throw InputError("the batch was sampled for another grid; sample it with this map");
   }
-  return batch.data_->statistics;
+  return *batch.data_;
 }
 
-void Mapper::State::add(const kernels::Statistics& statistics) {
-  run([&] { map.add(statistics); });
+void Mapper::State::add(const FrameData& frame, host::Delta* told) {
+  world.find_missing_obstacles();
+  world.add(frame, told);
+  sensor = frame.sight->image.lens.pose.origin;
 }
 
-void Mapper::State::add_regions(std::string_view bytes) {
+void Mapper::State::write_contents(const Appender& append) {
   run([&] {
-    for (kernels::Statistics region; !is_empty(region = decode_region(bytes));) map.add(region);
+    world.find_missing_obstacles();
+    map.for_each_region([&](const auto& region) { append(encode_region(region)); });
+    append(encode_region({}));
+    encode_obstacles(world.obstacles().tree(), world.poses(), append);
   });
-  host::ByteReader(bytes).finish();
+}
+
+Snapshot Mapper::State::snapshot() {
+  if (world.is_missing_obstacles()) run([&] { world.find_missing_obstacles(); });
+  return world.snapshot();
 }
 
 Mapper::Mapper(const Config& config) : state_(std::make_unique<State>(config)) {}
@@ -99,10 +106,14 @@ Mapper Mapper::load(const std::filesystem::path& path, const Execution& executio
   const std::string file = read_file(path);
   try {
     std::string_view rest = file;
-    Config config = decode_settings(rest);
-    config.execution = execution;
-    Mapper mapper(config);
-    mapper.state_->add_regions(rest);
+    MapHeader header = decode_settings(rest);
+    header.config.execution = execution;
+    Mapper mapper(header.config);
+    World& world = mapper.state_->world;
+    mapper.state_->run([&] {
+      read_contents(rest, header.version, [&](const host::Delta& part) { world.catch_up(part); });
+      world.find_missing_obstacles();
+    });
     return mapper;
   } catch (const host::Malformed& error) {
     throw FileError(path.string() + ": cannot load it, as " + error.what() +
@@ -113,41 +124,16 @@ Mapper Mapper::load(const std::filesystem::path& path, const Execution& executio
 void Mapper::save(const std::filesystem::path& path) const {
   write_file_in_parts(path, [&](const Appender& append) {
     append(encode_settings(config()));
-    state_->run([&] {
-      state_->map.for_each_region([&](const auto& region) { append(encode_region(region)); });
-    });
-    append(encode_region({}));
+    state_->write_contents(append);
   });
 }
 
 Batch Mapper::sample(const DepthFrame& frame, const Eigen::Isometry3d& world_from_sensor) const {
-  const kernels::DepthJob job = job_of(frame, world_from_sensor, config());
-  return state_->sample(job, frame.ignored_labels, std::int64_t{job.depth.width} * job.depth.height,
-                        job.depth.on_device || job.color.on_device || job.labels.on_device);
+  return state_->sample(frame, world_from_sensor);
 }
 
 Batch Mapper::sample(const PointCloud& cloud, const Eigen::Isometry3d& world_from_sensor) const {
-  const kernels::CloudJob job = job_of(cloud, world_from_sensor, config());
-  return state_->sample(job, cloud.ignored_labels, job.size(), job.points.on_device);
-}
-
-void Mapper::add(const Batch& batch) {
-  const kernels::Statistics& statistics = state_->statistics_of(batch);
-  state_->run([&] {
-    state_->map.add(statistics);
-    state_->sensor = batch.data_->sensor;
-  });
-}
-
-void Mapper::merge(const Mapper& other) {
-  require_same_model(config(), other.config());
-  // Through its compressed form, so that only one map is locked at a time.
-  std::string regions;
-  other.state_->run([&] {
-    other.state_->map.for_each_region(
-        [&](const auto& region) { regions += encode_region(region); });
-  });
-  state_->add_regions(regions += encode_region({}));
+  return state_->sample(cloud, world_from_sensor);
 }
 
 void Mapper::update() {
@@ -175,9 +161,17 @@ MapInfo Mapper::info() const {
   return state_->run([&] {
     const Shelf::Summary all = state_->map.summary();
     host::Layer& geometry = state_->map.resident().geometry();
-    MapInfo info{
-        all.points, geometry.training_count(), geometry.leaf_count(), all.has_color, all.classes,
-        {}};
+    MapInfo info{all.points,
+                 geometry.training_count(),
+                 geometry.leaf_count(),
+                 all.has_color,
+                 all.classes,
+                 {},
+                 state_->world.poses().up(),
+                 {}};
+    if (info.up)
+      info.sensor_height_m =
+          info.up->dot(*state_->world.poses().mean_position_voxels()) * config().voxel_size_m;
     for (const kernels::Int3 corner : {all.bounds.low, all.bounds.high}) {
       if (all.points > 0)
         info.bounds_m.extend(Eigen::Vector3d(corner.x, corner.y, corner.z) * config().voxel_size_m);

@@ -1,7 +1,7 @@
 // The methods of Mapper that give surfaces.
 #include "engine/src/mapper_state.hpp"
 #include "engine/src/mesh/mesher.hpp"
-#include "engine/src/ray_caster.hpp"
+#include "engine/src/mesh/ray_caster.hpp"
 
 namespace gpblox {
 

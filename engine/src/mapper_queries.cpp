@@ -41,21 +41,6 @@ Predictions means_at(host::Map& map, const Positions& positions) {
   return posterior;
 }
 
-/// Free takes a ray through the nearest grid point: the GP alone would carry it into shadows.
-Occupancy occupancy_at(const host::Map& map, const host::Layer& geometry, Double3 position,
-                       const Prediction& posterior) {
-  if (!kernels::is_on_grid(position)) return Occupancy::kUnknown;
-  const kernels::Int3 point = nearest_point(position);
-  const bool is_modelled =
-      posterior.gap <= 0.87F;  // Within the voxel of a training point, or nearly.
-  if (is_modelled && posterior.mean <= 0) return Occupancy::kOccupied;
-  const kernels::Moments* seen = geometry.store().find(point);
-  if (seen != nullptr && seen->weight > 0 && (is_modelled || seen->distance > 0))
-    return Occupancy::kFree;
-  const kernels::Crossings* cell = map.free_space().find(point >> 1);
-  return cell != nullptr && cell->weight > 0 ? Occupancy::kFree : Occupancy::kUnknown;
-}
-
 /// `posterior` is working memory.
 void answer(host::Map& map, const Config& config, const Positions& positions,
             const QueryOptions& options, Predictions& posterior, kernels::Span<Answer> answers) {
@@ -79,12 +64,6 @@ void answer(host::Map& map, const Config& config, const Positions& positions,
 Eigen::Vector3d vector_of(Double3 position) { return {position.x, position.y, position.z}; }
 
 }  // namespace
-
-const DistanceField& Mapper::State::field_of(Label label) {
-  DistanceField& field = fields.try_emplace(label, label, calibration_of(config)).first->second;
-  field.update(map);
-  return field;
-}
 
 std::vector<Answer> Mapper::query(Points points_m, const QueryOptions& options) const {
   std::vector<Answer> answers(points_m.size());
@@ -133,7 +112,9 @@ std::vector<Answer> Mapper::distance_to_class(Label label, Points points_m) cons
   if (label == 0) throw InputError("class 0 is 'unlabelled'; clearance() measures to any surface");
   return state_->run([&] {
     const Positions positions = in_voxels(points_m, config());
-    const DistanceField& field = state_->field_of(label);
+    ClassField& field =
+        state_->fields.try_emplace(label, label, calibration_of(config())).first->second;
+    field.update(state_->map);
     std::vector<Answer> answers(positions.size());
     Predictions posterior;
     answer(state_->map.covering(positions), config(), positions, {}, posterior, answers);
@@ -148,60 +129,6 @@ std::vector<Answer> Mapper::distance_to_class(Label label, Points points_m) cons
     });
     return answers;
   });
-}
-
-std::vector<Occupancy> Mapper::occupancy(Points points_m) const {
-  return state_->run([&] {
-    const Positions positions = in_voxels(points_m, config());
-    host::Map& map = state_->map.covering(positions);
-    const Predictions posterior = means_at(map, positions);
-    std::vector<Occupancy> states(positions.size());
-    for (std::size_t i = 0; i < states.size(); ++i)
-      states[i] = occupancy_at(map, map.geometry(), positions[i], posterior[i]);
-    return states;
-  });
-}
-
-std::vector<Clearance> Mapper::clearance(Points points_m) const {
-  return state_->run([&] {
-    const Positions positions = in_voxels(points_m, config());
-    const DistanceField& field = state_->field_of(0);
-    host::Map& map = state_->map.covering(positions);
-    Predictions posterior(positions.size());
-    host::Layer& geometry = map.geometry();
-    geometry.predict_exactly(positions, posterior);
-    std::vector<Clearance> all(positions.size());
-    tbb::parallel_for(std::size_t{0}, all.size(), [&](std::size_t i) {
-      const Occupancy state = occupancy_at(map, geometry, positions[i], posterior[i]);
-      const auto nearest = field.nearest(vector_of(positions[i]));
-      if (!nearest) {
-        all[i] = {kernels::is_on_grid(positions[i]) ? HUGE_VALF : NAN, 0, Eigen::Vector3f::Zero(),
-                  state};
-        return;
-      }
-      const double side = state == Occupancy::kOccupied ? -1 : 1;
-      all[i] = {static_cast<float>(side * nearest->offset.norm() * config().voxel_size_m),
-                nearest->variance_m2, (side * nearest->offset.normalized()).cast<float>(), state};
-    });
-    return all;
-  });
-}
-
-std::vector<float> Mapper::collision_probability(Points centres_m,
-                                                 const std::vector<double>& radii_m) const {
-  const bool valid =
-      std::all_of(radii_m.begin(), radii_m.end(), [](double radius) { return radius >= 0; });
-  if (!valid || (radii_m.size() != 1 && radii_m.size() != centres_m.size())) {
-    throw InputError("give one radius for all spheres or one for each, and none negative");
-  }
-  std::vector<float> chances;
-  chances.reserve(centres_m.size());
-  for (const Clearance& at : clearance(centres_m)) {
-    const double spare_m = at.distance_m - radii_m[chances.size() % radii_m.size()];
-    const double chance = 0.5 * std::erfc(spare_m / std::sqrt(2.0 * at.variance_m2 + 1e-18));
-    chances.push_back(at.occupancy == Occupancy::kFree ? static_cast<float>(chance) : 1);
-  }
-  return chances;
 }
 
 }  // namespace gpblox

@@ -6,19 +6,13 @@
 #include <map>
 #include <mutex>
 
-#include "engine/src/distance_field.hpp"
+#include "engine/internal/file.hpp"
+#include "engine/src/planning/class_field.hpp"
 #include "engine/src/turn_lock.hpp"
+#include "engine/src/world.hpp"
 #include "gpblox/mapper.hpp"
 
 namespace gpblox {
-
-struct Batch::Data {
-  double voxel_size_m = 0;
-  int dimensions = 0;
-  kernels::Int3 sensor{};
-  ReturnCounts returns;
-  kernels::Statistics statistics;
-};
 
 struct Mapper::State {
   explicit State(const Config& wanted);
@@ -37,25 +31,29 @@ struct Mapper::State {
   [[noreturn]] void recover_and_throw(const kernels::BackendFailure& failure);
   bool on_gpu() { return map.backend().name() == "cuda"; }
 
-  /// Samples a DepthJob or a CloudJob of so many returns.
-  template <class Job>
-  Batch sample(Job job, const std::vector<Label>& ignored, std::int64_t returns, bool on_device);
+  /// Samples a DepthFrame or a PointCloud.
+  template <class Frame>
+  Batch sample(const Frame& frame, const Eigen::Isometry3d& world_from_sensor);
 
   /// Throws InputError if the batch is for another grid.
-  const kernels::Statistics& statistics_of(const Batch& batch) const;
-  void add(const kernels::Statistics& statistics);
-  /// Adds the region sections of a map file, and checks that they end it.
-  void add_regions(std::string_view bytes);
+  const FrameData& frame_of(const Batch& batch) const;
+  /// Call it within run().
+  void add(const FrameData& frame, host::Delta* told = nullptr);
 
-  /// Up to date. Call it within run().
-  const DistanceField& field_of(Label label);
+  /// All of a map file but its settings.
+  void write_contents(const Appender& append);
+
+  Snapshot snapshot();
 
   const Config config;
   TurnLock mutex;
   tbb::task_arena arena;
+  /// A planner's own, so that it never waits for a place in the other.
+  tbb::task_arena planning_arena;
   std::string backend_warning;
-  PagedMap map;
-  std::map<Label, DistanceField> fields;
+  World world;
+  PagedMap& map = world.sums();
+  std::map<Label, ClassField> fields;
   kernels::Int3 sensor{};  ///< Of the latest batch.
 
   // Kept between queries for their memory only.

@@ -18,6 +18,11 @@ std::uint64_t random_word() {
   return (std::uint64_t{device()} << 32 | device()) | 1;
 }
 
+host::Time system_time() {
+  const auto now = std::chrono::system_clock::now().time_since_epoch();
+  return std::chrono::duration_cast<std::chrono::microseconds>(now).count();
+}
+
 std::string model_text(const Config& config, bool averaging) {
   std::string text = averaging ? "protocol averaging\n" : "protocol echoless\n";
   for (const auto& [name, value] : config.saved_settings())
@@ -46,12 +51,13 @@ Robot::Robot(Mapper& mapper, const RobotOptions& options) : state_(std::make_uni
   state_->map = mapper.state_.get();
   state_->options = options;
   state_->model = model_text(mapper.config(), averaging);
-  host::ProtocolSettings settings{
-      state_->model,
-      {options.id, options.replay.value_or(random_word())},
-      random_word(),
-      options.max_message_bytes,
-      [map = state_->map](const kernels::Statistics& change) { map->add(change); }};
+  host::ProtocolSettings settings{state_->model,
+                                  {options.id, options.replay.value_or(random_word())},
+                                  random_word(),
+                                  options.max_message_bytes,
+                                  [map = state_->map](const host::Delta& delta) {
+                                    map->run([&] { map->world.catch_up(delta); });
+                                  }};
   state_->protocol = averaging
                          ? host::make_averaging(std::move(settings), options.averaging_weights)
                          : host::make_echoless(std::move(settings));
@@ -62,8 +68,19 @@ Robot& Robot::operator=(Robot&&) noexcept = default;
 Robot::~Robot() = default;
 
 bool Robot::add(const Batch& batch, std::optional<std::uint64_t> frame) {
-  const Batch weighted = batch.scaled(state_->options.credibility);
-  const kernels::Statistics& statistics = state_->map->statistics_of(weighted);
+  // Credibility weighs the sums. What a robot sees is an obstacle, however little it is trusted.
+  FrameData weighted = state_->map->frame_of(batch);
+  weighted.statistics = host::scaled(std::move(weighted.statistics), state_->options.credibility);
+  const auto add_to_map = [&, &map = *state_->map] {
+    host::Delta delta;
+    map.run([&] {
+      // A count of frames cannot order what two robots saw while they were apart.
+      if (!weighted.time)
+        weighted.time = std::max(map.world.obstacles().clock() + 1, system_time());
+      map.add(weighted, &delta);
+    });
+    return delta;
+  };
   const std::lock_guard lock(state_->mutex);
   const std::uint64_t number = frame.value_or(state_->next_frame);
   if (number < state_->next_frame || number >= std::uint64_t{1} << 62) {
@@ -71,7 +88,7 @@ bool Robot::add(const Batch& batch, std::optional<std::uint64_t> frame) {
                      " is out of order; frame numbers must rise");
   }
   state_->next_frame = number + 1;
-  return state_->protocol->add(statistics, number);
+  return state_->protocol->add({weighted.statistics, add_to_map}, number);
 }
 
 void Robot::finish() {

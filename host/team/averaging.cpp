@@ -1,5 +1,6 @@
 // For comparison only: it sends everything every round, converges only in the limit, and settles on
-// other weights than the intended ones if messages are lost.
+// other weights than the intended ones if messages are lost. It has sums alone, whose surface
+// stands in for obstacles.
 #include "host/bytes.hpp"
 #include "host/sums.hpp"
 #include "host/team/protocol.hpp"
@@ -17,10 +18,10 @@ class Averaging final : public Protocol {
   Averaging(ProtocolSettings settings, std::map<RobotId, double> weights)
       : settings_(std::move(settings)), weights_(std::move(weights)) {}
 
-  bool add(const Statistics& batch, std::uint64_t frame) override {
-    if (version_ >= 2 * (frame + 1)) return false;
-    version_ = 2 * (frame + 1);
-    fresh_.add(scaled(batch, kFineness));
+  bool add(const OwnFrame& frame, std::uint64_t number) override {
+    if (version_ >= 2 * (number + 1)) return false;
+    version_ = 2 * (number + 1);
+    fresh_.add(scaled(frame.sums, kFineness));
     return true;
   }
 
@@ -49,7 +50,8 @@ class Averaging final : public Protocol {
   bool is_level_with(RobotId /*neighbour*/) const override { return false; }
 
   std::string save() const override {
-    return encode_parcel({settings_.model, {{settings_.origin, 0, version_, state_}}});
+    return encode_parcel(
+        {settings_.model, {{settings_.origin, 0, version_, {state_, {}, {}, true}}}});
   }
   void restore(std::string_view saved) override { fresh_.add(state_in(saved)); }
 
@@ -65,7 +67,7 @@ class Averaging final : public Protocol {
     Parcel parcel = decode_parcel(bytes);
     require_same_model(settings_.model, parcel.model);
     if (parcel.updates.size() != 1) throw Malformed("it is not from the averaging protocol");
-    return std::move(parcel.updates[0].totals);
+    return std::move(parcel.updates[0].totals.sums);
   }
 
   /// The share of a neighbour that was not heard from stays with this robot.
@@ -82,7 +84,7 @@ class Averaging final : public Protocol {
     Sum change;
     change.add(negated(std::exchange(in_map_, scaled(state_, 1 / kFineness, false))));
     change.add(in_map_);
-    settings_.apply(change.statistics());
+    settings_.apply({change.statistics(), {}, {}, true});
   }
 
   ProtocolSettings settings_;

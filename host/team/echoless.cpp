@@ -13,11 +13,10 @@ class Echoless final : public Protocol {
  public:
   explicit Echoless(ProtocolSettings settings) : settings_(std::move(settings)) {}
 
-  bool add(const kernels::Statistics& batch, std::uint64_t frame) override {
+  bool add(const OwnFrame& frame, std::uint64_t number) override {
     Ledger& own = ledgers_[settings_.origin];
-    if (own.version() >= 2 * (frame + 1)) return false;
-    own.add(batch, 2 * (frame + 1));
-    settings_.apply(batch);
+    if (own.version() >= 2 * (number + 1)) return false;
+    own.add(frame.add_to_map(), 2 * (number + 1));
     return true;
   }
 

@@ -6,8 +6,6 @@
 
 namespace gpblox::host {
 
-using kernels::Statistics;
-
 template <class Cell>
 template <class List, class Visit>
 void Ledger::Book<Cell>::write(List& list, Version version, Visit visit) {
@@ -24,34 +22,53 @@ void Ledger::Book<Cell>::write(List& list, Version version, Visit visit) {
   }
 }
 
-void Ledger::add(const Statistics& batch, Version version) {
-  version_ = version;
-  zip_lists(batch, books_, [&](const auto& list, auto& book) {
-    book.write(list, version, [](auto& total, const auto& more) { accumulate(total, more); });
-  });
+void Ledger::write_obstacles(const Delta& delta) {
+  if (delta.lacks_obstacles) bare_until_ = version_;
+  for (const ObstacleBlock& block : delta.obstacles) {
+    const std::uint32_t number = obstacle_index_.insert(block.key);
+    if (number == obstacles_.size()) obstacles_.emplace_back();
+    obstacles_[number].first = block;
+    obstacles_[number].second = version_;
+  }
 }
 
-Statistics Ledger::totals_since(Version version) const {
-  Statistics totals;
-  zip_lists(books_, totals, [&](const auto& book, auto& list) {
+void Ledger::add(const Delta& delta, Version version) {
+  version_ = version;
+  zip_lists(delta.sums, books_, [&](const auto& list, auto& book) {
+    book.write(list, version, [](auto& total, const auto& more) { accumulate(total, more); });
+  });
+  write_obstacles(delta);
+  poses_.add(delta.poses, 1);
+}
+
+Delta Ledger::totals_since(Version version) const {
+  Delta totals{{}, {}, poses_, version < bare_until_};
+  zip_lists(books_, totals.sums, [&](const auto& book, auto& list) {
     std::vector<decltype(book.pages.data())> changed;
     for (const auto& page : book.pages) {
       if (page.changed > version) changed.push_back(&page);
     }
     list = list_in_order(changed);
   });
-  drop_empty_classes(totals);
+  drop_empty_classes(totals.sums);
+  for (const auto& [block, changed] : obstacles_) {
+    if (changed > version) totals.obstacles.push_back(block);
+  }
+  std::sort(totals.obstacles.begin(), totals.obstacles.end(),
+            [](const ObstacleBlock& a, const ObstacleBlock& b) { return a.key < b.key; });
   return totals;
 }
 
-Statistics Ledger::catch_up(Statistics totals, Version version) {
+Delta Ledger::catch_up(Delta totals, Version version) {
   version_ = version;
-  zip_lists(totals, books_, [&](auto& list, auto& book) {
+  zip_lists(totals.sums, books_, [&](auto& list, auto& book) {
     book.write(list, version, [](auto& ours, auto& theirs) {
       theirs = difference(theirs, ours);
       accumulate(ours, theirs);
     });
   });
+  write_obstacles(totals);
+  totals.poses.add(std::exchange(poses_, totals.poses), -1);
   return totals;
 }
 
@@ -61,6 +78,8 @@ std::size_t Ledger::bytes() const {
     for (const auto& page : book.pages)
       total += sizeof page + page.cells.size() * sizeof page.cells[0];
   });
+  for (const auto& page : obstacles_)
+    total += sizeof page + page.first.cells.capacity() * sizeof(Obstacle);
   return total;
 }
 

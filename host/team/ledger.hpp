@@ -6,8 +6,8 @@
 #include <tuple>
 #include <vector>
 
+#include "host/delta.hpp"
 #include "kernels/grid_index.hpp"
-#include "kernels/statistics.hpp"
 
 namespace gpblox::host {
 
@@ -44,14 +44,14 @@ class Ledger {
   Version version() const { return version_; }
 
   /// For the origin itself.
-  void add(const kernels::Statistics& batch, Version version);
+  void add(const Delta& delta, Version version);
 
-  /// The totals of at least every block that changed after `version`, in canonical order.
-  kernels::Statistics totals_since(Version version) const;
+  /// The totals of at least every block that changed after `version`, with sums in canonical order.
+  Delta totals_since(Version version) const;
 
   /// Takes totals_since() of this version or an earlier one, from a ledger at the later `version`.
-  /// Returns the sum of the batches that were new.
-  kernels::Statistics catch_up(kernels::Statistics totals, Version version);
+  /// Returns what was new.
+  Delta catch_up(Delta totals, Version version);
 
   std::size_t bytes() const;
 
@@ -74,8 +74,16 @@ class Ledger {
     std::vector<Page> pages;
   };
 
+  void write_obstacles(const Delta& delta);
+
   Version version_ = 0;
   kernels::Lists<Book> books_;
+  /// Each block as the origin had it when one of its frames last changed it, and that version.
+  kernels::GridIndex obstacle_index_;
+  std::vector<std::pair<ObstacleBlock, Version>> obstacles_;
+  /// Frames up to this version may lack obstacles.
+  Version bare_until_ = 0;
+  PoseSums poses_;
 };
 
 }  // namespace gpblox::host

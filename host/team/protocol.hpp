@@ -15,8 +15,15 @@ struct ProtocolSettings {
   Origin origin;
   std::uint64_t boot;
   std::size_t max_message_bytes;
-  /// Called with each change to the robot's map.
-  std::function<void(const kernels::Statistics&)> apply;
+  /// Called with each change that the protocol makes to the robot's map.
+  std::function<void(const Delta&)> apply;
+};
+
+/// One of the robot's own frames.
+struct OwnFrame {
+  const kernels::Statistics& sums;
+  /// Adds it to the robot's map, and returns what that changed.
+  std::function<Delta()> add_to_map;
 };
 
 /// One robot's part in agreeing on a map. It knows no transport and no clock: a round is a call to
@@ -29,7 +36,7 @@ class Protocol {
   virtual ~Protocol() = default;
 
   /// Adds this robot's frame of that number, unless the number has been counted.
-  virtual bool add(const kernels::Statistics& batch, std::uint64_t frame) = 0;
+  virtual bool add(const OwnFrame& frame, std::uint64_t number) = 0;
   /// Says that no more frames will come.
   virtual void finish() = 0;
 

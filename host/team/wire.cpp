@@ -4,12 +4,13 @@
 
 #include "host/codec.hpp"
 #include "host/envelope.hpp"
+#include "host/obstacles/codec.hpp"
 
 namespace gpblox::host {
 namespace {
 
-constexpr Envelope kMessage{"GPBM", "gpblox message", 1, kMaxMessageBytes};
-constexpr Envelope kParcel{"\x89GPS\r\n\x1A\n", "gpblox team state", 1, 4 * kMaxParcelBytes};
+constexpr Envelope kMessage{"GPBM", "gpblox message", 2, kMaxMessageBytes};
+constexpr Envelope kParcel{"\x89GPS\r\n\x1A\n", "gpblox team state", 2, 4 * kMaxParcelBytes};
 
 void put_origin(Origin origin, ByteWriter& out) {
   out.varint(origin.robot);
@@ -24,6 +25,12 @@ RobotId take_robot(ByteReader& in) {
 
 Origin take_origin(ByteReader& in) { return {take_robot(in), in.fixed<std::uint64_t>()}; }
 
+Delta take_totals(ByteReader& in, std::uint32_t version) {
+  if (version == 1) return {decode_statistics(in), {}, {}, true};
+  return {decode_statistics(in), decode_obstacles(in), PoseSums::decode(in),
+          in.fixed<std::uint8_t>() != 0};
+}
+
 }  // namespace
 
 std::string encode_parcel(const Parcel& parcel) {
@@ -34,7 +41,10 @@ std::string encode_parcel(const Parcel& parcel) {
     put_origin(update.origin, out);
     out.varint(update.from);
     out.varint(update.to);
-    encode(update.totals, out);
+    encode(update.totals.sums, out);
+    encode(update.totals.obstacles, out);
+    update.totals.poses.encode(out);
+    out.fixed(static_cast<std::uint8_t>(update.totals.lacks_obstacles));
   }
   return kParcel.seal(out.bytes());
 }
@@ -44,7 +54,8 @@ Parcel decode_parcel(std::string_view bytes) {
   ByteReader in(contents.body);
   Parcel parcel{std::string(in.text()), {}};
   for (std::size_t left = in.count(15); left > 0; --left) {
-    parcel.updates.push_back({take_origin(in), in.varint(), in.varint(), decode_statistics(in)});
+    parcel.updates.push_back(
+        {take_origin(in), in.varint(), in.varint(), take_totals(in, contents.version)});
   }
   in.finish();
   return parcel;
@@ -80,6 +91,11 @@ Message decode_message(std::string_view bytes) {
                     std::to_string(kMaxMessageBytes));
   }
   const Envelope::Contents contents = kMessage.open(bytes);
+  if (contents.version != kMessage.version) {
+    throw Malformed("its sender speaks wire version " + std::to_string(contents.version) +
+                    " and we speak " + std::to_string(kMessage.version) +
+                    "; give every robot the same gpblox");
+  }
   ByteReader in(contents.body);
   Message message;
   message.model = in.text();

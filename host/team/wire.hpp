@@ -17,7 +17,7 @@ constexpr std::size_t kMaxParcelBytes = std::size_t{1} << 31;
 struct Update {
   Origin origin;
   Version from, to;
-  kernels::Statistics totals;
+  Delta totals;
 };
 
 /// Updates that take effect together. It is also the form in which a robot saves its state.

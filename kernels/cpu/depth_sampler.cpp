@@ -9,17 +9,6 @@
 namespace gpblox::kernels::cpu {
 namespace {
 
-float measure_noise(const DepthJob& job) {
-  std::array<int, NoiseProbe::kBins> histogram{};
-  for (int row = 0; row < NoiseProbe::rows(job); ++row) {
-    for (int column = 0; column < NoiseProbe::columns(job); ++column) {
-      const int bin = NoiseProbe::bin(job, column, row);
-      if (bin >= 0) ++histogram[static_cast<std::size_t>(bin)];
-    }
-  }
-  return NoiseProbe::deviation(histogram.data());
-}
-
 /// Appends the clear cells in one 4 × 4 × 4 group of free-space blocks.
 void find_clear_cells(const DepthJob& job, const Extremes& extremes, Int3 group,
                       std::vector<BlockMask>& out) {

@@ -118,6 +118,17 @@ class CudaBackend final : public Backend {
     });
   }
 
+  Raster download(const Raster& image, std::size_t pixel_bytes) override {
+    const Call call(stream_, "gpblox::download");
+    const std::size_t bytes = image.height == 0
+                                  ? 0
+                                  : image.stride * static_cast<std::size_t>(image.height - 1) +
+                                        pixel_bytes * static_cast<std::size_t>(image.width);
+    stream_.copy(downloaded_.reserve(bytes), image.row<char>(0), bytes);
+    stream_.synchronize();
+    return {downloaded_.data(), image.width, image.height, image.stride, false};
+  }
+
   void drop_factor(Slot slot) override { pool_.release(slots_[slot].factor); }
   void drop_precision(Slot slot) override { pool_.release(slots_[slot].precision); }
   void drop_all() override {
@@ -237,6 +248,7 @@ class CudaBackend final : public Backend {
   DeviceBuffer<int> grouping_;
   DeviceBuffer<Prediction> answers_;
   PinnedBuffer<Prediction> answers_on_host_;
+  PinnedBuffer<char> downloaded_;
   Upload<Tile> tiles_;
   PinnedBuffer<TileMeans> tile_means_;
 };

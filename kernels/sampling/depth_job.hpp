@@ -62,9 +62,6 @@ struct DepthJob {
   GridPose pose;
   TrainingRule rule;
   float voxel_m;
-  /// Points up to this far in front of a surface get full weight, to wear down what once stood
-  /// there.
-  float carve_band;
   float truncation;
   int reach;         ///< Points this many steps from a hit are trained: (frame size − 1)/2.
   float free_range;  ///< Free space is recorded out to this depth.

@@ -7,6 +7,7 @@
 // rounded operations, so that every back end gets the same bits.
 #pragma once
 
+#include <array>
 #include <cmath>
 
 #include "kernels/sampling/depth_job.hpp"
@@ -65,6 +66,18 @@ struct NoiseProbe {
     return bit_cast<float>((kFirstBin + quartile) << 20 | 1 << 19) / 2.817F;
   }
 };
+
+/// All of a NoiseProbe, on one thread of the host.
+inline float measure_noise(const DepthJob& job) {
+  std::array<int, NoiseProbe::kBins> histogram{};
+  for (int row = 0; row < NoiseProbe::rows(job); ++row) {
+    for (int column = 0; column < NoiseProbe::columns(job); ++column) {
+      const int bin = NoiseProbe::bin(job, column, row);
+      if (bin >= 0) ++histogram[static_cast<std::size_t>(bin)];
+    }
+  }
+  return NoiseProbe::deviation(histogram.data());
+}
 
 /// The mean of the nearest surface in a tile; none if that covers under a quarter of it.
 template <int kTile>

@@ -75,15 +75,13 @@ GPBLOX_PORTABLE Observation robust_value(const DepthJob& job, float depth, const
   // point well behind it.
   const float aside2 = view.distance * view.distance * (1 / max(view.cosine2, 1e-6F) - 1);
   const float visible = clamp(1 + view.distance * (1 / kReachBehind), 0.0F, 1.0F);
-  const bool carves = all(view.distance > 0.5F, view.distance < job.carve_band);
-  const float near_weight = select(carves, 1, cosine * visible / (1 + min(aside2, 5.0F)));
+  const float near_weight = cosine * visible / (1 + min(aside2, 5.0F));
 
   // Where a tile spans an edge, the pixel tells which side of it the point is on.
   const bool on_plane = all(plane.q > 0, std::abs(view.q - pixel) <= 4 * noise + 0.01F * pixel);
   const float clearance = select(on_plane, view.distance * pixel, 1 - pixel * depth);
   const bool is_free = clearance > job.truncation * pixel;
-  const float free_weight =
-      select(all(on_plane, carves), 1, kFreeShare * select(on_plane, cosine, 0.5F));
+  const float free_weight = kFreeShare * select(on_plane, cosine, 0.5F);
   const float weight =
       select(is_free, free_weight, select(all(on_plane, cosine >= kMinCosine), near_weight, 0.0F));
   return quantize(

@@ -14,7 +14,7 @@
 #include "apps/io/points_file.hpp"
 #include "apps/io/text.hpp"
 #include "apps/team/team_file.hpp"
-#include "engine/src/map_file.hpp"
+#include "engine/src/storage/map_file.hpp"
 #include "gpblox/gpblox.hpp"
 #include "host/bytes.hpp"
 #include "host/envelope.hpp"

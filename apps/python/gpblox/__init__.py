@@ -5,6 +5,7 @@ import enum
 from gpblox._core import (
     BackendError,
     Batch,
+    Costmap,
     DepthFrame,
     Error,
     FileError,
@@ -30,6 +31,7 @@ class Occupancy(enum.IntEnum):
 __all__ = [
     "BackendError",
     "Batch",
+    "Costmap",
     "DepthFrame",
     "Error",
     "FileError",

@@ -29,6 +29,8 @@ class DepthFrame:
         ignored_labels: Sequence[int] = (),
         min_range_m: float = ...,
         max_range_m: float = ...,
+        no_return_is_free: bool = False,
+        time_s: float | None = None,
     ) -> None: ...
     @property
     def camera(self) -> tuple[float, float, float, float]: ...
@@ -50,6 +52,8 @@ class PointCloud:
         ignored_labels: Sequence[int] = (),
         min_range_m: float = ...,
         max_range_m: float = ...,
+        no_return_is_free: bool = False,
+        time_s: float | None = None,
     ) -> None: ...
     @property
     def points(self) -> NDArray[np.float32]: ...
@@ -66,6 +70,7 @@ class Recording:
         depth_scale: float | None = None,
         min_range_m: float | None = None,
         max_range_m: float | None = None,
+        no_return_is_free: bool = False,
     ) -> None: ...
     @property
     def dimensions(self) -> int: ...
@@ -87,6 +92,20 @@ class Mesh:
     @property
     def segments(self) -> NDArray[np.uint32]: ...
 
+class Costmap:
+    """Cell [row, column] starts at origin_m + resolution_m * (column, row), in the level frame."""
+
+    @property
+    def world_from_level(self) -> NDArray[np.float64]: ...
+    @property
+    def origin_m(self) -> NDArray[np.float64]: ...
+    @property
+    def resolution_m(self) -> float: ...
+    @property
+    def occupancy(self) -> NDArray[np.uint8]: ...
+    @property
+    def distance_m(self) -> NDArray[np.float32]: ...
+
 class Mapper:
     """Settings are named as in a config file, such as voxel_size_m=0.02."""
 
@@ -99,6 +118,11 @@ class Mapper:
     def add(self, batch: Batch) -> None: ...
     def remove(self, batch: Batch) -> None: ...
     def merge(self, other: Mapper) -> None: ...
+    def forget(self, min_m: ArrayLike, max_m: ArrayLike) -> None: ...
+    def forget_beyond(self, centre_m: ArrayLike, radius_m: float) -> None: ...
+    def declare_free(
+        self, min_m: ArrayLike, max_m: ArrayLike, world_from_box: ArrayLike | None = None
+    ) -> None: ...
     def update(self, budget_s: float | None = None) -> int:
         """Returns the number of leaves left to solve."""
     def query(self, points_m: ArrayLike, *, variance: bool = True, label: bool = True) -> _Records:
@@ -111,6 +135,17 @@ class Mapper:
     def collision_probability(
         self, centres_m: ArrayLike, radii_m: ArrayLike
     ) -> NDArray[np.float32]: ...
+    def costmap(
+        self,
+        low_m: float = 0,
+        high_m: float = 0,
+        *,
+        up: ArrayLike = (0, 0, 1),
+        area_m: tuple[ArrayLike, ArrayLike] | None = None,
+    ) -> Costmap:
+        """Of a band of heights. `area_m` is the lowest and the highest corner to cover."""
+    def clearance_grid(self, min_m: ArrayLike, max_m: ArrayLike, spacing_m: float = 0) -> _Records:
+        """Sample [i, j, k] is the clearance at min_m + spacing * (i, j, k); 0 is one voxel."""
     def mesh(self, *, subdivisions: int = ..., max_deviation_voxels: float = ...) -> Mesh: ...
     def save_ply(
         self, path: _Path, *, subdivisions: int = ..., max_deviation_voxels: float = ...

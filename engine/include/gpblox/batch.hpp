@@ -13,16 +13,16 @@ struct ReturnCounts {
   std::int64_t out_of_range = 0;
 };
 
-/// What one frame adds to a map: exact sums at the pseudo-points near its surfaces. A map is the
-/// sum of its batches, in any order. Batches are immutable and cheap to copy.
+/// What one frame adds to a map: exact sums at the pseudo-points near its surfaces, and its returns
+/// and rays for the obstacles. Sums add in any order. Batches are immutable and cheap to copy.
 class Batch {
  public:
   /// Pseudo-points observed.
   std::size_t points() const;
   ReturnCounts returns() const;
 
-  /// The same observations with `factor` times the weight. Throws InputError unless that is from
-  /// 0.0001 to 10000.
+  /// The same observations with `factor` times the weight, which count as that many frames, and at
+  /// least one. Throws InputError unless it is from 0.0001 to 10000.
   Batch scaled(double factor) const;
   /// What takes this batch out of a map again, exactly.
   Batch inverse() const;

@@ -12,9 +12,8 @@ enum class TrainingRule {
 };
 
 enum class SceneKind {
-  kStatic,    ///< Free space clears only what was seen briefly, such as flying pixels.
-  kChanging,  ///< It also carves away objects that have left. Sampling is slower, and thin things
-              ///< suffer.
+  kStatic,    ///< The surface is the mean of all frames, in any order.
+  kChanging,  ///< The surface follows the world, and so depends on the order of the frames.
 };
 
 enum class Kernel {

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <variant>
 #include <vector>
 
@@ -43,14 +44,21 @@ struct DepthFrame {
   /// Depth units per metre. 0 takes 16-bit depth as millimetres and float depth as metres.
   double units_per_metre = 0;
   Camera camera;
-  /// Depths outside this range are ignored.
+  /// Depths outside this range are not mapped, though the space before a farther one is free.
   double min_range_m = 0.1;
   double max_range_m = 5;
   /// Optional. They cover the same view as the depth, at any resolution.
   ImageView<Rgb> color;
   ImageView<Label> labels;
-  /// Pixels of these classes, such as people, count as "no return". For frames in host memory.
+  /// Pixels of these classes, such as people, stay out of the surface, though they are obstacles.
+  /// For frames in host memory.
   std::vector<Label> ignored_labels;
+  /// Whether "no return" means that nothing is there, out to the range. Dark, shiny and very near
+  /// things give no return either, and would be taken for free space.
+  bool no_return_is_free = false;
+  /// When it was taken, on a clock that all the map's frames share. A frame never clears what a
+  /// later one has seen. Without a time, it is later than all before it.
+  std::optional<double> time_s = {};
 };
 
 /// Returns in the sensor's frame, in any order, from any kind of lidar. In a 2-D map they are
@@ -65,10 +73,13 @@ struct PointCloud {
   const Label* labels = nullptr;
   /// As for a DepthFrame.
   std::vector<Label> ignored_labels;
-  /// Returns outside this range are ignored.
+  /// Returns outside this range are not mapped, though the space before a farther one is free.
   double min_range_m = 0.1;
   double max_range_m = 35;
   Memory memory = Memory::kHost;
+  /// As for a DepthFrame. It applies to the gaps between returns, within the span of those.
+  bool no_return_is_free = false;
+  std::optional<double> time_s = {};
 };
 
 }  // namespace gpblox

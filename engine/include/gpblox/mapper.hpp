@@ -4,6 +4,7 @@
 #include <chrono>
 #include <filesystem>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -11,6 +12,7 @@
 #include "gpblox/config.hpp"
 #include "gpblox/error.hpp"
 #include "gpblox/frame.hpp"
+#include "gpblox/grids.hpp"
 #include "gpblox/mesh.hpp"
 #include "gpblox/query.hpp"
 #include "gpblox/ray_cast.hpp"
@@ -27,6 +29,10 @@ struct MapInfo {
   std::vector<Label> classes;
   /// Of the pseudo-points.
   Eigen::AlignedBox3d bounds_m;
+  /// Which way is up, going by the poses, and the sensor's mean height along that. They are empty
+  /// until there is a frame; a version 1 map has kept no poses.
+  std::optional<Eigen::Vector3d> up = {};
+  std::optional<double> sensor_height_m = {};
 };
 
 /// Work done by one Mapper so far, or since it last made room under a memory budget.
@@ -69,11 +75,19 @@ class Mapper {
   Batch sample(const PointCloud& cloud, const Eigen::Isometry3d& world_from_sensor) const;
   /// Throws InputError if the batch was sampled at another voxel size.
   void add(const Batch& batch);
-  /// Takes a batch out again, exactly, as after a loop closure. Sampling the same frame at the same
-  /// pose gives the same batch, so it need not have been kept.
-  void remove(const Batch& batch) { add(batch.inverse()); }
+  /// Takes a batch out again, with its obstacles, as after a loop closure. Sampling the same frame
+  /// at the same pose gives the same batch, so it need not have been kept. In a static scene it is
+  /// exact, and throws InputError if the map cannot contain the batch.
+  void remove(const Batch& batch);
   /// Adds a whole map. Throws InputError if its saved settings differ.
   void merge(const Mapper& other);
+
+  /// These make a part of the map unknown again, surface and obstacles alike.
+  void forget(const Eigen::AlignedBox3d& box_m);
+  void forget_beyond(const Eigen::Vector3d& centre_m, double radius_m);
+  /// Makes a box free, such as the one that the robot fills, until returns fall in it.
+  void declare_free(const Eigen::AlignedBox3d& box_m,
+                    const Eigen::Isometry3d& world_from_box = Eigen::Isometry3d::Identity());
 
   /// Solves every leaf of the geometry whose data has changed. It is optional, as queries solve
   /// what they need: call it to choose when the time is spent.
@@ -91,13 +105,19 @@ class Mapper {
   /// To the nearest surface of one class, however far. Away from that surface, distances are
   /// unsigned and good to about a voxel.
   std::vector<Answer> distance_to_class(Label label, Points points_m) const;
+
+  // These five are for planners. They answer from the obstacles, which hold every return of the
+  // latest frame and need no update(); see docs/planning.md.
+
   std::vector<Occupancy> occupancy(Points points_m) const;
-  /// The first call builds the distance field; later ones update the parts that have changed.
   std::vector<Clearance> clearance(Points points_m) const;
-  /// For spheres, with one radius each or one for all: the chance that the nearest surface is
+  /// For spheres, with one radius each or one for all: the chance that the nearest obstacle is
   /// within the radius. It is 1 where the centre is not known to be free.
   std::vector<float> collision_probability(Points centres_m,
                                            const std::vector<double>& radii_m) const;
+  Costmap costmap(const CostmapOptions& options) const;
+  /// clearance() throughout a box, from its lowest corner on. A spacing of 0 is one voxel.
+  ClearanceGrid clearance_grid(const Eigen::AlignedBox3d& box_m, double spacing_m = 0) const;
 
   /// The zero level of the posterior mean.
   Mesh mesh(const MeshOptions& options = {}) const;

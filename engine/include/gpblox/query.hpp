@@ -62,16 +62,16 @@ struct ClassProbability {
 
 enum class Occupancy : std::uint8_t {
   kUnknown,
-  kFree,      ///< In front of a surface, or crossed by rays.
-  kOccupied,  ///< Just behind a surface.
+  kFree,      ///< Seen to be free, and not since hidden behind something new.
+  kOccupied,  ///< On an obstacle, or within a voxel behind one.
 };
 
 /// The Euclidean distance field at one point.
 struct Clearance {
-  /// To the nearest mapped surface, however far; negative just behind one. Infinite in an empty
-  /// map. Unknown space is not a surface, so look at `occupancy` too.
+  /// To the nearest obstacle, however far; negative just behind one. Infinite if there is none.
+  /// Unknown space is not an obstacle, so look at `occupancy` too.
   float distance_m;
-  /// Of that surface.
+  /// Of that obstacle's place.
   float variance_m2;
   /// Of unit length, towards more clearance.
   Eigen::Vector3f gradient;

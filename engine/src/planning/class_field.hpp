@@ -6,24 +6,23 @@
 #include <unsupported/Eigen/BVH>
 #include <vector>
 
-#include "engine/src/paged_map.hpp"
+#include "engine/src/storage/paged_map.hpp"
 
 namespace gpblox {
 
-/// Euclidean distance to the surface, or to one class of it, at any range. Lengths are in voxels.
+/// Euclidean distance to the surface of one class, at any range. Lengths are in voxels.
 ///
 /// The surface is held as small discs, one per training point near it, in a tree per chunk. So the
 /// field has no grid of its own to propagate through, an update rebuilds just the chunks that
 /// changed, and the result is what building everything afresh would give.
-class DistanceField {
+class ClassField {
  public:
   struct Nearest {
     Eigen::Vector3d offset;  ///< From the surface to the position.
     float variance_m2;       ///< Of the surface there.
   };
 
-  /// Label 0 takes the whole surface.
-  DistanceField(host::Label label, const kernels::Calibration& calibration)
+  ClassField(host::Label label, const kernels::Calibration& calibration)
       : label_(label), calibration_(calibration) {}
 
   void update(PagedMap& map);

@@ -2,7 +2,7 @@
 
 #include <Eigen/Geometry>
 
-#include "engine/src/paged_map.hpp"
+#include "engine/src/storage/paged_map.hpp"
 #include "gpblox/ray_cast.hpp"
 
 namespace gpblox {

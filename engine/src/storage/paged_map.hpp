@@ -5,9 +5,10 @@
 #include <memory>
 #include <optional>
 
-#include "engine/src/shelf.hpp"
+#include "engine/src/storage/shelf.hpp"
 #include "gpblox/config.hpp"
 #include "host/map.hpp"
+#include "host/volume.hpp"
 
 namespace gpblox {
 
@@ -17,12 +18,18 @@ class PagedMap {
  public:
   PagedMap(const Config& config, std::unique_ptr<kernels::Backend> backend);
 
-  void add(const kernels::Statistics& batch);
+  void add(const kernels::Statistics& batch) { covering(batch, {}).add(batch); }
 
   /// The map, with all in memory that the posterior depends on in a box, or at positions. Any
   /// earlier reference is void. It exceeds the budget if those places alone do.
   host::Map& covering(kernels::Box points);
   host::Map& covering(kernels::Span<const kernels::Double3> positions);
+  /// The same for all that a batch adds to, and around some blocks.
+  host::Map& covering(const kernels::Statistics& batch,
+                      kernels::Span<const kernels::BlockMask> blocks);
+
+  /// Takes out all that lies in a volume.
+  void erase(const host::Volume& volume);
 
   /// Calls `visit` on runs of chunks, with the map covering each.
   void visit_chunks(
@@ -47,6 +54,7 @@ class PagedMap {
   void use_around(kernels::Box points);
   host::Map& settle();
   void evict();
+  void rebuild(host::Regions regions);
   void add_quietly(const std::function<void()>& add);
 
   host::MapSettings settings_;

@@ -1,11 +1,11 @@
-#include "engine/src/shelf.hpp"
+#include "engine/src/storage/shelf.hpp"
 
 #include <fcntl.h>
 #include <unistd.h>
 
 #include <system_error>
 
-#include "engine/src/map_file.hpp"
+#include "engine/src/storage/map_file.hpp"
 #include "gpblox/error.hpp"
 #include "host/bytes.hpp"
 

@@ -1,6 +1,6 @@
 // Rays first walk the grid to where the training values change sign, which takes no GP. Newton
 // steps on the posterior, for all rays at once, then put them on the surface.
-#include "engine/src/ray_caster.hpp"
+#include "engine/src/mesh/ray_caster.hpp"
 
 #include <tbb/parallel_for.h>
 

@@ -1,4 +1,4 @@
-#include "engine/src/distance_field.hpp"
+#include "engine/src/planning/class_field.hpp"
 
 #include <tbb/parallel_for_each.h>
 
@@ -40,7 +40,7 @@ void search_tree(const Tree& tree, int node, const Vector& point, const double& 
 
 }  // namespace
 
-void DistanceField::update(PagedMap& map) {
+void ClassField::update(PagedMap& map) {
   const std::uint64_t revision = map.changes().revision();
   if (revision == revision_) return;
   tree_ = {};
@@ -56,7 +56,7 @@ void DistanceField::update(PagedMap& map) {
   revision_ = revision;
 }
 
-void DistanceField::rebuild(host::Map& map, kernels::Span<const Int3> chunks) {
+void ClassField::rebuild(host::Map& map, kernels::Span<const Int3> chunks) {
   map.geometry().refresh();
   std::vector<kernels::Double3> points;
   for (const Int3 chunk : chunks) {
@@ -69,15 +69,14 @@ void DistanceField::rebuild(host::Map& map, kernels::Span<const Int3> chunks) {
   }
   std::vector<kernels::Prediction> posterior(points.size());
   map.geometry().predict_once(points, posterior);
-  const host::ClassPosterior classes =
-      label_ == 0 ? host::ClassPosterior() : host::classify(map, points, posterior);
+  const host::ClassPosterior classes = host::classify(map, points, posterior);
 
   std::vector<Patch*> fresh;
   for (std::size_t i = 0; i < points.size(); ++i) {
     const kernels::Prediction& at = posterior[i];
     const Vector3f gradient(at.gradient.x, at.gradient.y, at.gradient.z);
     if (!(std::abs(at.mean) <= kDiscReach)) continue;
-    if (label_ != 0 && (classes.best(i) == nullptr || classes.best(i)->label != label_)) continue;
+    if (classes.best(i) == nullptr || classes.best(i)->label != label_) continue;
     const Int3 chunk = nearest_point(points[i]) >> host::kChunkBits;
     Patch& patch = patches_[chunk];
     if (patch.discs.empty()) fresh.push_back(&patch);
@@ -99,7 +98,7 @@ void DistanceField::rebuild(host::Map& map, kernels::Span<const Int3> chunks) {
   });
 }
 
-std::optional<DistanceField::Nearest> DistanceField::nearest(const Vector3d& position) const {
+std::optional<ClassField::Nearest> ClassField::nearest(const Vector3d& position) const {
   std::optional<Nearest> found;
   double best = HUGE_VAL;
   auto in_patch = [&](const Patch* patch) {

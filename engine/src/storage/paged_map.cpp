@@ -1,11 +1,13 @@
 // Everything but the statistics is a cache, so making room is simple: shelve the regions used
 // longest ago, and build a new map from the rest. That frees half the map, so its cost per frame
 // is constant.
-#include "engine/src/paged_map.hpp"
+#include "engine/src/storage/paged_map.hpp"
 
 #include <algorithm>
 
 #include "engine/src/settings.hpp"
+#include "host/forgetting.hpp"
+#include "host/sums.hpp"
 
 namespace gpblox {
 
@@ -58,18 +60,46 @@ PagedMap::PagedMap(const Config& config, std::unique_ptr<kernels::Backend> backe
   map_.emplace(settings_, *backend_, changes_);
 }
 
-void PagedMap::add(const Statistics& batch) {
+host::Map& PagedMap::covering(const Statistics& batch, Span<const kernels::BlockMask> blocks) {
+  if (!shelf_) return *map_;
+  std::optional<Int3> previous;
+  const auto use_near = [&](Int3 region) {
+    if (std::exchange(previous, region) != region)
+      use({region - kernels::splat(1), region + kernels::splat(1)});
+  };
+  for_each_list(batch, [&](const auto& list) {
+    for (const kernels::BlockMask& block : list.blocks)
+      use_near(host::region_of<typename decltype(list.cells)::value_type>(block.key));
+  });
+  for (const kernels::BlockMask& block : blocks)
+    use_near(host::region_of<kernels::Moments>(block.key));
+  return settle();
+}
+
+void PagedMap::erase(const host::Volume& volume) {
+  const auto is_met = [&](Int3 region) {
+    return volume.meets(region * host::kRegionSide, host::kRegionSide);
+  };
+  std::vector<Int3> keys;
+  const host::Regions resident = map_->regions(is_met);
+  for (const auto& [key, statistics] : resident) keys.push_back(key);
   if (shelf_) {
-    std::optional<Int3> previous;
-    for_each_list(batch, [&](const auto& list) {
-      for (const kernels::BlockMask& block : list.blocks) {
-        const Int3 region = host::region_of<typename decltype(list.cells)::value_type>(block.key);
-        if (std::exchange(previous, region) != region)
-          use({region - kernels::splat(1), region + kernels::splat(1)});
-      }
-    });
+    for (const auto& [key, entry] : shelf_->entries()) {
+      if (is_met(key)) keys.push_back(key);
+    }
   }
-  settle().add(batch);
+  for (const Int3 key : keys) {
+    const auto found = resident.find(key);
+    add(host::negated(
+        host::clipped(found != resident.end() ? found->second : shelf_->read(key), volume)));
+  }
+  // Emptied blocks keep their memory, which a robot that forgets as it goes must get back.
+  const auto& blocks = map_->geometry_sums().blocks();
+  const auto empty = std::count_if(blocks.begin(), blocks.end(),
+                                   [](const auto& block) { return block.present == 0; });
+  if (2 * static_cast<std::size_t>(empty) <= blocks.size()) return;
+  map_->refresh();
+  rebuild(map_->regions());
 }
 
 host::Map& PagedMap::covering(Box points) {
@@ -204,16 +234,20 @@ void PagedMap::evict() {
     throw;
   }
   for (const Int3 key : leaving) regions.erase(key);
+  for (auto at = last_use_.begin(); at != last_use_.end();) {
+    at = at->second + 1 == now_ || regions.count(at->first) != 0 ? std::next(at)
+                                                                 : last_use_.erase(at);
+  }
+  rebuild(std::move(regions));
+}
+
+void PagedMap::rebuild(host::Regions regions) {
   map_.reset();
   backend_->drop_all();
   map_.emplace(settings_, *backend_, changes_);
   add_quietly([&] {
     for (auto& [key, statistics] : regions) map_->add(std::exchange(statistics, {}));
   });
-  for (auto at = last_use_.begin(); at != last_use_.end();) {
-    at = at->second + 1 == now_ || regions.count(at->first) != 0 ? std::next(at)
-                                                                 : last_use_.erase(at);
-  }
 }
 
 void PagedMap::add_quietly(const std::function<void()>& add) {

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <optional>
+
+#include "gpblox/batch.hpp"
+#include "host/obstacles/obstacle.hpp"
+
+namespace gpblox {
+
+/// One sampled frame.
+struct FrameData {
+  double voxel_size_m = 0;
+  int dimensions = 0;
+  ReturnCounts returns;
+  kernels::Statistics statistics;
+  std::shared_ptr<const kernels::Sight> sight;
+  std::optional<host::Time> time;
+  /// The product of the factors that it was scaled by; negative for an inverse.
+  double frames = 1;
+};
+
+struct Batch::Data : FrameData {};
+
+}  // namespace gpblox

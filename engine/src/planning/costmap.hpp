@@ -1,0 +1,11 @@
+#pragma once
+
+#include "engine/src/planning/snapshot.hpp"
+#include "gpblox/grids.hpp"
+
+namespace gpblox {
+
+/// Throws InputError.
+Costmap build_costmap(const Snapshot& snapshot, const CostmapOptions& options);
+
+}  // namespace gpblox

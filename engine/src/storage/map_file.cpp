@@ -1,0 +1,110 @@
+#include "engine/src/storage/map_file.hpp"
+
+#include "engine/src/settings.hpp"
+#include "gpblox/error.hpp"
+#include "host/codec.hpp"
+#include "host/envelope.hpp"
+#include "host/obstacles/codec.hpp"
+
+namespace gpblox {
+namespace {
+
+constexpr host::Envelope kSettings{"\x89GPB\r\n\x1A\n", "gpblox map", kMapVersion,
+                                   std::uint64_t{1} << 20};
+constexpr host::Envelope kRegion{"GPBR", "region where one should start", kMapVersion,
+                                 std::uint64_t{1} << 30};
+constexpr host::Envelope kObstacles{"GPBO", "section of obstacles where one should start",
+                                    kMapVersion, std::uint64_t{1} << 28};
+constexpr host::Envelope kPoses{"GPBP", "section of poses where one should start", kMapVersion,
+                                1024};
+
+/// A section of obstacles is closed once it has so many blocks.
+constexpr std::size_t kBlocksPerSection = 2048;
+
+/// Calls `decode` with the body of the first section, which it must use up.
+template <class Decode>
+auto take_section(const host::Envelope& envelope, std::string_view& bytes, Decode decode) {
+  if (bytes.empty()) throw host::Malformed("it is cut short");
+  const host::Envelope::Contents contents = envelope.open_first(bytes);
+  host::ByteReader in(contents.body);
+  auto decoded = decode(in);
+  in.finish();
+  return decoded;
+}
+
+}  // namespace
+
+std::string encode_settings(const Config& config) {
+  host::ByteWriter out;
+  const auto settings = config.saved_settings();
+  out.varint(settings.size());
+  for (const auto& [name, value] : settings) {
+    out.text(name);
+    out.text(value);
+  }
+  return kSettings.seal(out.bytes());
+}
+
+MapHeader decode_settings(std::string_view& bytes) {
+  const host::Envelope::Contents contents = kSettings.open_first(bytes);
+  host::ByteReader in(contents.body);
+  Config config;
+  try {
+    for (std::size_t left = in.count(2); left > 0; --left) {
+      const std::string name(in.text());
+      config.set(name, std::string(in.text()));
+    }
+    validate(config);
+  } catch (const InputError& error) {
+    throw host::Malformed(error.what());
+  }
+  in.finish();
+  return {contents.version, config};
+}
+
+std::string encode_region(const kernels::Statistics& statistics) {
+  host::ByteWriter out;
+  host::encode(statistics, out);
+  return kRegion.seal(out.bytes());
+}
+
+kernels::Statistics decode_region(std::string_view& bytes) {
+  return take_section(kRegion, bytes, host::decode_statistics);
+}
+
+void encode_obstacles(const host::ObstacleTree& obstacles, const host::PoseSums& poses,
+                      const std::function<void(std::string_view)>& append) {
+  std::vector<host::ObstacleBlock> blocks;
+  const auto close_section = [&] {
+    host::ByteWriter out;
+    host::encode(std::exchange(blocks, {}), out);
+    append(kObstacles.seal(out.bytes()));
+  };
+  obstacles.for_each([](kernels::Int3 /*first*/, int /*side*/) { return true; },
+                     [&](const host::Chunk& chunk) {
+                       kernels::for_each_bit(
+                           chunk.used(), [&](int bit) { chunk.read(bit, blocks.emplace_back()); });
+                       if (blocks.size() >= kBlocksPerSection) close_section();
+                     });
+  if (!blocks.empty()) close_section();
+  close_section();
+  host::ByteWriter out;
+  poses.encode(out);
+  append(kPoses.seal(out.bytes()));
+}
+
+void read_contents(std::string_view bytes, std::uint32_t version,
+                   const std::function<void(const host::Delta&)>& take) {
+  for (host::Delta part{{}, {}, {}, version == 1}; !is_empty(part.sums = decode_region(bytes));)
+    take(part);
+  if (version >= 2) {
+    host::Delta part;
+    while (!(part.obstacles = take_section(kObstacles, bytes, host::decode_obstacles)).empty())
+      take(part);
+    part.poses = take_section(kPoses, bytes, host::PoseSums::decode);
+    take(part);
+  }
+  host::ByteReader(bytes).finish();
+}
+
+}  // namespace gpblox

@@ -1,0 +1,37 @@
+// The .gpb file: settings, then contents in many sections, so that no one need hold them all; see
+// docs/formats.md. Decoders take their part off the front of `bytes`, and throw host::Malformed.
+#pragma once
+
+#include <functional>
+#include <string>
+#include <string_view>
+
+#include "gpblox/config.hpp"
+#include "host/delta.hpp"
+#include "host/obstacles/tree.hpp"
+
+namespace gpblox {
+
+constexpr std::uint32_t kMapVersion = 2;
+
+struct MapHeader {
+  std::uint32_t version;
+  Config config;
+};
+
+std::string encode_settings(const Config& config);
+MapHeader decode_settings(std::string_view& bytes);
+
+/// Takes statistics in canonical order. Empty ones end the regions.
+std::string encode_region(const kernels::Statistics& statistics);
+kernels::Statistics decode_region(std::string_view& bytes);
+
+/// Gives `append` all that follows the regions.
+void encode_obstacles(const host::ObstacleTree& obstacles, const host::PoseSums& poses,
+                      const std::function<void(std::string_view)>& append);
+
+/// Gives `take` each part of all that follows the settings.
+void read_contents(std::string_view bytes, std::uint32_t version,
+                   const std::function<void(const host::Delta&)>& take);
+
+}  // namespace gpblox

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <atomic>
+#include <mutex>
+#include <set>
+
+#include "engine/src/batch_data.hpp"
+#include "engine/src/planning/snapshot.hpp"
+#include "engine/src/storage/paged_map.hpp"
+#include "host/delta.hpp"
+#include "host/obstacles/layer.hpp"
+#include "host/sums.hpp"
+
+namespace gpblox {
+
+/// All that a map holds: its sums, its obstacles and its poses, kept in step. One thread at a time
+/// may call it, but for the methods that say otherwise.
+class World {
+ public:
+  World(const Config& config, std::unique_ptr<kernels::Backend> backend)
+      : config_(config), sums_(config, std::move(backend)) {}
+
+  /// Adds a frame, or its inverse. If `told` is not null, it receives what teammates must hear.
+  void add(const FrameData& frame, host::Delta* told = nullptr);
+
+  /// False if that would take out what was never put in. A changing scene cannot tell.
+  bool can_take(const FrameData& frame);
+
+  /// Takes in what a teammate has told, or a part of a saved map.
+  void catch_up(const host::Delta& delta);
+  /// Takes in a part of another map.
+  void unite(const host::Delta& delta);
+
+  void erase(const host::Volume& volume);
+  void declare_free(const host::Volume& volume, kernels::Box bounds);
+
+  /// Makes obstacles for the sums that came without any.
+  void find_missing_obstacles();
+  /// Any thread may call these two at any time.
+  bool is_missing_obstacles() const { return is_missing_obstacles_; }
+  Snapshot snapshot() const;
+
+  PagedMap& sums() { return sums_; }
+  const host::ObstacleLayer& obstacles() const { return obstacles_; }
+  const host::PoseSums& poses() const { return poses_; }
+
+ private:
+  void add_sums(const kernels::Statistics& sums, host::Sum* told);
+  bool cancels_a_debt(const FrameData& frame);
+  void take_in(const host::Delta& delta,
+               void (host::ObstacleBlock::*take)(const host::ObstacleBlock&));
+  void publish();
+
+  const Config& config_;
+  PagedMap sums_;
+  host::ObstacleLayer obstacles_;
+  host::PoseSums poses_;
+  /// Checksums of inverses that came before their frames.
+  std::multiset<std::uint64_t> debts_;
+  std::set<kernels::Int3> bare_chunks_;
+  std::atomic<bool> is_missing_obstacles_{false};
+
+  mutable std::mutex published_mutex_;  ///< Held only to copy a pointer.
+  host::ObstacleTree published_;
+};
+
+}  // namespace gpblox

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <vector>
+
+#include "host/bytes.hpp"
+#include "host/obstacles/block.hpp"
+#include "kernels/span.hpp"
+
+namespace gpblox::host {
+
+/// See docs/formats.md.
+void encode(kernels::Span<const ObstacleBlock> blocks, ByteWriter& out);
+
+/// Throws Malformed.
+std::vector<ObstacleBlock> decode_obstacles(ByteReader& in);
+
+}  // namespace gpblox::host

@@ -1,0 +1,20 @@
+// The distance field. It has no grid of its own to keep current: a query descends the tree of
+// obstacles, so it is right as soon as they are, at any range.
+#pragma once
+
+#include <optional>
+
+#include "host/obstacles/tree.hpp"
+
+namespace gpblox::host {
+
+struct NearestObstacle {
+  Obstacle obstacle;
+  Bearing bearing;
+};
+
+/// To a position on the grid, among those within `limit` voxels.
+std::optional<NearestObstacle> nearest_obstacle(const ObstacleTree& tree, kernels::Double3 position,
+                                                float limit = HUGE_VALF);
+
+}  // namespace gpblox::host

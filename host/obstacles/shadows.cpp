@@ -1,0 +1,92 @@
+#include "host/obstacles/shadows.hpp"
+
+#include "host/obstacles/nearest.hpp"
+
+namespace gpblox::host {
+
+using kernels::PointSet;
+
+namespace {
+
+/// Nothing is taken to be deeper than so many voxels.
+constexpr int kDeepest = 128;
+
+/// The half-width of a voxel's shadow is kept to this. Near a sensor it would grow without bound.
+constexpr int kWidest = 3;
+
+/// The face of a solid that was always there has a neighbour that was never seen.
+bool is_in_the_open(VoxelReader& voxels, Int3 point, bool planar) {
+  for (int axis = 0; axis < (planar ? 2 : 3); ++axis) {
+    if (voxels.at(point - kernels::unit(axis)).seen == 0 ||
+        voxels.at(point + kernels::unit(axis)).seen == 0)
+      return false;
+  }
+  return true;
+}
+
+/// Follows the ray behind a voxel to where the space that was seen ends, or until
+/// `stops(point, half_width)`. It errs on the wide side, and the frame frees again what it sees.
+template <class Stops>
+void follow(VoxelReader& voxels, const kernels::Lens& lens, Int3 from, PointSet& shadow,
+            Stops stops) {
+  const Float3 ray = lens.offset_to(from);
+  const float range = std::max(std::sqrt(dot(ray, ray)), 1.0F);
+  // A lidar's rings leave gaps between the voxels that it hits.
+  const int least = lens.spherical && !lens.planar ? 2 : 1;
+  int unseen = 0;
+  for (int depth = 1, next = 1; depth <= kDeepest; ++depth) {
+    const float growth = static_cast<float>(depth) / range;
+    const Int3 point = from + nearest_point(ray * growth);
+    const Chunk::Masks here = voxels.at(point);
+    unseen = here.seen != 0 ? 0 : unseen + (here.live != 0 ? 2 : 1);
+    if (unseen >= 2) return;
+    if (unseen > 0 || depth < next) continue;
+    const int half = std::clamp(static_cast<int>(0.6F * growth + 1.4F), least, kWidest);
+    if (stops(point, half)) return;
+    next = depth + half + 1;
+    const Int3 low = point - kernels::splat(half);
+    for_each_in_box(block_of(low), block_of(point + kernels::splat(half)), [&](Int3 block) {
+      shadow.insert(block, cube(low - first_point(block), 2 * half + 1));
+    });
+  }
+}
+
+}  // namespace
+
+PointSet shadows_cast(const ObstacleTree& tree, const kernels::Sight& sight) {
+  const kernels::Lens& lens = sight.image.lens;
+  VoxelReader voxels(tree);
+  PointSet shadow;
+  const kernels::Extent* extents = sight.hits.cells.data();
+  for (const kernels::BlockMask& block : sight.hits.blocks) {
+    const Chunk::Masks known = voxels.block(block.key);
+    kernels::for_each_bit(block.mask & known.seen & ~known.live, [&](int bit) {
+      const Int3 point = first_point(block.key) + kernels::offset_of(bit);
+      const Float3 offset =
+          lens.offset_to(point) + extents[kernels::rank(block.mask, bit)].centre();
+      if (is_in_the_open(voxels, point, lens.planar) && is_broad(sight.image, offset))
+        follow(voxels, lens, point, shadow, [](Int3 /*point*/, int /*half*/) { return false; });
+    });
+    extents += kernels::count_bits(block.mask);
+  }
+  return shadow;
+}
+
+PointSet shadows_lifted(const ObstacleTree& tree, const kernels::RangeImage& image,
+                        kernels::Span<const kernels::BlockMask> gone) {
+  VoxelReader voxels(tree);
+  PointSet shadow;
+  const auto is_near_another = [&](Int3 point, int half) {
+    return nearest_obstacle(tree, point.cast<double>(), static_cast<float>(half) + 1.5F)
+        .has_value();
+  };
+  for (const kernels::BlockMask& block : gone) {
+    kernels::for_each_bit(block.mask & voxels.block(block.key).seen, [&](int bit) {
+      follow(voxels, image.lens, first_point(block.key) + kernels::offset_of(bit), shadow,
+             is_near_another);
+    });
+  }
+  return shadow;
+}
+
+}  // namespace gpblox::host

@@ -1,0 +1,106 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "host/obstacles/chunk.hpp"
+#include "kernels/span.hpp"
+
+namespace gpblox::host {
+
+/// All the chunks of an obstacle layer at one moment, under nodes of 4 × 4 × 4 children.
+///
+/// It never changes. A later moment shares every node and chunk that is still the same, so making
+/// one costs what has changed, whatever the size of the map, and any thread may read any of them.
+class ObstacleTree {
+ public:
+  struct Node {
+    int level;    ///< Each child spans 4^level chunks a side.
+    Int3 corner;  ///< Its first chunk.
+    Mask present = 0;
+    std::vector<std::shared_ptr<const Node>> nodes;    ///< The children above level 0,
+    std::vector<std::shared_ptr<const Chunk>> chunks;  ///< and at it.
+    /// Six rows that may be read past their end: the corners of each child's `box`.
+    std::vector<std::int32_t> bounds;
+    /// Grid points whose voxels hold all its live obstacles. It is inside out if there are none.
+    kernels::Box box{};
+    std::size_t bytes = 0;
+  };
+
+  struct Entry {
+    Int3 key;
+    std::shared_ptr<const Chunk> chunk;  ///< Null to take it out.
+  };
+
+  /// Each key may be listed once.
+  ObstacleTree with(std::vector<Entry> entries) const;
+
+  /// Null if nothing is known there.
+  const Chunk* find(Int3 key) const;
+
+  /// Calls `visit` on each chunk, skipping the cubes for which `enters(first_point, side)` is
+  /// false.
+  template <class Enters, class Visit>
+  void for_each(Enters enters, Visit visit) const {
+    if (top_ != nullptr) descend(*top_, enters, visit);
+  }
+
+  /// The lowest node that holds everything, or null.
+  const Node* top() const { return top_; }
+  std::size_t bytes() const { return root_ ? root_->bytes : 0; }
+
+ private:
+  template <class Enters, class Visit>
+  // NOLINTNEXTLINE(misc-no-recursion): at most 13 levels.
+  static void descend(const Node& node, Enters& enters, Visit& visit) {
+    const int chunks = 1 << 2 * node.level;
+    std::size_t child = 0;
+    for (Mask left = node.present; left != 0; left &= left - 1, ++child) {
+      const Int3 first = node.corner + kernels::offset_of(kernels::lowest_bit(left)) * chunks;
+      // Cubes near the root reach beyond the grid.
+      if (node.level < 10 && !enters(first * kChunkSide, chunks * kChunkSide)) continue;
+      if (node.level == 0) {
+        visit(*node.chunks[child]);
+      } else {
+        descend(*node.nodes[child], enters, visit);
+      }
+    }
+  }
+
+  std::shared_ptr<const Node> root_;
+  const Node* top_ = nullptr;
+};
+
+/// Looks up voxels that mostly lie near the one before.
+class VoxelReader {
+ public:
+  explicit VoxelReader(const ObstacleTree& tree) : tree_(tree) {}
+
+  Chunk::Masks block(Int3 key) {
+    if (kernels::block_of(key) != key_) chunk_ = tree_.find(key_ = kernels::block_of(key));
+    return chunk_ == nullptr ? Chunk::Masks{} : chunk_->masks(kernels::bit_of(key));
+  }
+
+  /// With the voxel's own bit alone.
+  Chunk::Masks at(Int3 point) {
+    const Chunk::Masks all = block(kernels::block_of(point));
+    const Mask own = kernels::only(kernels::bit_of(point));
+    return {all.seen & own, all.hidden & own, all.live & own};
+  }
+
+  bool is_free(Int3 point) { return at(point).free() != 0; }
+
+  /// Null unless it is live.
+  const Obstacle* obstacle(Int3 point) {
+    if (at(point).live == 0) return nullptr;
+    return &chunk_->at(kernels::bit_of(kernels::block_of(point)), kernels::bit_of(point));
+  }
+
+ private:
+  const ObstacleTree& tree_;
+  Int3 key_ = kernels::splat(INT32_MAX);
+  const Chunk* chunk_ = nullptr;
+};
+
+}  // namespace gpblox::host

@@ -1,0 +1,109 @@
+// What a frame says about obstacles: where its returns fell, and how far its rays went. Unlike the
+// statistics it is not summed, but compared with what the map holds. Lengths are in voxels.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "kernels/sampling/cloud_job.hpp"
+#include "kernels/sight/lens.hpp"
+#include "kernels/statistics.hpp"
+
+namespace gpblox::kernels {
+
+/// A box within the voxel around a grid point, in steps of 1/256 from the voxel's lowest corner.
+struct Extent {
+  static constexpr int kBits = 8;
+  static constexpr float kSteps = 1 << kBits;
+
+  std::array<std::uint8_t, 3> low, high;  ///< Both included.
+
+  void extend(const Extent& other) {
+    for (std::size_t axis = 0; axis < 3; ++axis) {
+      low[axis] = min(low[axis], other.low[axis]);
+      high[axis] = max(high[axis], other.high[axis]);
+    }
+  }
+
+  /// From the grid point.
+  Float3 centre() const {
+    return Int3{low[0] + high[0] - 255, low[1] + high[1] - 255, low[2] + high[2] - 255}
+               .cast<float>() *
+           (0.5F / kSteps);
+  }
+  Float3 half_size() const {
+    return Int3{high[0] - low[0] + 1, high[1] - low[1] + 1, high[2] - low[2] + 1}.cast<float>() *
+           (0.5F / kSteps);
+  }
+
+  friend bool operator==(const Extent& a, const Extent& b) {
+    return a.low == b.low && a.high == b.high;
+  }
+};
+
+/// A lidar's ray in its pixel: the top 24 bits of the range, then where in the pixel it passes, in
+/// sixteenths. The nearer of two rays is the smaller number.
+struct PackedRay {
+  static constexpr std::uint32_t kNone = ~0U;
+
+  GPBLOX_PORTABLE static std::uint32_t pack(Spot spot) {
+    return (bit_cast<std::uint32_t>(spot.range) & ~255U) |
+           static_cast<std::uint32_t>((static_cast<int>(16 * spot.u) & 15) << 4 |
+                                      (static_cast<int>(16 * spot.v) & 15));
+  }
+  GPBLOX_PORTABLE static Spot unpack(std::uint32_t ray, int u, int v) {
+    return {static_cast<float>(u) + (static_cast<float>(ray >> 4 & 15) + 0.5F) / 16,
+            static_cast<float>(v) + (static_cast<float>(ray & 15) + 0.5F) / 16,
+            bit_cast<float>(ray & ~255U)};
+  }
+};
+
+/// How far a frame's rays went, by tiles.
+struct RangeImage {
+  /// The range of a ray that had no return, when that is taken to mean free.
+  static constexpr float kEndless = 1e9F;
+
+  Lens lens{};
+  float voxels_per_metre = 1;
+  float max_range = 0;   ///< Nothing farther is made an obstacle, or cleared.
+  float free_range = 0;  ///< Nothing farther is made free.
+  /// A range r has a standard deviation of about noise_floor + noise_growth × r².
+  float noise_floor = 0, noise_growth = 0;
+
+  /// The shortest ray in each tile, or 0 if it has none. A tile between a lidar's rays has the
+  /// shorter of those, negated.
+  std::vector<float> nearest;
+  /// The range out to which a tile is free.
+  std::vector<float> clear;
+  /// The longest of `nearest` in squares of 1, 2, 4, ... tiles a side.
+  std::vector<std::vector<float>> longest;
+  /// For a camera, per tile: a bit for each pixel that has a ray, row by row.
+  std::vector<std::uint16_t> valid;
+  /// For a lidar, per pixel: its shortest PackedRay.
+  std::vector<std::uint32_t> rays;
+
+  float deviation(float range) const { return noise_floor + noise_growth * range * range; }
+  std::size_t tile(int column, int row) const {
+    return static_cast<std::size_t>(row * lens.columns() + column);
+  }
+
+  /// What `clear` is for a ray of this range.
+  float clear_before(float range) const {
+    return min(range - 0.5F - deviation(min(range, max_range)), free_range);
+  }
+  /// Fills `longest`.
+  void build_pyramid();
+};
+
+struct Sight {
+  /// Around the returns in each voxel. Blocks are sorted by their group of 4 × 4 × 4, and then by
+  /// their place in it.
+  BlockList<Extent> hits;
+  RangeImage image;
+};
+
+/// Both take frames in host memory, and any number of threads may call them at once.
+Sight sight_of(const DepthJob& job, bool no_return_is_free);
+Sight sight_of(const CloudJob& job, bool no_return_is_free);
+
+}  // namespace gpblox::kernels
