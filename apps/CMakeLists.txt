@@ -52,7 +52,9 @@ add_library(gpblox_apps STATIC
   render/rasterizer.cpp
   render/view.cpp
   sim/demo_room.cpp
+  sim/planner_trial.cpp
   sim/polygon_world.cpp
+  sim/rig.cpp
   sim/scene.cpp
   team/graph.cpp
   team/radio.cpp

@@ -22,6 +22,7 @@ endif()
 add_executable(gpblox_study
   studies/held_out.cpp
   studies/main.cpp
+  studies/planning.cpp
   studies/polygons.cpp
   studies/room.cpp
   studies/scaling.cpp

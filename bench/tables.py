@@ -269,6 +269,15 @@ class Tables:
             ([*case, *scores(*case)] for case in [(1, 0.05), (3, 0.2)]),
         )
 
+    def planning(self) -> None:
+        print(study("planner-trials", 6))
+        recordings = [(self.depth, 0.05), *((path, 0.05) for path in self.options.more)]
+        recordings += [(self.options.lidar, 0.2)] * bool(self.options.lidar)
+        print_table(
+            "Recording | Own returns left out, % | Mesh that is an obstacle, %",
+            ([path, *numbers_of("own-returns", path, voxel)] for path, voxel in recordings),
+        )
+
     def scaling(self) -> None:
         print(study("scaling"))
 
@@ -286,6 +295,7 @@ TABLES = [
     Tables.sweeps,
     Tables.labels,
     Tables.lidar,
+    Tables.planning,
     Tables.scaling,
     Tables.accuracy,
     Tables.uncertainty,
@@ -301,6 +311,7 @@ def main() -> None:
     parser.add_argument("--depth", type=Path, help="in the 3DMatch layout; by default the room")
     parser.add_argument("--views", type=Path, help="other frames of that scene, to score against")
     parser.add_argument("--lidar", type=Path, help="a SemanticKITTI sequence")
+    parser.add_argument("--more", type=Path, nargs="+", default=[], help="others, for planning")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--open3d", action="append", required=True, help="a Python that has it")
     parser.add_argument("--vdbfusion", help="a Python that has it")

@@ -29,11 +29,14 @@ gpblox_test_target(conformance)
 gpblox_test(conformance_tests $<TARGET_OBJECTS:conformance> kernels/backends.cpp)
 
 gpblox_test(library_tests
+  engine/edits_test.cpp
   engine/files_test.cpp
   engine/live_test.cpp
   engine/mapper_test.cpp
   engine/mesh_test.cpp
-  engine/planning_test.cpp
+  engine/planning/costmap_test.cpp
+  engine/planning/promise_test.cpp
+  engine/planning/snapshot_test.cpp
   engine/sensing_test.cpp
   engine/team_test.cpp
   fuzz/corpus_test.cpp
@@ -41,6 +44,7 @@ gpblox_test(library_tests
   host/class_posterior_test.cpp
   host/codec_test.cpp
   host/layer_test.cpp
+  host/obstacles_test.cpp
   host/octree_test.cpp
   kernels/grid_test.cpp
   kernels/reference_test.cpp)

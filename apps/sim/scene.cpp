@@ -68,7 +68,8 @@ double distance_to(const Solid& solid, const Vector3d& point) {
 
 Scene::Scene(std::vector<Solid> solids) : solids_(std::move(solids)) {
   for (const Solid& solid : solids_) {
-    solid_from_world_.emplace_back(Eigen::AngleAxisd(-solid.yaw, Vector3d::UnitZ()));
+    solid_from_world_.emplace_back(Eigen::AngleAxisd(-solid.pitch, Vector3d::UnitY()) *
+                                   Eigen::AngleAxisd(-solid.yaw, Vector3d::UnitZ()));
   }
 }
 
@@ -120,6 +121,29 @@ Frame SimulatedCamera::capture(const Scene& scene, const Eigen::Isometry3d& worl
       frame.depth.at(u, v) =
           static_cast<std::uint16_t>(std::clamp(1000 * depth_m + 0.5, 0., 65535.));
       frame.color.at(u, v) = hit->solid->color;
+    }
+  }
+  return frame;
+}
+
+Frame SimulatedLidar::capture(const Scene& scene, const Eigen::Isometry3d& world_from_lidar,
+                              std::uint32_t seed) const {
+  Frame frame;
+  frame.lidar.emplace();
+  frame.world_from_sensor = world_from_lidar;
+  std::mt19937 random(seed);
+  std::normal_distribution<double> normal;
+  const double step = (highest_degrees - lowest_degrees) / std::max(rings - 1, 1);
+  for (int ring = 0; ring < rings; ++ring) {
+    const double elevation = (lowest_degrees + step * ring) * M_PI / 180;
+    for (int i = 0; i < per_ring; ++i) {
+      const double azimuth = 2 * M_PI * i / per_ring;
+      const Vector3d ray =
+          Vector3d(std::cos(azimuth), std::sin(azimuth), std::tan(elevation)).normalized();
+      const auto hit = scene.cast(world_from_lidar.translation(), world_from_lidar.linear() * ray);
+      const double range_m = hit ? hit->along + noise_m * normal(random) : 0;
+      frame.points.emplace_back((ray * range_m).cast<float>());
+      frame.point_labels.push_back(hit ? hit->solid->color.red : 0);
     }
   }
   return frame;

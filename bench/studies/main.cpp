@@ -8,6 +8,9 @@ constexpr const char* kUsage = R"(usage: gpblox_study room FOLDER FRAMES NOISE W
        gpblox_study room-field MAP.gpb
        gpblox_study views INPUT MESH.ply
        gpblox_study middle-scan INPUT VOXEL
+       gpblox_study planner-trials ROOMS
+       gpblox_study own-returns INPUT VOXEL
+       gpblox_study crossing PICTURE.png
        gpblox_study polygons FOLDER WORLDS
        gpblox_study scaling
        gpblox_study teams)";
@@ -22,6 +25,9 @@ void run_study(const std::vector<std::string>& words) {
   if (is("room-field", 1)) return score_room_field(words[1]);
   if (is("views", 2)) return score_views(words[1], words[2]);
   if (is("middle-scan", 2)) return score_middle_scan(words[1], std::stod(words[2]));
+  if (is("planner-trials", 1)) return study_planner_trials(std::stoi(words[1]));
+  if (is("own-returns", 2)) return score_own_returns(words[1], std::stod(words[2]));
+  if (is("crossing", 1)) return draw_crossing(words[1]);
   if (is("polygons", 2)) return study_polygons(words[1], std::max(std::stoi(words[2]), 1));
   if (is("scaling", 0)) return study_scaling();
   if (is("teams", 0)) return study_teams();

@@ -26,6 +26,16 @@ void score_views(const std::string& input, const std::string& mesh);
 /// Maps a lidar recording without its middle scan, and asks the map about that scan's points.
 void score_middle_scan(const std::string& input, double voxel_m);
 
+/// Scores each kind of sensor in so many random rooms; see apps/sim/planner_trial.hpp.
+void study_planner_trials(int rooms);
+
+/// In percent: the most of any frame's own returns that have a clearance over one voxel, and the
+/// vertices of the final mesh that are within one voxel of an obstacle.
+void score_own_returns(const std::string& input, double voxel_m);
+
+/// Four costmaps of a person who crosses a room.
+void draw_crossing(const std::filesystem::path& path);
+
 void study_scaling();
 void study_teams();
 

@@ -133,10 +133,10 @@ class Sighting {
     Mask spent = 0;
     for_each_missed([&](int bit, Obstacle& obstacle, const kernels::Place& place) {
       const bool was_live = obstacle.is_live();
-      const kernels::Spans spans =
-          obstacle.is_stray != 0 ? kernels::Spans::of_stray() : obstacle.spans;
-      if (!(was_live ? sees_through(image_, place, spans) : looks_past(image_, place))) return;
-      const int passes = std::min(obstacle.passes + count_, Obstacle::kLastPass);
+      const int evidence =
+          was_live ? evidence_against(obstacle, place) : int{looks_past(image_, place)};
+      if (evidence == 0) return;
+      const int passes = std::min(obstacle.passes + evidence * count_, Obstacle::kLastPass);
       if (!was_live && passes == Obstacle::kLastPass) spent |= only(bit);
       obstacle.passes = static_cast<std::uint8_t>(passes);
       changed_ = true;
@@ -226,6 +226,15 @@ class Sighting {
             {corner_ + offset_of(bit).cast<float>() + obstacle.extent.centre(),
              obstacle.extent.half_size()});
     });
+  }
+
+  /// In passes. A stray return is most likely dust or a mixed echo, so it goes at the first ray
+  /// through it, or in two frames whose rays go by on all sides.
+  int evidence_against(const Obstacle& obstacle, const kernels::Place& place) const {
+    const bool is_passed = sees_through(image_, place, obstacle.spans);
+    if (obstacle.is_stray == 0) return is_passed ? 1 : 0;
+    if (is_passed) return Obstacle::kLeastPasses;
+    return sees_through(image_, place, kernels::Spans::of_stray()) ? Obstacle::kLeastPasses - 1 : 0;
   }
 
   void doubt(Obstacle& obstacle, Float3 offset) const {

@@ -79,6 +79,24 @@ TEST_F(Program, MapsACarmenLogToAFloorPlan) {
       std::any_of(&plan.at(0, 100), &plan.at(15, 100), [](Rgb pixel) { return pixel.red < 60; }));
 }
 
+TEST_F(Program, ASliceIsLevelAndAboveTheFloorWhicheverWayIsUp) {
+  std::vector<apps::Frame> frames = room_frames(8);
+  record(frames, "z");
+  for (apps::Frame& frame : frames)
+    frame.world_from_sensor.prerotate(Eigen::AngleAxisd(M_PI / 2, Eigen::Vector3d::UnitX()));
+  record(frames, "y");
+  run("map z --out z.gpb");
+  run("map y --out y.gpb");
+  const auto level = run("slice z.gpb --out s.yaml --json").json();
+  const auto turned = run("slice y.gpb --out s.yaml --json").json();
+  EXPECT_NEAR(level["height_m"].get<double>(), 0.4, 0.02);
+  EXPECT_NEAR(turned["height_m"].get<double>(), 0.4, 0.02);
+  EXPECT_EQ(turned["up"][1], -1);
+  EXPECT_GT(level["free_cells"], 1000);
+  EXPECT_NEAR(turned["free_cells"].get<double>() / level["free_cells"].get<double>(), 1, 0.02);
+  EXPECT_EQ(run("slice y.gpb --out s.yaml --up 0,0,1 --height 0 --json").json()["up"][2], 1);
+}
+
 TEST_F(Program, LabelsReachQueriesMeshesAndPictures) {
   record(ball_frames(), "in");
   for (int i = 0; i < 14; ++i) {

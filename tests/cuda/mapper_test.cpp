@@ -37,6 +37,13 @@ TEST_F(Emulated, MapsAsTheCpuDoes) {
   EXPECT_EQ(cuda.digest(), cpu.digest());
   EXPECT_LT(distance_differences_m(cpu, cuda, 3000).back(), 1e-4);
   EXPECT_EQ(simt::counters().vendor_handles, before_.vendor_handles);
+  const Eigen::AlignedBox3d room(Eigen::Vector3d(-2, -2, 0), Eigen::Vector3d(2, 2, 2));
+  const std::vector<Clearance> expected = cpu.clearance_grid(room, 0.33).samples;
+  const std::vector<Clearance> found = cuda.clearance_grid(room, 0.33).samples;
+  for (std::size_t i = 0; i < found.size(); ++i) {
+    ASSERT_EQ(found[i].distance_m, expected[i].distance_m);
+    ASSERT_EQ(found[i].occupancy, expected[i].occupancy);
+  }
 }
 
 TEST_F(Emulated, MeshesUnderATightCache) {

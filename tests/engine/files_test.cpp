@@ -3,6 +3,7 @@
 #include <csignal>
 #include <cstring>
 
+#include "gpblox/team.hpp"
 #include "tests/support/files.hpp"
 #include "tests/support/scenes.hpp"
 
@@ -34,6 +35,44 @@ TEST(MapFile, OpensVersionOne) {
   for (const Vertex& vertex : mesh.vertices) {
     ASSERT_NEAR(vertex.position_m.norm(), kBallRadiusM, 0.02);
     ASSERT_EQ(vertex.color.red, kBallColor.red);
+  }
+}
+
+void expect_ball_is_an_obstacle(const Mapper& mapper, double tolerance_m) {
+  for (int axis = 0; axis < 3; ++axis) {
+    const Clearance at = mapper.clearance(Eigen::Vector3d(0.7 * Eigen::Vector3d::Unit(axis)))[0];
+    EXPECT_NEAR(at.distance_m, 0.7 - kBallRadiusM, tolerance_m);
+  }
+  EXPECT_NE(mapper.occupancy(Eigen::Vector3d(0, 0, 0))[0], Occupancy::kFree);
+  EXPECT_EQ(mapper.occupancy(Eigen::Vector3d(0.5, 0, 0))[0], Occupancy::kFree);
+}
+
+TEST(MapFile, TheSurfaceOfVersionOneServesAsObstaclesAndIsSavedWithThem) {
+  const TempFolder folder;
+  const Mapper old = Mapper::load(GPBLOX_TEST_DATA "/ball-v1.gpb");
+  old.save(folder / "again.gpb");
+  const Mapper again = Mapper::load(folder / "again.gpb");
+  EXPECT_EQ(again.digest(), old.digest());
+  expect_ball_is_an_obstacle(old, 0.03);
+  expect_ball_is_an_obstacle(again, 0.03);
+}
+
+TEST(MapFile, OpensVersionTwo) {
+  const Mapper mapper = Mapper::load(GPBLOX_TEST_DATA "/team-v2.gpb");
+  EXPECT_EQ(mapper.digest() + "\n", read_file(GPBLOX_TEST_DATA "/team.digest"));
+  EXPECT_TRUE(mapper.info().up);
+  expect_ball_is_an_obstacle(mapper, 0.04);
+}
+
+TEST(StateFile, OpensEveryVersion) {
+  for (const char* path : {GPBLOX_TEST_DATA "/team-v1.state", GPBLOX_TEST_DATA "/team-v2.state"}) {
+    Mapper mapper(config_with_voxel(0.1));
+    Robot robot(mapper, {0, 1, kMaxMessageBytes, 1, {}});
+    robot.load_state(path);
+    EXPECT_EQ(mapper.digest() + "\n", read_file(GPBLOX_TEST_DATA "/team.digest"));
+    EXPECT_THAT(robot.status().frames,
+                testing::ElementsAre(std::pair(0U, 7UL), std::pair(1U, 7UL)));
+    expect_ball_is_an_obstacle(mapper, 0.04);
   }
 }
 

@@ -54,11 +54,20 @@ void fuzz_map(std::string_view bytes) {
       const Mapper mapper = Mapper::load(file_of(file), one_thread().execution);
       if (mapper.info().points < 300 && meshes) mapper.mesh({1});
       mapper.digest();
+      mapper.clearance(Eigen::Vector3d(0.1, 0.2, 0.3));
     });
   };
   use(std::string(bytes));
   use(host::Envelope{"\x89GPB\r\n\x1A\n", "", 1, 0}.seal(bytes) + encode_region({}));
-  use(encode_settings({}) + host::Envelope{"GPBR", "", 1, 0}.seal(bytes) + encode_region({}));
+  std::string tail;
+  encode_obstacles({}, {}, [&](std::string_view section) { tail += section; });
+  const auto sealed = [&](std::string_view magic) {
+    return host::Envelope{magic, "", kMapVersion, 0}.seal(bytes);
+  };
+  use(encode_settings({}) + sealed("GPBR") + encode_region({}) + tail);
+  use(encode_settings({}) + encode_region({}) + sealed("GPBO") + tail);
+  use(encode_settings({}) + encode_region({}) + tail.substr(0, tail.rfind("GPBP")) +
+      sealed("GPBP"));
 }
 
 void fuzz_message(std::string_view bytes) {
@@ -70,10 +79,11 @@ void fuzz_message(std::string_view bytes) {
   prefixed.text(model.model);
   prefixed.raw(bytes);
   host::Message carrier = model;
-  carrier.fragment = host::Envelope{"\x89GPS\r\n\x1A\n", "", 1, 0}.seal(prefixed.bytes());
+  const std::uint32_t version = bytes.size() % 4 == 0 ? 1 : 2;
+  carrier.fragment = host::Envelope{"\x89GPS\r\n\x1A\n", "", version, 0}.seal(prefixed.bytes());
   carrier.parcel_bytes = carrier.fragment.size();
   for (const std::string& message : {std::string(bytes), host::encode_message(carrier),
-                                     host::Envelope{"GPBM", "", 1, 0}.seal(prefixed.bytes())}) {
+                                     host::Envelope{"GPBM", "", 2, 0}.seal(prefixed.bytes())}) {
     attempt([&] { robot.receive(message); });
     robot.send({1, 2});
   }

@@ -18,8 +18,7 @@ kernels::Statistics sample_cloud(kernels::Backend& backend, const apps::Frame& f
 TEST_P(Conformance, CloudValuesAreDistancesToAPlane) {
   Random random(1);
   const Vector3d normal = Vector3d(0.2, 0.5, -1).normalized();
-  apps::Frame frame;
-  frame.lidar.emplace();
+  apps::Frame frame = lidar_scan(apps::demo_room(), {0, 0, 1}, 0, 0);
   frame.world_from_sensor = apps::look_at({-31.3, 7.77, 1.01}, {1, -6, 0.4}, {0.1, 0, 1});
   for (int i = 0; i < 4000; ++i) {
     const Vector3d ray(random.real(-0.4, 0.4), random.real(-0.4, 0.4), 1);
@@ -45,8 +44,7 @@ TEST_P(Conformance, CloudValuesAreDistancesToAPlane) {
 }
 
 TEST_P(Conformance, CountsEveryReturnOfACloud) {
-  apps::Frame frame;
-  frame.lidar.emplace();
+  apps::Frame frame = lidar_scan(apps::demo_room(), {0, 0, 1}, 0, 0);
   const auto backend = make({kMatern, kExtent});
   EXPECT_EQ(digest_of(sample_cloud(*backend, frame, {})), digest_of({}));
   frame.points = {{0, 0, 0}, {NAN, 1, 1}, {HUGE_VALF, 0, 0}, {0.01F, 0, 0}, {900, 0, 0}, {2, 0, 0}};

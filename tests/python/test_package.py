@@ -49,6 +49,23 @@ def test_surfaces(mapper, tmp_path):
     assert gpblox.Mapper.load(tmp_path / "m.gpb", threads=1).digest() == mapper.digest()
 
 
+def test_grids_and_edits_for_planners(mapper):
+    costmap = mapper.costmap(-0.2, 0.2, up=(0, -1, 0))
+    assert np.allclose(costmap.world_from_level[:, 1], [0, 0, 1])
+    column, row = ((np.array([0, 1.5]) - costmap.origin_m) / costmap.resolution_m).astype(int)
+    assert costmap.occupancy[row, column] == gpblox.Occupancy.FREE
+    assert costmap.distance_m[row, column] == pytest.approx(0.5, abs=0.051)
+    grid = mapper.clearance_grid([0, 0, 1], [0.1, 0.2, 1.5], 0.1)
+    assert grid.shape == (2, 3, 6)
+    assert grid["distance_m"][1, 2] == pytest.approx(np.linspace(1, 0.5, 6), abs=0.005)
+
+    mapper.declare_free([-1, -1, -1], [1, 1, 0])
+    mapper.forget([-9, -9, 1.2], [9, 9, 9])
+    assert list(mapper.occupancy([[0, 0, -0.5], [0, 0, 1], [0, 0, 1.5], [0, 0, 2]])) == [1, 1, 0, 0]
+    mapper.forget_beyond([0, 0, 1], 0.5)
+    assert list(mapper.occupancy([[0, 0, -0.5], [0, 0, 1]])) == [0, 1]
+
+
 def test_arrays_are_shared_not_copied(mapper):
     image = np.full((130, 170), 2, np.float32)
     assert np.shares_memory(gpblox.DepthFrame(image[5:125, 5:165], CAMERA).depth, image)

@@ -45,8 +45,8 @@ struct Counters {
   std::uint64_t retries = 0;
 };
 
-/// A Gaussian-process signed-distance map. Any thread may call any method; calls take turns in the
-/// order they came, so each sees the map between two whole batches.
+/// A Gaussian-process signed-distance map. Any thread may call any method, and each call sees the
+/// map between two whole batches. A planner's calls wait for nothing; the others take turns.
 ///
 /// If the GPU fails, the call throws BackendError having changed nothing, and the Mapper carries on
 /// with the CPU: make the call again.

@@ -48,6 +48,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("--voxel", type=float, default=0.05, help="in metres [0.05]")
     parser.add_argument("--min-range", type=float, dest="min_range_m")
     parser.add_argument("--max-range", type=float, dest="max_range_m")
+    parser.add_argument("--no-return-is-free", action="store_true", help="dark things give none")
     parser.add_argument("--out", type=Path, help="the map to write")
     parser.add_argument("--mesh", type=Path, help="also write a PLY mesh")
     args = parser.parse_args(argv)
@@ -117,6 +118,7 @@ def map_bag(bag: Bag, args: argparse.Namespace) -> dict[str, Any]:
             raise gpblox.FileError(f"{path}: cannot write it; name a file in a writable folder")
     pose_of, info = pose_source(bag, args), camera_info(bag, args)
     ranges = {k: v for k in ("min_range_m", "max_range_m") if (v := getattr(args, k)) is not None}
+    ranges["no_return_is_free"] = args.no_return_is_free
     mapper = gpblox.Mapper(voxel_size_m=args.voxel, dimensions=2 if kind == "LaserScan" else 3)
     frames, skipped = 0, 0
     try:
