@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 TRUNCATION_VOXELS = 3.0
+VIEWS = 5
 MAX_DEPTH_M = 5.0
 MAX_LIDAR_RANGE_M = 35.0
 
@@ -51,12 +52,22 @@ def voxel_block_grid(
             blocks = grid.compute_unique_block_coordinates(*view, TRUNCATION_VOXELS)
             grid.integrate(blocks, *view, TRUNCATION_VOXELS)
 
+    def cast_rays(grid: Any) -> None:
+        """From the poses that `gpblox bench` takes, with the blocks in view found beforehand."""
+        for blocks, pose in casts:
+            grid.ray_cast(blocks, small, pose, 320, 240, ["depth", "normal"], 1000.0, 0.1, MAX_DEPTH_M)
+
     times = []
     for _ in range(passes):
         grid = geometry.VoxelBlockGrid(("tsdf", "weight"), [float32] * 2, (1, 1), voxel_m, 8, 20000)
         times.append(milliseconds(fuse, grid) / len(views))
     report = {"version": open3d.__version__, "fuse_ms": min(times)}
     if mesh:
+        (fx, _, _), (_, fy, _), _ = camera.numpy() * 320 / views[0][0].columns
+        small = tensor(np.array([[fx, 0, 159.5], [0, fy, 119.5], [0, 0, 1]]))
+        chosen = [views[(2 * i + 1) * len(views) // (2 * VIEWS)] for i in range(VIEWS)]
+        casts = [(grid.compute_unique_block_coordinates(*v, TRUNCATION_VOXELS), v[2]) for v in chosen]
+        report["ray_cast_ms"] = min(milliseconds(cast_rays, grid) for _ in range(passes)) / VIEWS
         report["mesh_ms"] = min(milliseconds(grid.extract_triangle_mesh) for _ in range(passes))
         open3d.io.write_triangle_mesh(str(mesh), grid.extract_triangle_mesh().to_legacy())
     return report

@@ -123,6 +123,34 @@ class Tables:
         versions = " | ".join(f"Open3D {other['version']}" for other in reports.values())
         print_table(f"Milliseconds | gpblox | {versions} | Over the faster", rows)
 
+    def loop(self) -> None:
+        open3d = self.options.open3d[-1]
+        mesh = ["--mesh", self.scratch / "peer.ply"]
+        rivals = {
+            "depth": self.bench(self.depth, "--subdivisions", 1, "--no-labels", "--passes", 2),
+            "peer": partial(peer, open3d, "voxel_block_grid", self.depth, 0.05, *mesh),
+        }
+        if lidar := self.options.lidar:
+            rivals["lidar"] = self.bench(lidar, "--voxel", 0.2, "--subdivisions", 1, "--passes", 2)
+        reports = self.in_turns(rivals)
+        depth, unit = reports["depth"], reports["peer"]["fuse_ms"]
+        times = {
+            "Open3D fuses a frame": unit,
+            "Fuse": depth["fuse_ms"],
+            "Fuse, update and 1,000 clearances": depth["both_ms"] + depth["plan_ms"],
+            "Live mesh": depth["live_mesh_ms"],
+            "All of those, median": depth["loop_p50_ms"],
+            "All of those, p99": depth["loop_p99_ms"],
+            "200,000 clearances": 2e8 / depth["clearances_per_s"],
+            "Ray cast, 320 x 240": depth["ray_cast_ms"],
+            "Open3D's ray cast": reports["peer"]["ray_cast_ms"],
+        }
+        if lidar:
+            times["Lidar: fuse and update"] = reports["lidar"]["both_ms"]
+            times["Lidar: 1,000 clearances"] = reports["lidar"]["plan_ms"]
+        print_table("Step | ms | U", ([name, ms, ms / unit] for name, ms in times.items()))
+        print(study("waiting", lidar, 0.2) if lidar else study("waiting", self.depth, 0.05))
+
     def lidar(self) -> None:
         if not self.options.lidar:
             return
@@ -279,7 +307,7 @@ class Tables:
         )
 
     def scaling(self) -> None:
-        print(study("scaling"))
+        print(study("scaling", self.depth, 0.02))
 
     def polygons(self) -> None:
         print(study("polygons", BUILD / "polygons", 4))
@@ -290,6 +318,7 @@ class Tables:
 
 TABLES = [
     Tables.peers,
+    Tables.loop,
     Tables.command,
     Tables.kernels,
     Tables.sweeps,

@@ -61,8 +61,8 @@ Workload::Workload(const apps::Recording& recording, const Config& wanted)
   const host::LayerSettings settings = map_settings_of(config).geometry;
   host::Store<kernels::Moments> store;
   host::Store<kernels::Crossings> free_space;
-  host::TrainingSet training(settings.observations, free_space);
-  host::Octree tree(settings.shape);
+  host::TrainingSet training(settings.observations, store, free_space);
+  host::Octree tree(settings.shape, training);
   for (std::size_t i = 0; i < recording.size(); ++i) {
     apps::Frame& frame = frames.emplace_back(recording.load(i));
     frame.color = {};
@@ -70,7 +70,7 @@ Workload::Workload(const apps::Recording& recording, const Config& wanted)
     sample(frame, config, *backend, batch);
     store.add(batch.geometry);
     free_space.add(batch.free_space);
-    const auto& dirty = tree.refresh(training.refresh(store)).changed;
+    const auto& dirty = tree.refresh(training.refresh()).changed;
     if ((i + 1) % kernels::divide_up<std::size_t>(recording.size(), 10) != 0) continue;
     updates.emplace_back();
     for (const host::Leaf* leaf : dirty) {

@@ -8,24 +8,32 @@ add_library(gpblox
   src/mapper_meshes.cpp
   src/mapper_planning.cpp
   src/mapper_queries.cpp
+  src/mesh/chunk_record.cpp
   src/mesh/chunks.cpp
   src/mesh/cube_cases.cpp
   src/mesh/lattice.cpp
+  src/mesh/live_meshes.cpp
   src/mesh/marching_cubes.cpp
   src/mesh/mesher.cpp
   src/mesh/ply.cpp
   src/mesh/ray_caster.cpp
+  src/mesh/ray_fill.cpp
+  src/mesh/ray_starts.cpp
+  src/planning/arrivals.cpp
   src/planning/class_field.cpp
   src/planning/costmap.cpp
   src/planning/distance_transform.cpp
   src/planning/snapshot.cpp
   src/planning/stand_ins.cpp
+  src/planning/z_order.cpp
   src/robot.cpp
   src/settings.cpp
   src/storage/file.cpp
   src/storage/map_file.cpp
+  src/storage/obstacle_shelf.cpp
   src/storage/paged_map.cpp
   src/storage/shelf.cpp
+  src/storage/spill_file.cpp
   src/world.cpp
   $<TARGET_OBJECTS:gpblox_cuda>
   $<TARGET_OBJECTS:gpblox_host>

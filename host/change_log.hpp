@@ -30,6 +30,9 @@ class ChangeLog {
 
   std::uint64_t revision() const { return revision_; }
 
+  /// One that nobody has been told of, though nothing has changed.
+  std::uint64_t new_revision() { return ++revision_; }
+
   /// In canonical order.
   std::vector<kernels::Int3> since(std::uint64_t revision) const {
     std::vector<kernels::Int3> keys;

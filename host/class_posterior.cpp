@@ -31,6 +31,7 @@ const ClassEvidence* ClassPosterior::best(std::size_t point) const {
 
 ClassPosterior classify(Map& map, Span<const kernels::Double3> positions,
                         Span<const kernels::Prediction> geometry) {
+  if (!map.has_classes()) return {};
   std::map<Label, std::vector<std::size_t>> asked;
   for (std::size_t i = 0; i < positions.size(); ++i) {
     if (!(geometry[i].gap <= kKnownRadius)) continue;

@@ -24,6 +24,7 @@ struct ClassPosterior {
   std::vector<ClassEvidence> entries;
 
   kernels::Span<const ClassEvidence> at(std::size_t point) const {
+    if (entries.empty()) return {};
     const std::size_t first = point == 0 ? 0 : ends[point - 1];
     return {entries.data() + first, ends[point] - first};
   }

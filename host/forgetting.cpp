@@ -40,8 +40,7 @@ void for_each_pair(const BlockList<Cell>& list, const Store<Cell>* store, Visit 
   for (const BlockMask& listed : list.blocks) {
     const auto* block = store == nullptr ? nullptr : store->find_block(listed.key);
     for_each_bit(listed.mask, [&](int bit) {
-      const Cell* stored = block == nullptr ? nullptr : block->find(bit);
-      visit(listed.key, bit, *next++, stored == nullptr ? Cell{} : *stored);
+      visit(listed.key, bit, *next++, block == nullptr ? Cell{} : block->at(bit));
     });
   }
 }
@@ -73,7 +72,7 @@ void fade(const Store<Cell>* store, const BlockMask& points, const double* share
   const auto* block = store == nullptr ? nullptr : store->find_block(points.key);
   if (block == nullptr) return;
   for_each_bit(points.mask & block->present, [&](int bit) {
-    const Cell& cell = block->at(bit);
+    const Cell cell = block->at(bit);
     const auto weight = static_cast<double>(cell.weight);
     const double ratio =
         weight > 0 ? std::floor(weight * shares[kernels::rank(points.mask, bit)]) / weight : 0;

@@ -21,23 +21,9 @@ void clear_unless_covered(Span<Prediction> out, Span<const Probe> probes) {
 
 }  // namespace
 
-void Layer::reconsider(kernels::BlockMask cells) {
-  for (int octant = 0; octant < 8; ++octant) {
-    const Int3 step = kernels::cube_corner(octant);
-    const Mask inside = cells.mask & kernels::cube(step * 2, 2);
-    const auto* block = inside == 0 ? nullptr : store_.find_block(cells.key * 2 + step);
-    if (block == nullptr) continue;
-    Mask points = 0;
-    kernels::for_each_bit(inside, [&](int bit) {
-      points |= kernels::cube({}, 2) << kernels::bit_of(kernels::offset_of(bit) * 2);
-    });
-    store_.touch(*block, points);
-  }
-}
-
 void Layer::refresh() {
-  const Octree::Changes& changes = tree_.refresh(training_.refresh(store_));
-  scheduler_.note(changes);
+  const Octree::Changes& changes = tree_.refresh(training_.refresh());
+  scheduler_.note(changes, solving_);
   for (const Leaf* leaf : changes.changed) changes_.mark(leaf->region());
   for (const kernels::Box& region : changes.vacated) changes_.mark(region);
 }

@@ -21,16 +21,19 @@ class Layer {
  public:
   /// Layers share a scheduler, and so one cache.
   Layer(const LayerSettings& settings, const Store<kernels::Crossings>& free_space,
-        Scheduler& scheduler, ChangeLog& changes)
-      : training_(settings.observations, free_space),
-        tree_(settings.shape),
+        Scheduler& scheduler, ChangeLog& changes, Solving solving)
+      : training_(settings.observations, store_, free_space),
+        tree_(settings.shape, training_),
+        solving_(solving),
         scheduler_(scheduler),
         changes_(changes) {}
+  Layer(const Layer&) = delete;
+  Layer& operator=(const Layer&) = delete;
 
   void add(const kernels::BlockList<kernels::Moments>& batch) { store_.add(batch); }
 
   /// Takes note that these free-space cells have changed.
-  void reconsider(kernels::BlockMask cells);
+  void reconsider(kernels::BlockMask cells) { training_.reconsider(cells); }
 
   /// Solves every leaf whose data has changed.
   void update();
@@ -59,17 +62,19 @@ class Layer {
   void read_on_device(kernels::Span<const kernels::Double3> positions, kernels::Moment moment,
                       const kernels::Calibration& calibration, kernels::Reading* out);
 
-  // These three are as of the last refresh.
+  // These four are as of the last refresh.
 
   const Leaf* leaf_at(Int3 point) const { return tree_.find(point); }
   /// The points that train the GP, in the blocks that meet a box, in canonical order.
   std::vector<kernels::BlockMask> training_points(kernels::Box points) const;
   /// Null if nothing was observed there.
   const TrainingBlock* training_block(Int3 key) const;
+  const std::deque<TrainingBlock>& training_blocks() const { return training_.blocks(); }
 
   std::size_t training_count();
   std::size_t bytes() const {
-    return store_.bytes() + store_.blocks().size() * (sizeof(TrainingBlock) + 150);
+    return store_.bytes() +
+           store_.blocks().size() * (sizeof(TrainingBlock) + 4 * sizeof(Support::Entry));
   }
   std::size_t leaf_count();
 
@@ -85,6 +90,7 @@ class Layer {
   Store<kernels::Moments> store_;
   TrainingSet training_;
   Octree tree_;
+  Solving solving_;
   Scheduler& scheduler_;
   ChangeLog& changes_;
 

@@ -9,6 +9,7 @@ namespace gpblox::host {
 using kernels::kFreeBlockBits;
 
 void Map::add(const kernels::Statistics& batch) {
+  scheduler_.age();
   tbb::parallel_invoke([&] { geometry_.add(batch.geometry); }, [&] { add_classes(batch); },
                        [&] {
                          colors_.add(batch.color);
@@ -26,7 +27,9 @@ void Map::add_classes(const kernels::Statistics& batch) {
   std::vector<Addition> additions;
   additions.reserve(batch.classes.size());
   for (const auto& [label, list] : batch.classes) {
-    Layer& layer = classes_.try_emplace(label, settings_.classes, free_space_, scheduler_, changes_)
+    Layer& layer = classes_
+                       .try_emplace(label, settings_.classes, free_space_, scheduler_, changes_,
+                                    Solving::kWhenAsked)
                        .first->second;
     additions.push_back({label, &list, &layer, layer.store().blocks().size()});
   }
@@ -45,7 +48,7 @@ Regions Map::regions(const std::function<bool(Int3)>& wanted) const {
     using Block = std::decay_t<decltype(store.blocks()[0])>;
     std::map<Int3, std::vector<const Block*>> blocks;
     for (const Block& block : store.blocks()) {
-      const Int3 region = region_of<typename decltype(Block::cells)::value_type>(block.key);
+      const Int3 region = region_of<decltype(block.nth(0))>(block.key);
       if (block.present != 0 && (!wanted || wanted(region))) blocks[region].push_back(&block);
     }
     for (auto& [key, some] : blocks) list_in(regions[key]) = list_in_order(std::move(some));
@@ -60,6 +63,22 @@ Regions Map::regions(const std::function<bool(Int3)>& wanted) const {
         });
   }
   return regions;
+}
+
+std::map<Int3, std::size_t> Map::region_sizes() const {
+  std::map<Int3, std::size_t> sizes;
+  const auto count = [&](const auto& store) {
+    for (const auto& block : store.blocks()) {
+      if (block.present == 0) continue;
+      sizes[region_of<decltype(block.nth(0))>(block.key)] +=
+          static_cast<std::size_t>(kernels::count_bits(block.present));
+    }
+  };
+  count(geometry_.store());
+  count(colors_);
+  count(free_space_);
+  for (const auto& [label, layer] : classes_) count(layer.store());
+  return sizes;
 }
 
 void Map::refresh() {

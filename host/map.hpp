@@ -25,12 +25,15 @@ class Map {
       : settings_(settings),
         changes_(changes),
         scheduler_(backend, settings.policy, settings.cache_bytes),
-        geometry_(settings.geometry, free_space_, scheduler_, changes) {}
+        geometry_(settings.geometry, free_space_, scheduler_, changes, Solving::kOnUpdate) {}
 
   void add(const kernels::Statistics& batch);
 
   /// In canonical order: all regions, or those for whose key `wanted` holds.
   Regions regions(const std::function<bool(Int3)>& wanted = {}) const;
+
+  /// How many cells each region has.
+  std::map<Int3, std::size_t> region_sizes() const;
 
   /// Brings every tree, and so the change log, up to date.
   void refresh();

@@ -13,6 +13,12 @@ using kernels::splat;
 
 namespace {
 
+/// The points of a block that lie in some node's support.
+struct Member {
+  const TrainingBlock* block;
+  Mask mask;
+};
+
 /// The points of a block within `margin` steps of a test region.
 Mask around(const TrainingBlock& block, Int3 corner, int side, int margin) {
   return kernels::cube(corner - splat(margin) - first_point(block.key), side + 2 * margin);
@@ -21,29 +27,53 @@ Mask around(const TrainingBlock& block, Int3 corner, int side, int margin) {
 }  // namespace
 
 void Leaf::gather(kernels::TrainingPoint* out) const {
-  for (const Member& member : members) {
-    const std::int32_t first = kernels::pack_position(first_point(member.block->key) - corner);
-    kernels::for_each_bit(member.mask, [&](int bit) {
-      *out = member.block->values[static_cast<std::size_t>(bit)];
-      out++->packed += first;
+  const Int3 low = corner - splat((extent - side) / 2) - root->corner;
+  const auto width = static_cast<unsigned>(extent + kernels::kBlockSide - 1);
+  const Int3 least = low - splat(kernels::kBlockSide - 1);
+  auto entry = std::partition_point(root->entries.begin(), root->entries.end(),
+                                    [&](const Support::Entry& at) { return at.first.z < least.z; });
+  kernels::TrainingPoint* end = out;
+  while (entry != root->entries.end() && entry->first.z < low.z + extent) {
+    // Which of them meet the support cannot be foreseen, so they are sifted without branches.
+    const Support::Entry* const first = &*entry;
+    Mask meeting = 0;
+    for (int i = 0; i < 64 && entry != root->entries.end() && entry->first.z < low.z + extent;
+         ++i, ++entry) {
+      meeting |=
+          static_cast<Mask>(kernels::all(static_cast<unsigned>(entry->first.x - least.x) < width,
+                                         static_cast<unsigned>(entry->first.y - least.y) < width))
+          << i;
+    }
+    Mask masks[64];
+    kernels::for_each_bit(meeting, [&](int i) {
+      masks[i] = first[i].block->active & kernels::cube(low - first[i].first.cast<int>(), extent);
+      meeting &= ~(static_cast<Mask>(masks[i] == 0) << i);
+    });
+    kernels::for_each_bit(meeting, [&](int i) {
+      end = root->training->copy_sums(*first[i].block, masks[i], corner, end);
     });
   }
+  root->training->finish({out, static_cast<std::size_t>(size)});
 }
 
 /// Rebuilds the parts of one root whose support holds a change. It keeps no counts: each node
 /// recounts its support from bit masks, which is what makes the result independent of history.
 class Octree::Descent {
  public:
-  Descent(const TreeShape& shape, Root& root) : shape_(shape), root_(root) {}
+  Descent(const TreeShape& shape, Root& root, Changes& changes)
+      : shape_(shape), root_(root), changes_(changes) {}
 
   void run() {
     std::vector<Member>& members = lists()[kRootBits][0];
     members.clear();
-    for (const auto& [block, mask] : root_.support) {
-      const Mask relevant = mask & (block->active | block->changed);
+    const int margin = shape_.margin(kRootSide);
+    for (const auto& [block, first] : root_.support.entries) {
+      const Mask relevant =
+          (block->active | block->changed) &
+          kernels::cube(splat(-margin) - first.cast<int>(), kRootSide + 2 * margin);
       if (relevant != 0) members.push_back({block, relevant});
     }
-    visit(root_.node, root_.corner, kRootBits, members, false);
+    visit(root_.node, root_.support.corner, kRootBits, members, false);
   }
 
  private:
@@ -69,7 +99,7 @@ class Octree::Descent {
     if (size <= shape_.max_points || side == kMinLeafSide) {
       remove_children(node);
       if (reaches_test_region(members, corner, side)) {
-        set_leaf(node, {corner, side, side + 2 * shape_.margin(side), size, {}, changes}, members);
+        set_leaf(node, {corner, side, side + 2 * shape_.margin(side), size, changes});
       } else {
         remove_leaf(node);
       }
@@ -116,26 +146,22 @@ class Octree::Descent {
     });
   }
 
-  void set_leaf(Node& node, Leaf wanted, Span<const Member> members) {
+  void set_leaf(Node& node, Leaf wanted) {
     if (!node.leaf) {
       node.leaf = std::make_unique<Leaf>();
       ++root_.leaves;
     }
     Leaf& leaf = *node.leaf;
     wanted.slot = leaf.slot;
-    wanted.members.swap(leaf.members);
-    leaf = std::move(wanted);
-    leaf.members.clear();
-    for (const auto& [block, mask] : members) {
-      if ((mask & block->active) != 0) leaf.members.push_back({block, mask & block->active});
-    }
-    root_.changes.changed.push_back(&leaf);
+    wanted.root = &root_.support;
+    leaf = wanted;
+    changes_.changed.push_back(&leaf);
   }
 
   void remove_leaf(Node& node) {
     if (!node.leaf) return;
-    if (node.leaf->slot != Leaf::kNoSlot) root_.changes.removed.push_back(node.leaf->slot);
-    root_.changes.vacated.push_back(node.leaf->region());
+    if (node.leaf->slot != Leaf::kNoSlot) changes_.removed.push_back(node.leaf->slot);
+    changes_.vacated.push_back(node.leaf->region());
     node.leaf.reset();
     --root_.leaves;
   }
@@ -151,16 +177,18 @@ class Octree::Descent {
 
   const TreeShape& shape_;
   Root& root_;
+  Changes& changes_;
 };
 
-const Octree::Changes& Octree::refresh(Span<const TrainingBlock* const> touched) {
+const Octree::Changes& Octree::refresh(const std::vector<TrainingBlock*>& touched) {
   queue_.clear();
   for (const TrainingBlock* block : touched) {
     if (block->changed != 0) enlist(*block);
   }
   for (Root* root : queue_) leaf_count_ -= root->leaves;
+  queue_changes_.resize(std::max(queue_changes_.size(), queue_.size()));
   tbb::parallel_for(std::size_t{0}, queue_.size(),
-                    [&](std::size_t i) { Descent(shape_, *queue_[i]).run(); });
+                    [&](std::size_t i) { Descent(shape_, *queue_[i], queue_changes_[i]).run(); });
 
   const auto move_all = [](auto& from, auto& to) {
     to.insert(to.end(), from.begin(), from.end());
@@ -169,33 +197,33 @@ const Octree::Changes& Octree::refresh(Span<const TrainingBlock* const> touched)
   changes_.changed.clear();
   changes_.removed.clear();
   changes_.vacated.clear();
-  for (Root* root : queue_) {
-    root->queued = false;
-    leaf_count_ += root->leaves;
-    move_all(root->changes.changed, changes_.changed);
-    move_all(root->changes.removed, changes_.removed);
-    move_all(root->changes.vacated, changes_.vacated);
+  for (std::size_t i = 0; i < queue_.size(); ++i) {
+    queue_[i]->queued = false;
+    leaf_count_ += queue_[i]->leaves;
+    move_all(queue_changes_[i].changed, changes_.changed);
+    move_all(queue_changes_[i].removed, changes_.removed);
+    move_all(queue_changes_[i].vacated, changes_.vacated);
   }
   return changes_;
 }
 
 /// Queues the roots whose support meets a block, and lists the block with them if it is new.
 void Octree::enlist(const TrainingBlock& block) {
-  const std::size_t known = known_blocks_.size();
-  const bool is_new = known_blocks_.insert(block.key) == known;
   const int margin = shape_.margin(kRootSide);
   const Int3 low = (first_point(block.key) - splat(margin)) >> kRootBits;
   const Int3 high = (first_point(block.key) + splat(kernels::kBlockSide - 1 + margin)) >> kRootBits;
   kernels::for_each_in_box(low, high, [&](Int3 key) {
     if (shape_.planar && key.z != 0) return;
     const std::uint32_t number = root_index_.insert(key);
-    if (number == roots_.size()) roots_.emplace_back().corner = key * kRootSide;
+    if (number == roots_.size()) roots_.emplace_back().support = {&training_, key * kRootSide, {}};
     Root& root = roots_[number];
-    if (is_new) {
-      const auto place =
-          std::partition_point(root.support.begin(), root.support.end(),
-                               [&](const Member& member) { return member.block->key < block.key; });
-      root.support.insert(place, {&block, around(block, root.corner, kRootSide, margin)});
+    if (!block.had_points) {
+      const auto first = (first_point(block.key) - root.support.corner).cast<std::int8_t>();
+      std::vector<Support::Entry>& entries = root.support.entries;
+      if (entries.size() == entries.capacity()) entries.reserve(entries.size() + 16);
+      const auto is_before = [&](const Support::Entry& entry) { return entry.first < first; };
+      entries.insert(std::partition_point(entries.begin(), entries.end(), is_before),
+                     {&block, first});
     }
     if (!std::exchange(root.queued, true)) queue_.push_back(&root);
   });

@@ -32,10 +32,16 @@ struct TreeShape {
   int largest_support() const { return kRootSide + 2 * margin(kRootSide); }
 };
 
-/// The points of a block that lie in some node's support.
-struct Member {
-  const TrainingBlock* block;
-  Mask mask;
+/// The blocks that meet the support of a root.
+struct Support {
+  struct Entry {
+    const TrainingBlock* block;
+    kernels::Vec3<std::int8_t> first;  ///< Its first point, from the root's corner.
+  };
+
+  const TrainingSet* training = nullptr;
+  Int3 corner{};
+  std::vector<Entry> entries;  ///< In canonical order.
 };
 
 /// One GP. It answers for positions whose nearest grid point is in [corner, corner + side).
@@ -46,13 +52,13 @@ struct Leaf {
   int side = 0;
   int extent = 0;                ///< The side of its support, in grid points.
   int size = 0;                  ///< Training points in its support.
-  std::vector<Member> members;   ///< Those points, in canonical order.
   int changes = 0;               ///< How many came, went or changed in the latest refresh.
   kernels::Slot slot = kNoSlot;  ///< For the scheduler to set.
+  const Support* root = nullptr;
 
   kernels::Box region() const { return {corner, corner + kernels::splat(side - 1)}; }
 
-  /// Writes its `size` training points.
+  /// Writes its `size` training points, in canonical order.
   void gather(kernels::TrainingPoint* out) const;
 };
 
@@ -69,10 +75,11 @@ class Octree {
     std::vector<kernels::Box> vacated;   ///< And their test regions.
   };
 
-  explicit Octree(const TreeShape& shape) : shape_(shape) {}
+  Octree(const TreeShape& shape, const TrainingSet& training)
+      : shape_(shape), training_(training) {}
 
   /// Follows the `changed` masks of the given blocks; those of all others must be zero.
-  const Changes& refresh(kernels::Span<const TrainingBlock* const> touched);
+  const Changes& refresh(const std::vector<TrainingBlock*>& touched);
 
   /// The leaf whose test region holds a grid point, or null.
   const Leaf* find(Int3 point) const;
@@ -86,11 +93,9 @@ class Octree {
   };
 
   struct Root {
-    Int3 corner{};
+    Support support;
     Node node;
-    std::vector<Member> support;  ///< Sorted by key. Masks cover inactive points too.
     bool queued = false;
-    Changes changes;
     std::size_t leaves = 0;
   };
 
@@ -99,10 +104,11 @@ class Octree {
   void enlist(const TrainingBlock& block);
 
   TreeShape shape_;
+  const TrainingSet& training_;
   kernels::GridIndex root_index_;
   std::deque<Root> roots_;
-  kernels::GridIndex known_blocks_;
   std::vector<Root*> queue_;
+  std::vector<Changes> queue_changes_;  ///< Kept between calls for their memory only.
   Changes changes_;
   std::size_t leaf_count_ = 0;
 };

@@ -17,8 +17,7 @@ using Kind = MatrixCache::Kind;
 
 namespace {
 
-/// Leaves per call to the back end, which bounds the memory of their gathered points.
-constexpr std::size_t kMaxLeavesPerCall = 8192;
+std::size_t weight_bytes(int points) { return 7 * static_cast<std::size_t>(points); }
 
 std::size_t matrix_bytes(Kind kind, int size) {
   return kind == Kind::kFactor ? sizeof(float) * static_cast<std::size_t>(kernels::triangle(size))
@@ -59,7 +58,7 @@ int match_order(const std::vector<TrainingPoint>& order, Span<TrainingPoint> poi
 
 }  // namespace
 
-void Scheduler::note(const Octree::Changes& changes) {
+void Scheduler::note(const Octree::Changes& changes, Solving solving) {
   for (const Slot slot : changes.removed) {
     drop(slot, Kind::kFactor);
     drop(slot, Kind::kPrecision);
@@ -72,6 +71,7 @@ void Scheduler::note(const Octree::Changes& changes) {
     if (leaf->slot == Leaf::kNoSlot) {
       if (free_slots_.empty()) {
         free_slots_.push_back(static_cast<Slot>(states_.size()));
+        if (states_.size() == states_.capacity()) states_.reserve(16 + states_.size() * 5 / 4);
         states_.emplace_back();
         is_marked_.push_back(0);
       }
@@ -81,30 +81,58 @@ void Scheduler::note(const Octree::Changes& changes) {
     }
     State& state = states_[leaf->slot];
     state.leaf = leaf;
-    leaf_points_ += static_cast<std::size_t>(std::max(leaf->size - state.most_points, 0));
-    state.most_points = std::max(state.most_points, leaf->size);
+    state.last_use = now_;
     state.dirty = true;
     state.changes = std::min(state.changes + leaf->changes, leaf->size);
-    if (!std::exchange(state.listed, true)) dirty_.push_back(leaf->slot);
+    state.solving = solving;
+    has_unlisted_ |= solving == Solving::kWhenAsked;
+    if (solving == Solving::kOnUpdate && !std::exchange(state.listed, true))
+      dirty_.push_back(leaf->slot);
     drop(leaf->slot, Kind::kFactor);
   }
 }
 
+void Scheduler::age() {
+  if (++now_ % 4 != 0 || weight_bytes_ <= kSparedBytes) return;
+  const auto cool = [&](Slot slot) {
+    State& state = states_[slot];
+    if (weight_bytes_ <= kSparedBytes || now_ - state.last_use < kColdAge) return false;
+    drop(slot, Kind::kFactor);
+    drop(slot, Kind::kPrecision);
+    backend_->drop_weights(slot);
+    weight_bytes_ -= weight_bytes(std::exchange(state.most_points, 0));
+    if (state.leaf == nullptr) return true;
+    state.changes = state.leaf->size;
+    state.dirty = has_unlisted_ = true;
+    return true;
+  };
+  warm_.erase(std::remove_if(warm_.begin(), warm_.end(), cool), warm_.end());
+}
+
+/// A slot that was listed may since have gone to a layer that is not up to date.
+void Scheduler::weed_dirty() {
+  const auto is_idle = [&](Slot slot) {
+    State& state = states_[slot];
+    return !(state.listed = state.dirty && state.solving == Solving::kOnUpdate);
+  };
+  dirty_.erase(std::remove_if(dirty_.begin(), dirty_.end(), is_idle), dirty_.end());
+}
+
 void Scheduler::solve_all() {
+  weed_dirty();
   solve_weights(dirty_);
   for (const Slot slot : dirty_) states_[slot].listed = false;
   dirty_.clear();
 }
 
 std::size_t Scheduler::solve_near(kernels::Double3 position, double seconds) {
-  const auto is_clean = [&](Slot slot) { return !(states_[slot].listed = states_[slot].dirty); };
   const auto distance = [&](Slot slot) {
     const kernels::Box region = states_[slot].leaf->region();
     const kernels::Double3 offset = (region.low + region.high).cast<double>() * 0.5 - position;
     return dot(offset, offset);
   };
   seconds -= seconds_of([&] {
-    dirty_.erase(std::remove_if(dirty_.begin(), dirty_.end(), is_clean), dirty_.end());
+    weed_dirty();
     std::sort(dirty_.begin(), dirty_.end(),
               [&](Slot a, Slot b) { return distance(a) > distance(b); });
   });
@@ -141,7 +169,7 @@ void Scheduler::prepare(Span<const Probe> probes, Moment moment, const Answerer&
     prepare_factors(probes, answer);
     return;
   }
-  if (!dirty_.empty()) solve_weights(slots_of(probes));
+  if (!dirty_.empty() || has_unlisted_) solve_weights(slots_of(probes));
   answer(probes);
 }
 
@@ -150,13 +178,16 @@ void Scheduler::rebind(kernels::Backend& backend) {
   cache_ = MatrixCache(cache_.budget());
   costs_ = CostModel();
   dirty_.clear();
+  warm_.clear();
+  weight_bytes_ = 0;
   for (Slot slot = 0; slot < states_.size(); ++slot) {
-    const Leaf* leaf = std::exchange(states_[slot], State()).leaf;
-    if (leaf == nullptr) continue;
+    const State old = std::exchange(states_[slot], State());
+    if (old.leaf == nullptr) continue;
     State& state = states_[slot];
-    state.leaf = leaf;
+    state.leaf = old.leaf;
+    state.solving = old.solving;
     state.dirty = state.listed = true;
-    state.changes = state.most_points = leaf->size;
+    state.changes = old.leaf->size;
     dirty_.push_back(slot);
   }
 }
@@ -188,12 +219,23 @@ bool Scheduler::prefers_incremental(State& state) const {
   const double saving = costs_.refactor.seconds(CostModel::refactor_work(size)) -
                         costs_.incremental.seconds(CostModel::update_work(size, state.changes));
   if (!state.order.empty()) return saving > 0;
-  state.regret = std::max(state.regret + saving, 0.0);
+  state.regret = std::max(state.regret + static_cast<float>(saving), 0.0F);
   return state.regret > costs_.incremental.seconds(CostModel::build_work(size));
 }
 
-void Scheduler::refactor(Span<const Slot> slots, Moment moment) {
-  for_each_run(slots, kMaxLeavesPerCall, [&](Span<const Slot> part) {
+void Scheduler::refactor(std::vector<Slot>& slots, Moment moment) {
+  // A back end solves like leaves together, so they should not be spread over its calls.
+  if (slots.size() > backend_->leaves_per_call()) {
+    std::vector<std::uint64_t> order;
+    order.reserve(slots.size());
+    for (const Slot slot : slots) {
+      const Leaf& leaf = *states_[slot].leaf;
+      order.push_back(static_cast<std::uint64_t>(leaf.extent << 20 | leaf.size / 8) << 32 | slot);
+    }
+    std::sort(order.begin(), order.end());
+    std::copy(order.begin(), order.end(), slots.begin());
+  }
+  for_each_run(Span<const Slot>(slots), backend_->leaves_per_call(), [&](Span<const Slot> part) {
     gather(part);
     int retries = 0;
     const double seconds = seconds_of([&] { retries = backend_->solve({jobs_, points_}, moment); });
@@ -251,8 +293,12 @@ void Scheduler::gather(Span<const Slot> slots) {
   for (const Slot slot : slots) {
     jobs_.push_back({slot, total, states_[slot].leaf->size, 0, states_[slot].leaf->extent});
     total += static_cast<std::uint32_t>(jobs_.back().size);
+    int& room = states_[slot].most_points;
+    if (room == 0) warm_.push_back(slot);
+    weight_bytes_ += weight_bytes(std::max(jobs_.back().size - room, 0));
+    room = std::max(room, jobs_.back().size);
   }
-  if (points_.size() < total) points_.resize(total);
+  if (points_.size() < total) points_ = std::vector<TrainingPoint>(total + total / 8);
   tbb::parallel_for(tbb::blocked_range<std::size_t>(0, jobs_.size(), 32), [&](auto range) {
     for (std::size_t i = range.begin(); i < range.end(); ++i) {
       states_[jobs_[i].slot].leaf->gather(&points_[jobs_[i].first]);
@@ -293,14 +339,18 @@ std::vector<Slot> Scheduler::slots_of(Span<const Item> items) {
     is_marked_[item.slot] = 1;
     slots.push_back(item.slot);
   }
-  for (const Slot slot : slots) is_marked_[slot] = 0;
+  for (const Slot slot : slots) {
+    is_marked_[slot] = 0;
+    states_[slot].last_use = now_;
+  }
   return slots;
 }
 
 std::vector<Span<const Slot>> Scheduler::waves_of(Span<const Slot> slots, Kind kind) const {
   std::vector<Span<const Slot>> waves;
   for (std::size_t first = 0, end = 0; first < slots.size(); first = end) {
-    for (std::size_t total = 0; end < std::min(slots.size(), first + kMaxLeavesPerCall); ++end) {
+    for (std::size_t total = 0; end < std::min(slots.size(), first + backend_->leaves_per_call());
+         ++end) {
       total += matrix_bytes(kind, states_[slots[end]].leaf->size);
       if (total > cache_.budget() && end > first) break;
     }

@@ -13,6 +13,9 @@ namespace gpblox::host {
 
 enum class UpdatePolicy { kByCost, kRefactor, kIncremental };
 
+/// When a layer's changed leaves are solved, if no query needs them before.
+enum class Solving : std::uint8_t { kOnUpdate, kWhenAsked };
+
 struct SolveCounts {
   std::uint64_t refactored = 0;
   std::uint64_t updated = 0;  ///< Through the precision, including those that built it.
@@ -31,7 +34,13 @@ class Scheduler {
       : backend_(&backend), policy_(policy), cache_(cache_bytes), costs_(costs) {}
 
   /// Gives new leaves a slot, and marks changed ones dirty.
-  void note(const Octree::Changes& changes);
+  void note(const Octree::Changes& changes, Solving solving = Solving::kOnUpdate);
+
+  /// Counts a batch. Once weights take more than kSparedBytes, the leaves that no batch or query
+  /// has reached for kColdAge batches lose theirs, and are solved again when they are asked.
+  void age();
+  static constexpr std::size_t kSparedBytes = std::size_t{4} << 20;
+  static constexpr std::uint32_t kColdAge = 32;
 
   /// Brings the weights of every leaf up to date.
   void solve_all();
@@ -62,7 +71,7 @@ class Scheduler {
   kernels::Backend& backend() const { return *backend_; }
   const SolveCounts& counts() const { return counts_; }
   /// About what the leaves and their weights take.
-  std::size_t leaf_bytes() const { return 400 * states_.size() + 22 * leaf_points_; }
+  std::size_t leaf_bytes() const { return 240 * states_.size() + weight_bytes_; }
   std::size_t cached_bytes() const { return cache_.bytes(); }
 
  private:
@@ -72,19 +81,24 @@ class Scheduler {
     bool listed = false;  ///< In `dirty_`.
     bool has_factor = false;
     bool from_precision = false;
-    int changes = 0;      ///< Since its weights were solved.
-    int most_points = 0;  ///< That its slot has had room for.
-    double regret = 0;    ///< Seconds that having a precision would have saved.
+    Solving solving = Solving::kOnUpdate;
+    int changes = 0;             ///< Since its weights were solved.
+    int most_points = 0;         ///< That its slot has room for. It is in `warm_` unless this is 0.
+    std::uint32_t last_use = 0;  ///< In batches.
+    float regret = 0;            ///< Seconds that having a precision would have saved.
     int rank_one_updates = 0;
     std::vector<kernels::TrainingPoint> order;  ///< The rows of its precision, if it has one.
   };
 
+  void weed_dirty();
   void solve_weights(kernels::Span<const kernels::Slot> slots);
   bool prefers_incremental(State& state) const;
-  void refactor(kernels::Span<const kernels::Slot> slots, kernels::Moment moment);
+  /// It may reorder them.
+  void refactor(std::vector<kernels::Slot>& slots, kernels::Moment moment);
   /// Returns their work, as the cost model counts it.
   double note_refactored(kernels::Span<const kernels::Slot> slots, int retries);
   void update(kernels::Span<const kernels::Slot> slots);
+  /// Also takes note of the room that their weights will need.
   void gather(kernels::Span<const kernels::Slot> slots);
   void prepare_factors(kernels::Span<const kernels::Probe> probes, const Answerer& answer);
   void refactor_inexact(kernels::Span<const kernels::Slot> slots);
@@ -114,7 +128,10 @@ class Scheduler {
   std::vector<kernels::Slot> free_slots_;
   std::vector<kernels::Slot> dirty_;
   std::vector<std::uint8_t> is_marked_;  ///< Per slot; all zero between calls.
-  std::size_t leaf_points_ = 0;
+  std::vector<kernels::Slot> warm_;
+  std::size_t weight_bytes_ = 0;
+  std::uint32_t now_ = 0;
+  bool has_unlisted_ = false;  ///< Some leaves may be dirty without being in `dirty_`.
 
   // Kept between calls for their memory only.
   std::vector<kernels::Slot> to_refactor_;

@@ -4,62 +4,27 @@
 
 #include <algorithm>
 #include <atomic>
-#include <utility>
 #include <vector>
 
+#include "host/cell_block.hpp"
 #include "kernels/grid_index.hpp"
-#include "kernels/span.hpp"
-#include "kernels/statistics.hpp"
 
 namespace gpblox::host {
 
-using kernels::Int3;
-using kernels::Mask;
-
-// Sums wrap around rather than overflow, which only forged data could make them do.
-
-template <class Cell>
-void accumulate(Cell& cell, const Cell& more) {
-  for (const auto sum : Cell::sums()) {
-    cell.*sum = static_cast<std::int64_t>(static_cast<std::uint64_t>(cell.*sum) +
-                                          static_cast<std::uint64_t>(more.*sum));
-  }
-}
-
-template <class Cell>
-Cell difference(Cell cell, const Cell& less) {
-  for (const auto sum : Cell::sums()) {
-    cell.*sum = static_cast<std::int64_t>(static_cast<std::uint64_t>(cell.*sum) -
-                                          static_cast<std::uint64_t>(less.*sum));
-  }
-  return cell;
-}
-
-/// Lays out a block's cells, one per bit of `present`, for the mask `wanted`. New ones are zero.
-template <class Cell>
-void repack(std::vector<Cell>& cells, Mask& present, Mask wanted) {
-  if (wanted == present) return;
-  std::vector<Cell> packed(static_cast<std::size_t>(kernels::count_bits(wanted)));
-  kernels::for_each_bit(present & wanted, [&](int bit) {
-    packed[static_cast<std::size_t>(kernels::rank(wanted, bit))] =
-        cells[static_cast<std::size_t>(kernels::rank(present, bit))];
-  });
-  cells = std::move(packed);
-  present = wanted;
-}
-
-/// Blocks that have `key`, `present` and `cells`, as a list in canonical order.
+/// Blocks that have `key`, `present` and `nth()`, as a list in canonical order.
 template <class Block>
 auto list_in_order(std::vector<const Block*> blocks) {
   std::sort(blocks.begin(), blocks.end(), [](auto* a, auto* b) { return a->key < b->key; });
-  kernels::BlockList<typename decltype(Block::cells)::value_type> list;
+  kernels::BlockList<decltype(blocks[0]->nth(0))> list;
   std::size_t cells = 0;
-  for (const Block* block : blocks) cells += block->cells.size();
+  for (const Block* block : blocks)
+    cells += static_cast<std::size_t>(kernels::count_bits(block->present));
   list.cells.reserve(cells);
   for (const Block* block : blocks) {
     if (block->present == 0) continue;
     list.blocks.push_back({block->key, block->present});
-    list.cells.insert(list.cells.end(), block->cells.begin(), block->cells.end());
+    for (int i = 0; i < kernels::count_bits(block->present); ++i)
+      list.cells.push_back(block->nth(i));
   }
   return list;
 }
@@ -69,19 +34,10 @@ auto list_in_order(std::vector<const Block*> blocks) {
 template <class Cell>
 class Store {
  public:
-  struct Block {
-    Int3 key;
-    std::uint32_t addition;  ///< Its latest place in `additions_`, which may be out of date.
-    Mask present = 0;
-    Mask touched = 0;         ///< Added to since the last take_touched().
-    std::vector<Cell> cells;  ///< One per present point.
+  struct Block : CellBlock<Cell> {
+    using CellBlock<Cell>::CellBlock;
 
-    const Cell& at(int bit) const {
-      return cells[static_cast<std::size_t>(kernels::rank(present, bit))];
-    }
-    const Cell* find(int bit) const {
-      return (present & kernels::only(bit)) != 0 ? &at(bit) : nullptr;
-    }
+    Mask touched = 0;  ///< Added to since the last take_touched().
   };
 
   /// A large map's blocks are rarely in the cache, so it finds them all first, and then asks for
@@ -92,28 +48,36 @@ class Store {
     const Cell* next = list.cells.data();
     for (const auto& [key, mask] : list.blocks) {
       const std::uint32_t number = index_.insert(key);
-      if (number == blocks_.size()) blocks_.push_back({key, 0, 0, 0, {}});
+      if (number == blocks_.size()) grow(key);
       const std::uint32_t earlier =
-          std::exchange(blocks_[number].addition, static_cast<std::uint32_t>(additions_.size()));
+          std::exchange(latest_[number], static_cast<std::uint32_t>(additions_.size()));
       if (earlier < additions_.size() && additions_[earlier].number == number)
         grain = list.blocks.size();
-      touch(number, mask);
+      if (blocks_[number].touched == 0 && mask != 0) touched_.push_back(number);
+      blocks_[number].touched |= mask;
       additions_.push_back({number, mask, next});
       next += kernels::count_bits(mask);
     }
+    std::atomic<std::size_t> bytes{cell_bytes_};
     std::atomic<std::size_t> points{points_};
-    tbb::parallel_for(tbb::blocked_range<std::size_t>(0, additions_.size(), grain),
-                      [&](auto range) {
-                        std::size_t gained = 0;  // It wraps around for a loss.
-                        for (std::size_t i = range.begin(); i < range.end(); ++i) {
-                          if (i + 4 < range.end()) prefetch(additions_[i + 4]);
-                          Block& block = blocks_[additions_[i].number];
-                          gained -= block.cells.size();
-                          add_to(block, additions_[i].mask, additions_[i].cells);
-                          gained += block.cells.size();
-                        }
-                        points += gained;
-                      });
+    tbb::parallel_for(
+        tbb::blocked_range<std::size_t>(0, additions_.size(), grain), [&](auto range) {
+          std::size_t more_bytes = 0;  // These wrap around for a loss.
+          std::size_t more_points = 0;
+          for (std::size_t i = range.begin(); i < range.end(); ++i) {
+            if (i + 4 < range.end()) blocks_[additions_[i + 4].number].prefetch();
+            Block& block = blocks_[additions_[i].number];
+            const std::size_t old_bytes = block.bytes();
+            const int old_points = kernels::count_bits(block.present);
+            block.add(additions_[i].mask, additions_[i].cells);
+            more_bytes += block.bytes() - old_bytes;
+            more_points +=
+                static_cast<std::size_t>(kernels::count_bits(block.present) - old_points);
+          }
+          bytes += more_bytes;
+          points += more_points;
+        });
+    cell_bytes_ = bytes;
     points_ = points;
   }
 
@@ -124,26 +88,22 @@ class Store {
   }
 
   /// The place of one of its blocks in blocks().
-  std::size_t number_of(const Block& block) const {
-    return static_cast<std::size_t>(&block - blocks_.data());
+  std::uint32_t number_of(const Block& block) const {
+    return static_cast<std::uint32_t>(&block - blocks_.data());
   }
 
-  /// Null if the point was never observed.
-  const Cell* find(Int3 point) const {
+  /// Zeros if the point was never observed.
+  Cell at(Int3 point) const {
     const Block* block = find_block(kernels::block_of(point));
-    return block == nullptr ? nullptr : block->find(kernels::bit_of(point));
-  }
-
-  /// Marks points of one of its blocks as if they had been added to.
-  void touch(const Block& block, Mask mask) {
-    touch(static_cast<std::uint32_t>(number_of(block)), mask & block.present);
+    return block == nullptr ? Cell{} : block->at(kernels::bit_of(point));
   }
 
   /// Blocks keep their number for good.
   const std::vector<Block>& blocks() const { return blocks_; }
   std::size_t points() const { return points_; }
   std::size_t bytes() const {
-    return points_ * sizeof(Cell) + blocks_.capacity() * (sizeof(Block) + 64);
+    constexpr std::size_t kOverhead = 64;  // Of the index and the allocator.
+    return cell_bytes_ + blocks_.capacity() * (sizeof(Block) + kOverhead);
   }
 
   /// Calls `visit(number, touched_mask)` for each block added to since the last call.
@@ -170,49 +130,44 @@ class Store {
     const Cell* cells;
   };
 
-  void touch(std::uint32_t number, Mask mask) {
-    if (blocks_[number].touched == 0 && mask != 0) touched_.push_back(number);
-    blocks_[number].touched |= mask;
-  }
-
-  void prefetch(const Addition& addition) const {
-    const Block& block = blocks_[addition.number];
-    const int first =
-        kernels::rank(block.present, kernels::lowest_bit(addition.mask | kernels::only(63)));
-    kernels::prefetch(block.cells.data() + first,
-                      static_cast<std::size_t>(kernels::count_bits(addition.mask & block.present)));
-  }
-
-  static void add_to(Block& block, Mask mask, const Cell* next) {
-    repack(block.cells, block.present, mask | block.present);
-    bool emptied = false;
-    const auto add_next = [&](Cell& cell) {
-      accumulate(cell, *next++);
-      emptied |= cell.weight == 0;
-    };
-    if (mask == block.present) {
-      for (Cell& cell : block.cells) add_next(cell);
-    } else {
-      kernels::for_each_bit(mask, [&](int bit) {
-        add_next(block.cells[static_cast<std::size_t>(kernels::rank(block.present, bit))]);
-      });
-    }
-    if (emptied) drop_zeros(block);
-  }
-
-  static void drop_zeros(Block& block) {
-    Mask kept = 0;
-    kernels::for_each_bit(block.present, [&](int bit) {
-      for (const auto sum : Cell::sums()) kept |= static_cast<Mask>(block.at(bit).*sum != 0) << bit;
-    });
-    repack(block.cells, block.present, kept);
+  /// By a quarter, as doubling would leave a large map with much to spare.
+  void grow(Int3 key) {
+    if (blocks_.size() == blocks_.capacity()) blocks_.reserve(16 + blocks_.size() * 5 / 4);
+    blocks_.emplace_back(key);
+    latest_.push_back(0);
   }
 
   kernels::GridIndex index_;
   std::vector<Block> blocks_;
+  std::vector<std::uint32_t> latest_;  ///< Each block's place in `additions_`, perhaps out of date.
   std::vector<std::uint32_t> touched_;
   std::size_t points_ = 0;
+  std::size_t cell_bytes_ = 0;
   std::vector<Addition> additions_;  ///< Kept between calls for its memory only.
+};
+
+/// Looks up points that mostly lie near the one before.
+template <class Cell>
+class StoreReader {
+ public:
+  explicit StoreReader(const Store<Cell>& store) : store_(store) {}
+
+  Cell at(Int3 point) {
+    const Int3 key = kernels::block_of(point);
+    auto& [known, block] =
+        recent_[static_cast<std::size_t>((key.x & 1) | (key.y & 1) << 1 | (key.z & 1) << 2)];
+    if (known != key) block = store_.find_block(known = key);
+    return block == nullptr ? Cell{} : block->at(kernels::bit_of(point));
+  }
+
+ private:
+  struct Entry {
+    Int3 key = kernels::splat(INT32_MAX);
+    const typename Store<Cell>::Block* block = nullptr;
+  };
+
+  const Store<Cell>& store_;
+  std::array<Entry, 8> recent_;
 };
 
 }  // namespace gpblox::host

@@ -6,66 +6,106 @@
 
 namespace gpblox::host {
 
-const std::vector<const TrainingBlock*>& TrainingSet::refresh(Store<kernels::Moments>& store) {
-  for (const std::uint32_t number : numbers_) blocks_[number].changed = 0;
-  numbers_.clear();
-  touched_.clear();
-  blocks_.resize(store.blocks().size());
-  store.take_touched([&](std::uint32_t number, Mask touched) {
-    blocks_[number].changed = touched;
-    numbers_.push_back(number);
-    touched_.push_back(&blocks_[number]);
-  });
-  tbb::parallel_for(tbb::blocked_range<std::size_t>(0, numbers_.size(), 64), [&](auto range) {
-    for (std::size_t i = range.begin(); i < range.end(); ++i) {
-      if (i + 2 < range.end()) {
-        const auto& cells = store.blocks()[numbers_[i + 2]].cells;
-        kernels::prefetch(cells.data(), cells.size());
-        kernels::prefetch(&blocks_[numbers_[i + 2]], 1);
-      }
-      convert(store.blocks()[numbers_[i]], blocks_[numbers_[i]]);
-    }
-  });
-  return touched_;
+using kernels::TrainingPoint;
+
+void TrainingSet::add_new_blocks() {
+  for (auto number = static_cast<std::uint32_t>(blocks_.size()); number < store_.blocks().size();
+       ++number)
+    blocks_.push_back({store_.blocks()[number].key, number});
 }
 
-void TrainingSet::convert(const Store<kernels::Moments>::Block& from, TrainingBlock& to) const {
-  const auto* cells = free_space_->find_block(from.key >> 1);
-  const float gain = model_.free_space_gain * kernels::kWeightScale / kernels::kCrossingScale;
-  Mask active = to.active & ~to.changed;
-  Mask differs = 0;
-  kernels::for_each_bit(to.changed & from.present, [&](int bit) {
-    const kernels::Moments& sums = from.at(bit);
-    const auto weight = static_cast<float>(sums.weight);
-    const float inverse = 1 / std::max(weight, 1.0F);
-    const float mean = mean_of(sums);
-    float needed = model_.min_weight * kernels::kWeightScale;
-    if (cells != nullptr) {
-      const Int3 cell = (kernels::first_point(from.key) + kernels::offset_of(bit)) >> 1;
-      if (const kernels::Crossings* crossings = cells->find(kernels::bit_of(cell))) {
-        // Rays rightly cross a point that is in front of its surface, so that takes many more of
-        // them.
-        const float share = mean > 0.4F ? 0.15F : 1;
-        needed += std::min(share * gain * static_cast<float>(crossings->weight),
-                           model_.max_free_weight * kernels::kWeightScale);
-      }
+TrainingBlock& TrainingSet::enlist(std::uint32_t number) {
+  if (number >= blocks_.size()) add_new_blocks();
+  TrainingBlock& block = blocks_[number];
+  if (!std::exchange(block.is_queued, true)) queue_.push_back(&block);
+  return block;
+}
+
+void TrainingSet::reconsider(kernels::BlockMask cells) {
+  for (int octant = 0; octant < 8; ++octant) {
+    const Int3 step = kernels::cube_corner(octant);
+    if ((cells.mask & kernels::cube(step * 2, 2)) == 0) continue;
+    if (const auto* block = store_.find_block(cells.key * 2 + step))
+      enlist(store_.number_of(*block));
+  }
+}
+
+const std::vector<TrainingBlock*>& TrainingSet::refresh() {
+  for (TrainingBlock* block : refreshed_) {
+    block->had_points |= block->changed != 0;
+    block->changed = 0;
+  }
+  add_new_blocks();
+  store_.take_touched(
+      [&](std::uint32_t number, Mask touched) { enlist(number).changed = touched; });
+  refreshed_.clear();
+  refreshed_.swap(queue_);
+  tbb::parallel_for(tbb::blocked_range<std::size_t>(0, refreshed_.size(), 64), [&](auto range) {
+    for (std::size_t i = range.begin(); i < range.end(); ++i) {
+      if (i + 2 < range.end()) store_.blocks()[refreshed_[i + 2]->number].prefetch();
+      select_points(*refreshed_[i]);
     }
-    const kernels::TrainingPoint value{
-        pack_position(kernels::offset_of(bit)) - kernels::pack_position({}),
-        mean - model_.prior_mean,
-        model_.noise_floor + model_.unit_noise * kernels::kWeightScale * inverse,
-        expected_error(spread_of(sums, mean), weight / kernels::kWeightScale, model_.sensor_noise)};
-    const kernels::TrainingPoint old =
-        std::exchange(to.values[static_cast<std::size_t>(bit)], value);
-    differs |= static_cast<Mask>(old.residual != value.residual || old.noise != value.noise ||
-                                 old.scatter != value.scatter)
-               << bit;
-    active |= static_cast<Mask>(kernels::all(std::abs(mean) <= model_.band, weight > needed))
-              << bit;
   });
-  to.key = from.key;
-  to.changed = (differs & active) | (to.active ^ active);
-  to.active = active;
+  return refreshed_;
+}
+
+void TrainingSet::select_points(TrainingBlock& block) const {
+  const Store<kernels::Moments>::Block& sums = store_.blocks()[block.number];
+  const float gain = model_.free_space_gain * kernels::kWeightScale / kernels::kCrossingScale;
+  // The block's eight cells of free space.
+  std::array<float, 8> crossings{};
+  if (const auto* cells = free_space_.find_block(block.key >> 1)) {
+    for (int i = 0; i < 8; ++i) {
+      const int bit = kernels::bit_of(block.key * 2 + kernels::cube_corner(i));
+      crossings[static_cast<std::size_t>(i)] = static_cast<float>(cells->at(bit).weight);
+    }
+  }
+  Mask active = 0;
+  Mask negative = 0;
+  sums.for_each(sums.present, [&](int bit, const kernels::Moments& cell) {
+    const float mean = mean_of(cell);
+    // Rays rightly cross a point that is in front of its surface, so that takes many more of them.
+    const float share = kernels::select(mean > 0.4F, 0.15F, 1);
+    const float crossed =
+        crossings[static_cast<std::size_t>((bit >> 1 & 1) | (bit >> 2 & 2) | (bit >> 3 & 4))];
+    const float needed =
+        model_.min_weight * kernels::kWeightScale +
+        kernels::min(share * gain * crossed, model_.max_free_weight * kernels::kWeightScale);
+    active |= static_cast<Mask>(kernels::all(std::abs(mean) <= model_.band,
+                                             static_cast<float>(cell.weight) > needed))
+              << bit;
+    negative |= static_cast<Mask>(mean < 0) << bit;
+  });
+  block.changed = (block.changed & active) | (block.active ^ active);
+  block.active = active;
+  block.negative = negative & active;
+  block.is_queued = false;
+}
+
+TrainingPoint* TrainingSet::copy_sums(const TrainingBlock& block, Mask mask, Int3 origin,
+                                      TrainingPoint* out) const {
+  const Store<kernels::Moments>::Block& sums = store_.blocks()[block.number];
+  const std::int32_t first = kernels::pack_position(kernels::first_point(block.key) - origin);
+  sums.for_each(mask, [&](int bit, const kernels::Moments& cell) {
+    *out++ = {first + ((bit & 3) | (bit & 12) << 6 | (bit & 48) << 12),
+              static_cast<float>(cell.distance), static_cast<float>(cell.weight),
+              static_cast<float>(cell.square)};
+  });
+  return out;
+}
+
+void TrainingSet::finish(kernels::Span<TrainingPoint> points) const {
+  const ObservationModel model = model_;  // A copy cannot alias the points.
+  for (TrainingPoint& point : points) {
+    const float weight = point.noise;
+    const float inverse = 1 / kernels::max(weight, 1.0F);
+    const float mean = point.residual * inverse * (1 / kernels::kDistanceScale);
+    const float spread =
+        kernels::max(point.scatter * inverse * (1 / kernels::kDistanceScale) - mean * mean, 0.0F);
+    point = {point.packed, mean - model.prior_mean,
+             model.noise_floor + model.unit_noise * kernels::kWeightScale * inverse,
+             expected_error(spread, weight / kernels::kWeightScale, model.sensor_noise)};
+  }
 }
 
 }  // namespace gpblox::host

@@ -36,7 +36,7 @@ inline float spread_of(const kernels::Moments& sums, float mean) {
 /// The squared error to expect of a point's mean, from the variance of its observations and their
 /// total weight. The constants were fitted on simulated rooms; see docs/method.md.
 inline float expected_error(float spread, float weight, float sensor_noise) {
-  const float per_weight = 1 / (std::max(weight, 0.0F) + 0.05F);
+  const float per_weight = 1 / (kernels::max(weight, 0.0F) + 0.05F);
   // Noise averages out. The first few observations have no spread yet, so the sensor model speaks
   // for them; their weight falls with range as the sensor's deviation grows.
   const float noise = (0.2F * spread + sensor_noise * (0.07F + per_weight)) * per_weight;
@@ -47,32 +47,48 @@ inline float expected_error(float spread, float weight, float sensor_noise) {
 /// The points of one block that train the GP.
 struct TrainingBlock {
   Int3 key{};
+  std::uint32_t number = 0;  ///< In the store.
   Mask active = 0;
-  Mask changed = 0;  ///< Points that came, went or changed in the latest refresh.
-  /// Each `packed` is what to add to the packed position of the block's first point.
-  std::array<kernels::TrainingPoint, kernels::kBlockPoints> values{};
+  Mask negative = 0;        ///< Active points that are behind the surface.
+  Mask changed = 0;         ///< Points that came, went or changed in the latest refresh.
+  bool had_points = false;  ///< Before the latest refresh, at any time.
+  bool is_queued = false;
 };
 
-/// The paper's compressed training set (P, ζ, σ²/m): a function of the statistics alone.
+/// The paper's compressed training set (P, ζ, σ²/m): a function of the statistics alone. It keeps
+/// only which points train, and works out their values from the sums when a leaf is solved.
 class TrainingSet {
  public:
-  TrainingSet(const ObservationModel& model, const Store<kernels::Crossings>& free_space)
-      : model_(model), free_space_(&free_space) {}
+  TrainingSet(const ObservationModel& model, Store<kernels::Moments>& store,
+              const Store<kernels::Crossings>& free_space)
+      : model_(model), store_(store), free_space_(free_space) {}
 
-  /// Catches up with `store`, and returns the blocks that it touched.
-  const std::vector<const TrainingBlock*>& refresh(Store<kernels::Moments>& store);
+  /// Takes note that these free-space cells have changed.
+  void reconsider(kernels::BlockMask cells);
+
+  /// Catches up with the store, and returns the blocks that it looked at.
+  const std::vector<TrainingBlock*>& refresh();
 
   /// Numbered as in the store. Their addresses never change.
   const std::deque<TrainingBlock>& blocks() const { return blocks_; }
 
+  /// Gathering has two steps, so that the second vectorises. It needs a refresh since the store
+  /// last changed. copy_sums() writes a point for each bit, placed from `origin`, and returns their
+  /// end.
+  kernels::TrainingPoint* copy_sums(const TrainingBlock& block, Mask mask, Int3 origin,
+                                    kernels::TrainingPoint* out) const;
+  void finish(kernels::Span<kernels::TrainingPoint> points) const;
+
  private:
-  void convert(const Store<kernels::Moments>::Block& from, TrainingBlock& to) const;
+  void add_new_blocks();
+  TrainingBlock& enlist(std::uint32_t number);
+  void select_points(TrainingBlock& block) const;
 
   ObservationModel model_;
-  const Store<kernels::Crossings>* free_space_;
+  Store<kernels::Moments>& store_;
+  const Store<kernels::Crossings>& free_space_;
   std::deque<TrainingBlock> blocks_;
-  std::vector<std::uint32_t> numbers_;
-  std::vector<const TrainingBlock*> touched_;
+  std::vector<TrainingBlock*> queue_, refreshed_;
 };
 
 }  // namespace gpblox::host

@@ -7,6 +7,7 @@ add_library(gpblox_kernels OBJECT
   cpu/lattice_table.cpp
   cpu/precision.cpp
   cpu/predict.cpp
+  cpu/sheet_sums.cpp
   cpu/solve.cpp
   reference/gp.cpp
   reference/parity.cpp
@@ -20,8 +21,8 @@ gpblox_target(gpblox_kernels)
 target_link_libraries(gpblox_kernels PRIVATE gpblox_internals)
 # Highway compiles a file once per target by including it again.
 set_source_files_properties(
-  cpu/cloud_sampler.cpp cpu/depth_rows.cpp cpu/precision.cpp cpu/predict.cpp cpu/solve.cpp
-  sight/cloud_sight.cpp sight/depth_sight.cpp sight/visibility.cpp
+  cpu/cloud_sampler.cpp cpu/depth_rows.cpp cpu/precision.cpp cpu/predict.cpp cpu/sheet_sums.cpp
+  cpu/solve.cpp sight/cloud_sight.cpp sight/depth_sight.cpp sight/visibility.cpp
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 add_subdirectory(cuda)

@@ -27,7 +27,7 @@ struct Model {
 };
 
 /// All the arithmetic of mapping. Weights, factors and precisions stay with the back end, in slots.
-/// One thread at a time may call it.
+/// One thread at a time may call it, unless it says otherwise.
 class Backend {
  public:
   Backend() = default;
@@ -40,6 +40,12 @@ class Backend {
   /// Fills an empty `out` with the statistics of one frame, its blocks in any order.
   virtual ReturnTally sample(const DepthJob& job, Statistics& out) = 0;
   virtual ReturnTally sample(const CloudJob& job, Statistics& out) = 0;
+
+  /// Whether any number of threads may sample while another makes any other call.
+  virtual bool samples_side_by_side() const { return false; }
+
+  /// More than this gain nothing from being solved together, and their points take memory.
+  virtual std::size_t leaves_per_call() const { return 8192; }
 
   /// Solves (K + Σ) α = ζ − μ₀ for each leaf by Cholesky, and keeps the factor for kVariance.
   /// An earlier factor is dropped; an earlier precision stays. Returns the number of retries.
@@ -77,6 +83,7 @@ class Backend {
     throw BackendFailure("this back end has no device memory");
   }
 
+  virtual void drop_weights(Slot slot) = 0;
   virtual void drop_factor(Slot slot) = 0;
   virtual void drop_precision(Slot slot) = 0;
   /// Empties every slot.

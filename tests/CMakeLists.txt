@@ -30,14 +30,17 @@ gpblox_test(conformance_tests $<TARGET_OBJECTS:conformance> kernels/backends.cpp
 
 gpblox_test(library_tests
   engine/edits_test.cpp
-  engine/files_test.cpp
   engine/live_test.cpp
   engine/mapper_test.cpp
-  engine/mesh_test.cpp
+  engine/mesh/live_meshes_test.cpp
+  engine/mesh/mesher_test.cpp
+  engine/mesh/ray_caster_test.cpp
   engine/planning/costmap_test.cpp
   engine/planning/promise_test.cpp
   engine/planning/snapshot_test.cpp
   engine/sensing_test.cpp
+  engine/storage/files_test.cpp
+  engine/storage/paging_test.cpp
   engine/team_test.cpp
   fuzz/corpus_test.cpp
   fuzz/targets.cpp
@@ -78,8 +81,13 @@ endif()
 # It needs the library alone, so that building it under ThreadSanitizer is quick.
 add_executable(threads_test engine/threads_test.cpp)
 gpblox_target(threads_test)
-target_link_libraries(threads_test PRIVATE gpblox::gpblox GTest::gtest_main)
+target_link_libraries(threads_test PRIVATE gpblox::gpblox GTest::gtest_main TBB::tbb)
 add_test(NAME Threads.OneWriterAndSeveralReaders COMMAND threads_test)
+if(GPBLOX_SANITIZE MATCHES "thread")
+  foreach(target gpblox gpblox_host gpblox_kernels threads_test)
+    target_include_directories(${target} BEFORE PRIVATE threaded_tbb)
+  endforeach()
+endif()
 
 if(GPBLOX_SANITIZE MATCHES "fuzzer")
   add_executable(gpblox_fuzz fuzz/main.cpp fuzz/targets.cpp)

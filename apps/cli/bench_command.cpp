@@ -10,6 +10,9 @@ namespace gpblox::apps {
 namespace {
 
 constexpr std::size_t kQueries = 200'000;
+constexpr std::size_t kClearancesPerFrame = 1000;
+constexpr MeshOptions kLiveMesh{1, MeshOptions().max_deviation_voxels, 0.05};
+constexpr std::size_t kViews = 5;
 
 struct Pass {
   double fuse_ms = 0;
@@ -30,6 +33,79 @@ Pass time_mapping(const std::vector<Frame>& frames, Mapper& mapper) {
   }
   std::sort(pass.frame_ms.begin(), pass.frame_ms.end());
   return pass;
+}
+
+struct Loop {
+  double plan_ms = 0;
+  double mesh_ms = 0;
+  std::vector<double> frame_ms;
+};
+
+/// Anywhere between the sensor and its returns, in random order.
+std::vector<Eigen::Vector3d> points_in_view(const Frame& frame, std::mt19937& random) {
+  const Eigen::Vector3d eye = frame.world_from_sensor.translation();
+  std::vector<Eigen::Vector3d> hits = frame.hits(frame.lidar ? 7 : 37);
+  if (hits.empty()) hits.push_back(eye);
+  std::vector<Eigen::Vector3d> points(kClearancesPerFrame);
+  for (Eigen::Vector3d& point : points)
+    point =
+        eye + (hits[random() % hits.size()] - eye) * std::generate_canonical<double, 32>(random);
+  return points;
+}
+
+/// All that a robot does with a frame.
+Loop time_loop(const std::vector<Frame>& frames, Mapper& mapper) {
+  std::mt19937 random(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp): the same points in every run.
+  std::vector<std::vector<Eigen::Vector3d>> asked;
+  asked.reserve(frames.size());
+  for (const Frame& frame : frames) asked.push_back(points_in_view(frame, random));
+  Loop loop;
+  std::uint64_t revision = 0;
+  for (std::size_t i = 0; i < frames.size(); ++i) {
+    const Stopwatch clock;
+    frames[i].integrate_into(mapper);
+    mapper.update();
+    const double mapped_ms = clock.milliseconds();
+    mapper.clearance(asked[i]);
+    const double planned_ms = clock.milliseconds();
+    revision = mapper.mesh_changes(revision, kLiveMesh).revision;
+    loop.frame_ms.push_back(clock.milliseconds());
+    loop.plan_ms += (planned_ms - mapped_ms) / static_cast<double>(frames.size());
+    loop.mesh_ms += (loop.frame_ms.back() - planned_ms) / static_cast<double>(frames.size());
+  }
+  std::sort(loop.frame_ms.begin(), loop.frame_ms.end());
+  return loop;
+}
+
+/// The mean time of 320 × 240 images from some of the frames' poses. A lidar looks along its x.
+double time_ray_casts(const std::vector<Frame>& frames, const Mapper& mapper) {
+  const Stopwatch clock;
+  for (std::size_t view = 0; view < kViews; ++view) {
+    const Frame& frame = frames[(2 * view + 1) * frames.size() / (2 * kViews)];
+    RayCastOptions options{{262.5, 262.5, 159.5, 119.5}, 320, 240};
+    Eigen::Isometry3d pose = frame.world_from_sensor;
+    if (frame.lidar) {
+      pose.rotate(Eigen::Quaterniond(0.5, -0.5, 0.5, -0.5));
+    } else {
+      const Camera& k = frame.sensor.camera;
+      const double scale = 320.0 / frame.width();
+      options.camera.fx = k.fx * scale;
+      options.camera.fy = k.fy * scale;
+    }
+    mapper.ray_cast(options, pose);
+  }
+  return clock.milliseconds() / kViews;
+}
+
+/// In random order.
+std::vector<Eigen::Vector3d> points_in(const Eigen::AlignedBox3d& box) {
+  std::mt19937 random(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp): the same points in every run.
+  std::vector<Eigen::Vector3d> points(kQueries, box.min());
+  for (Eigen::Vector3d& point : points) {
+    for (int axis = 0; axis < 3; ++axis)
+      point[axis] += box.sizes()[axis] * std::generate_canonical<double, 32>(random);
+  }
+  return points;
 }
 
 /// Within a voxel of the surface and in random order, so that every query has real work to do.
@@ -69,15 +145,22 @@ Report time_stages(const Recording& recording, const Arguments& arguments) {
       });
 
   Pass best{HUGE_VAL, HUGE_VAL, {}};
+  Loop best_loop{HUGE_VAL, HUGE_VAL, {}};
   double mesh_ms = HUGE_VAL;
+  double ray_cast_ms = HUGE_VAL;
   Counters counters;
   Mesh mesh;
   for (int i = 0; i < arguments.passes; ++i) {
+    mapper = Mapper(mapper.config());
+    const Loop loop = time_loop(frames, mapper);
+    if (loop.plan_ms + loop.mesh_ms < best_loop.plan_ms + best_loop.mesh_ms) best_loop = loop;
     mapper = Mapper(mapper.config());
     const Pass pass = time_mapping(frames, mapper);
     if (pass.fuse_ms + pass.update_ms < best.fuse_ms + best.update_ms) best = pass;
     counters = mapper.counters();
     mesh_ms = std::min(mesh_ms, best_ms(1, [&] { mesh = mapper.mesh(arguments.meshing); }));
+    if (mapper.config().dimensions == 3)
+      ray_cast_ms = std::min(ray_cast_ms, time_ray_casts(frames, mapper));
   }
   if (mesh.vertices.empty()) {
     throw InputError(arguments.input.string() + ": it gave no surface to time; 'map' will say why");
@@ -88,6 +171,8 @@ Report time_stages(const Recording& recording, const Arguments& arguments) {
     const double ms = best_ms(arguments.passes, [&] { mapper.query(points, {variance, false}); });
     return std::llround(1000 * kQueries / ms);
   };
+  const std::vector<Eigen::Vector3d> anywhere = points_in(mapper.info().bounds_m);
+  const double clearances_ms = best_ms(arguments.passes, [&] { mapper.clearance(anywhere); });
   const auto per_frame = [&](std::uint64_t count) { return count / frames.size(); };
   return {{"frames", counts.used},
           {"skipped_frames", counts.skipped},
@@ -101,7 +186,13 @@ Report time_stages(const Recording& recording, const Arguments& arguments) {
           {"incremental_per_frame", per_frame(counters.leaves_updated_incrementally)},
           {"mesh_ms", rounded(mesh_ms)},
           {"queries_per_s", queries_per_s(false)},
-          {"variance_queries_per_s", queries_per_s(true)}};
+          {"variance_queries_per_s", queries_per_s(true)},
+          {"plan_ms", rounded(best_loop.plan_ms)},
+          {"live_mesh_ms", rounded(best_loop.mesh_ms)},
+          {"loop_p50_ms", rounded(best_loop.frame_ms[frames.size() / 2])},
+          {"loop_p99_ms", rounded(best_loop.frame_ms[frames.size() * 99 / 100])},
+          {"clearances_per_s", std::llround(1000 * kQueries / clearances_ms)},
+          {"ray_cast_ms", std::isinf(ray_cast_ms) ? Report() : Report(rounded(ray_cast_ms))}};
 }
 
 Report run_bench(const Arguments& arguments) {

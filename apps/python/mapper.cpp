@@ -120,8 +120,10 @@ void bind_surfaces(py::class_<Mapper>& mapper) {
       "path"_a, py::kw_only(), subdivisions, deviation, Unlocked());
   mapper.def(
       "mesh_changes",
-      [](const Mapper& self, std::uint64_t since, int cells, double limit) {
-        MeshChanges changes = unlocked([&] { return self.mesh_changes(since, {cells, limit}); });
+      [](const Mapper& self, std::uint64_t since, int cells, double limit, double tolerance) {
+        MeshChanges changes = unlocked([&] {
+          return self.mesh_changes(since, {cells, limit, tolerance});
+        });
         py::dict chunks;
         for (MeshChunk& chunk : changes.chunks) {
           chunks[py::make_tuple(chunk.key.x(), chunk.key.y(), chunk.key.z())] =
@@ -129,7 +131,7 @@ void bind_surfaces(py::class_<Mapper>& mapper) {
         }
         return py::make_tuple(changes.revision, chunks);
       },
-      "since"_a, py::kw_only(), subdivisions, deviation);
+      "since"_a, py::kw_only(), subdivisions, deviation, "tolerance_voxels"_a = 0);
   mapper.def(
       "ray_cast",
       [](const Mapper& self, std::array<double, 4> k, int width, int height,

@@ -12,7 +12,8 @@ constexpr const char* kUsage = R"(usage: gpblox_study room FOLDER FRAMES NOISE W
        gpblox_study own-returns INPUT VOXEL
        gpblox_study crossing PICTURE.png
        gpblox_study polygons FOLDER WORLDS
-       gpblox_study scaling
+       gpblox_study waiting INPUT VOXEL
+       gpblox_study scaling INPUT VOXEL
        gpblox_study teams)";
 
 void run_study(const std::vector<std::string>& words) {
@@ -29,7 +30,8 @@ void run_study(const std::vector<std::string>& words) {
   if (is("own-returns", 2)) return score_own_returns(words[1], std::stod(words[2]));
   if (is("crossing", 1)) return draw_crossing(words[1]);
   if (is("polygons", 2)) return study_polygons(words[1], std::max(std::stoi(words[2]), 1));
-  if (is("scaling", 0)) return study_scaling();
+  if (is("waiting", 2)) return study_waiting(words[1], std::stod(words[2]));
+  if (is("scaling", 2)) return study_scaling(words[1], std::stod(words[2]));
   if (is("teams", 0)) return study_teams();
   throw std::invalid_argument(kUsage);
 }

@@ -1,7 +1,10 @@
 // What docs/planning.md measures, and its picture.
 #include <tbb/parallel_for.h>
 
+#include <atomic>
+#include <future>
 #include <mutex>
+#include <thread>
 
 #include "apps/datasets/recording.hpp"
 #include "apps/sim/planner_trial.hpp"
@@ -78,6 +81,41 @@ void score_own_returns(const std::string& input, double voxel_m) {
   std::vector<Vector3d> vertices;
   for (const Vertex& vertex : mapper.mesh().vertices) vertices.push_back(vertex.position_m);
   std::cout << worst << ' ' << 100 - percent_off(vertices) << '\n';
+}
+
+void study_waiting(const std::string& input, double voxel_m) {
+  const auto recording = apps::open_recording(input, {});
+  Config config;
+  config.voxel_size_m = voxel_m;
+  Mapper mapper(config);
+  std::vector<apps::Frame> frames;
+  for (std::size_t i = 0; i < recording->size(); ++i)
+    frames.emplace_back(recording->load(i)).integrate_into(mapper);
+  std::vector<Vector3d> points(10);
+  for (Vector3d& point : points) point = frames[0].world_from_sensor * (2 * Vector3d::Random());
+  const std::filesystem::path file = std::filesystem::temp_directory_path() / "gpblox-waiting.gpb";
+
+  print_header("Another thread", "p99, ms", "Longest, ms");
+  const auto time_beside = [&](const char* name, const Call& work) {
+    std::atomic<bool> done{false};
+    auto other = std::async(std::launch::async, [&] {
+      while (!done) work();
+    });
+    std::vector<double> ms(1000);
+    for (double& one : ms) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
+      one = 1000 * wall_seconds([&] { mapper.clearance(points); });
+    }
+    done = true;
+    other.get();
+    std::sort(ms.begin(), ms.end());
+    print_row(name, ms[ms.size() * 99 / 100], ms.back());
+  };
+  time_beside("Meshes", [&] { mapper.mesh(); });
+  time_beside("Saves", [&] { mapper.save(file); });
+  std::size_t next = 0;
+  time_beside("Integrates", [&] { frames[next++ % frames.size()].integrate_into(mapper); });
+  std::filesystem::remove(file);
 }
 
 void draw_crossing(const std::filesystem::path& path) {

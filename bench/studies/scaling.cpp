@@ -15,6 +15,7 @@ namespace {
 constexpr int kShortRun = 120;
 constexpr int kLongRun = 10 * kShortRun;
 constexpr int kBudgetMib = 48;
+constexpr double kVoxelM = 0.05;
 constexpr double kStepM = 0.41;
 
 double heap_mib() {
@@ -24,10 +25,11 @@ double heap_mib() {
 
 /// Updates after every frame. A budget is watched from another thread, to catch peaks within a
 /// call; without one the heap only grows, and reading so large a heap would slow the mapper.
-void run_mission(const std::string& name, int frames, int budget_mib,
+void run_mission(const std::string& name, int frames, int budget_mib, double voxel_m,
                  const std::function<void(Mapper&, int)>& integrate) {
   const double before_mib = heap_mib();
   Config config;
+  config.voxel_size_m = voxel_m;
   config.execution.backend = Backend::kCpu;
   config.execution.memory_mib = budget_mib;
   Mapper mapper(config);
@@ -64,7 +66,7 @@ void circle_room() {
   for (std::size_t i = 0; i < recording->size(); ++i)
     frames.emplace_back(recording->load(i)).color = {};
   for (const int count : {kShortRun, kLongRun}) {
-    run_mission("Room", count, 0, [&](Mapper& mapper, int i) {
+    run_mission("Room", count, 0, kVoxelM, [&](Mapper& mapper, int i) {
       frames[static_cast<std::size_t>(i * kLongRun / count)].integrate_into(mapper);
     });
   }
@@ -86,14 +88,20 @@ void walk_corridor() {
     return "Corridor, " + std::to_string(std::lround(kStepM * frames)) + " m";
   };
   run_mission(name(kLongRun) + ", within " + std::to_string(kBudgetMib) + " MiB", kLongRun,
-              kBudgetMib, step);
-  for (const int frames : {kShortRun, kLongRun}) run_mission(name(frames), frames, 0, step);
+              kBudgetMib, kVoxelM, step);
+  for (const int frames : {kShortRun, kLongRun})
+    run_mission(name(frames), frames, 0, kVoxelM, step);
 }
 
 }  // namespace
 
-void study_scaling() {
+void study_scaling(const std::string& input, double voxel_m) {
   print_header("Scene", "Frames", "Seconds", "p50, ms", "p99, ms", "Heap, MiB", "Digest");
+  const auto recording = apps::open_recording(input, {});
+  run_mission("The recording", static_cast<int>(recording->size()), 0, voxel_m,
+              [&](Mapper& mapper, int i) {
+                recording->load(static_cast<std::size_t>(i)).integrate_into(mapper);
+              });
   circle_room();
   walk_corridor();
 }

@@ -36,7 +36,12 @@ void score_own_returns(const std::string& input, double voxel_m);
 /// Four costmaps of a person who crosses a room.
 void draw_crossing(const std::filesystem::path& path);
 
-void study_scaling();
+/// The 99th percentile and the longest time of a ten-point clearance, in milliseconds, while
+/// another thread meshes, saves or integrates a recording.
+void study_waiting(const std::string& input, double voxel_m);
+
+/// A recording comes first, so that its heap includes all working memory.
+void study_scaling(const std::string& input, double voxel_m);
 void study_teams();
 
 /// The paper's 2-D study. Its sweeps go into the folder, as CSV and SVG.

@@ -15,6 +15,8 @@ struct FrameData {
   kernels::Statistics statistics;
   std::shared_ptr<const kernels::Sight> sight;
   std::optional<host::Time> time;
+  /// Of some of its returns, so that it is known again at another pose.
+  std::uint64_t fingerprint = 0;
   /// The product of the factors that it was scaled by; negative for an inverse.
   double frames = 1;
 };

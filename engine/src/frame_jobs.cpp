@@ -1,5 +1,7 @@
 #include "engine/src/frame_jobs.hpp"
 
+#include <xxhash.h>
+
 #include <algorithm>
 #include <cmath>
 #include <sstream>
@@ -212,6 +214,14 @@ void drop_classes(const std::vector<Label>& labels, kernels::CloudJob& job,
     std::copy_n(job.points.row<float>(i), 3, &storage[3 * static_cast<std::size_t>(i)]);
   }
   job.points = {storage.data(), 1, job.size(), 3 * sizeof(float), false};
+}
+
+std::uint64_t fingerprint_of(const kernels::Raster& image, std::size_t pixel_bytes) {
+  const std::size_t row_bytes = pixel_bytes * static_cast<std::size_t>(image.width);
+  std::uint64_t hash = 0;
+  for (int row = 0; row < image.height; row += 1 + image.height / (image.width == 1 ? 256 : 16))
+    hash = XXH3_64bits_withSeed(image.row<char>(row), row_bytes, hash);
+  return hash;
 }
 
 }  // namespace gpblox

@@ -26,6 +26,9 @@ inline kernels::Raster& returns_of(kernels::CloudJob& job) { return job.points; 
 inline std::size_t return_bytes(const kernels::DepthJob& job) { return job.float_depth ? 4 : 2; }
 inline std::size_t return_bytes(const kernels::CloudJob& /*job*/) { return 3 * sizeof(float); }
 
+/// A hash of some rows of an image in host memory.
+std::uint64_t fingerprint_of(const kernels::Raster& image, std::size_t pixel_bytes);
+
 /// Whether any of its data is.
 inline bool is_on_device(const kernels::DepthJob& job) {
   return job.depth.on_device || job.color.on_device || job.labels.on_device;

@@ -17,24 +17,28 @@ const Config& validated(const Config& config) {
   return config;
 }
 
-int concurrency_of(const Execution& execution) {
-  return execution.threads == 0
-             ? tbb::task_arena::automatic
-             : std::min(execution.threads, tbb::this_task_arena::max_concurrency());
+/// With places for several callers, so that one seldom waits for another to leave.
+tbb::task_arena arena_for(const Execution& execution, int callers) {
+  const int cores = tbb::this_task_arena::max_concurrency();
+  const int threads = execution.threads == 0 ? cores : std::min(execution.threads, cores);
+  return {threads - 1 + callers, static_cast<unsigned>(callers)};
 }
 
 }  // namespace
 
 Mapper::State::State(const Config& wanted)
     : config(validated(wanted)),
-      arena(concurrency_of(config.execution)),
-      planning_arena(concurrency_of(config.execution)),
-      world(config, choose_backend(config, backend_warning)) {}
+      arena(arena_for(config.execution, 4)),
+      planning_arena(arena_for(config.execution, 8)),
+      world(config, choose_backend(config, backend_warning)) {
+  if (map.backend().samples_side_by_side()) side_by_side = &map.backend();
+}
 
 void Mapper::State::recover_and_throw(const kernels::BackendFailure& failure) {
   if (!on_gpu()) throw BackendError(failure.what());
   backend_warning = failure.what() + std::string("; the map is intact, and continues on the CPU");
   map.replace_backend(make_backend(Backend::kCpu, model_of(config), {}));
+  side_by_side = &map.backend();
   throw BackendError(backend_warning);
 }
 
@@ -49,21 +53,26 @@ Batch Mapper::State::sample(const Frame& frame, const Eigen::Isometry3d& world_f
   data->voxel_size_m = config.voxel_size_m;
   data->dimensions = config.dimensions;
   data->time = time_of(frame.time_s);
-  const auto [used, out_of_range] = run([&] {
-    if (is_on_device(job) && !on_gpu()) {
+  const auto sample_on = [&](kernels::Backend& backend) {
+    if (is_on_device(job) && backend.name() != "cuda") {
       throw InputError(
           "the frame is in device memory, but the back end is the CPU; pass a host copy");
     }
     kernels::Raster& returns = returns_of(whole);
-    if (returns.on_device) returns = map.backend().download(returns, return_bytes(whole));
+    if (returns.on_device) returns = backend.download(returns, return_bytes(whole));
+    data->fingerprint = fingerprint_of(returns, return_bytes(whole));
     kernels::ReturnTally tally{};
     tbb::parallel_invoke(
         [&] {
           data->sight = std::make_shared<kernels::Sight>(sight_of(whole, frame.no_return_is_free));
         },
-        [&] { tally = map.backend().sample(job, data->statistics); });
+        [&] { tally = backend.sample(job, data->statistics); });
     return tally;
-  });
+  };
+  kernels::Backend* const unlocked = side_by_side;
+  const auto [used, out_of_range] = unlocked != nullptr
+                                        ? arena.execute([&] { return sample_on(*unlocked); })
+                                        : run([&] { return sample_on(map.backend()); });
   const std::int64_t all = std::int64_t{returns_of(job).width} * returns_of(job).height;
   data->returns = {used, all - used - out_of_range, out_of_range};
   return Batch(std::move(data));
@@ -80,7 +89,6 @@ const FrameData& Mapper::State::frame_of(const Batch& batch) const {
 void Mapper::State::add(const FrameData& frame, host::Delta* told) {
   world.find_missing_obstacles();
   world.add(frame, told);
-  sensor = frame.sight->image.lens.pose.origin;
 }
 
 void Mapper::State::write_contents(const Appender& append) {
@@ -111,7 +119,7 @@ Mapper Mapper::load(const std::filesystem::path& path, const Execution& executio
     Mapper mapper(header.config);
     World& world = mapper.state_->world;
     mapper.state_->run([&] {
-      read_contents(rest, header.version, [&](const host::Delta& part) { world.catch_up(part); });
+      read_contents(rest, header.version, [&](const host::Delta& part) { world.load(part); });
       world.find_missing_obstacles();
     });
     return mapper;
@@ -146,7 +154,7 @@ std::size_t Mapper::update(std::chrono::duration<double> budget) {
     host::Map& map = state_->map.resident();
     map.geometry().refresh();
     const std::chrono::duration<double> left = budget - (std::chrono::steady_clock::now() - start);
-    return map.scheduler().solve_near(state_->sensor.cast<double>(), left.count());
+    return map.scheduler().solve_near(state_->world.sensor().cast<double>(), left.count());
   });
 }
 

@@ -56,8 +56,13 @@ void Mapper::merge(const Mapper& other) {
   other.state_->write_contents([&](std::string_view bytes) { contents += bytes; });
   state_->run([&] {
     state_->world.find_missing_obstacles();
-    read_contents(contents, kMapVersion,
-                  [&](const host::Delta& part) { state_->world.unite(part); });
+    // The obstacles go in together, as what one hides may lie in another part.
+    host::Delta rest;
+    read_contents(contents, kMapVersion, [&](const host::Delta& part) {
+      state_->world.unite({part.sums, {}, part.poses});
+      rest.obstacles.insert(rest.obstacles.end(), part.obstacles.begin(), part.obstacles.end());
+    });
+    state_->world.unite(rest);
   });
 }
 

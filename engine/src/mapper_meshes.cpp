@@ -1,6 +1,6 @@
 // The methods of Mapper that give surfaces.
 #include "engine/src/mapper_state.hpp"
-#include "engine/src/mesh/mesher.hpp"
+#include "engine/src/mesh/chunks.hpp"
 #include "engine/src/mesh/ray_caster.hpp"
 
 namespace gpblox {
@@ -18,16 +18,22 @@ Mesh Mapper::mesh(const MeshOptions& options) const {
 
 MeshChanges Mapper::mesh_changes(std::uint64_t since, const MeshOptions& options) const {
   validate(options);
-  return state_->run([&] {
-    MeshChanges changes{state_->map.changes().revision(), {}};
+  MeshChanges changes = state_->run([&] {
+    if (options.tolerance_voxels > 0)
+      return state_->live_meshes.changes(state_->map, since, options);
+    MeshChanges exact{state_->map.changes().revision(), {}};
     state_->map.visit_chunks(state_->map.changes().since(since), [&](host::Map& map, auto chunks) {
-      for (MeshChunk& chunk :
-           split(build_mesh(map, config(), options, chunks), chunks, config().voxel_size_m)) {
-        if (since != 0 || !chunk.mesh.vertices.empty()) changes.chunks.push_back(std::move(chunk));
-      }
+      for (MeshChunk& chunk : build_chunks(map, config(), options, chunks))
+        exact.chunks.push_back(std::move(chunk));
     });
-    return changes;
+    return exact;
   });
+  const auto is_void = [&](const MeshChunk& chunk) {
+    return since == 0 && chunk.mesh.vertices.empty();
+  };
+  changes.chunks.erase(std::remove_if(changes.chunks.begin(), changes.chunks.end(), is_void),
+                       changes.chunks.end());
+  return changes;
 }
 
 std::vector<RayHit> Mapper::ray_cast(const RayCastOptions& options,

@@ -3,6 +3,7 @@
 
 #include "engine/src/mapper_state.hpp"
 #include "engine/src/planning/costmap.hpp"
+#include "engine/src/planning/z_order.hpp"
 
 namespace gpblox {
 namespace {
@@ -28,6 +29,35 @@ auto answer_each(tbb::task_arena& arena, std::size_t count, Answer answer) {
   return answers;
 }
 
+/// So many points are put in order at a time.
+constexpr std::size_t kPointsPerSort = 1 << 20;
+
+/// At `point_m(index)`, for each index below `count`.
+template <class PointAt>
+std::vector<Clearance> clearances_at(const Snapshot& now, tbb::task_arena& arena, std::size_t count,
+                                     PointAt point_m) {
+  if (count <= kPointsPerTask)
+    return answer_each(arena, count,
+                       [&](std::size_t i) { return now.clearance(now.in_voxels(point_m(i))); });
+  std::vector<Clearance> answers(count);
+  host::RawVector<kernels::Double3> positions;
+  arena.execute([&] {
+    for (std::size_t first = 0; first < count; first += kPointsPerSort) {
+      positions.resize(std::min(kPointsPerSort, count - first));
+      host::for_each_index(positions.size(), [&](std::size_t i) {
+        positions[i] = now.in_voxels(point_m(first + i));
+      });
+      const std::vector<std::uint32_t> order = z_order(positions);
+      tbb::parallel_for(tbb::blocked_range<std::size_t>(0, order.size(), kPointsPerTask),
+                        [&](auto range) {
+                          now.clearances(positions.data(), {&order[range.begin()], range.size()},
+                                         &answers[first]);
+                        });
+    }
+  });
+  return answers;
+}
+
 }  // namespace
 
 std::vector<Occupancy> Mapper::occupancy(Points points_m) const {
@@ -38,10 +68,8 @@ std::vector<Occupancy> Mapper::occupancy(Points points_m) const {
 }
 
 std::vector<Clearance> Mapper::clearance(Points points_m) const {
-  const Snapshot now = state_->snapshot();
-  return answer_each(state_->planning_arena, points_m.size(), [&](std::size_t i) {
-    return now.clearance(now.in_voxels(points_m.begin()[i]));
-  });
+  return clearances_at(state_->snapshot(), state_->planning_arena, points_m.size(),
+                       [&](std::size_t i) { return points_m.begin()[i]; });
 }
 
 std::vector<float> Mapper::collision_probability(Points centres_m,
@@ -51,9 +79,9 @@ std::vector<float> Mapper::collision_probability(Points centres_m,
   if (!valid || (radii_m.size() != 1 && radii_m.size() != centres_m.size())) {
     throw InputError("give one radius for all spheres or one for each, and none negative");
   }
-  const Snapshot now = state_->snapshot();
-  return answer_each(state_->planning_arena, centres_m.size(), [&](std::size_t i) {
-    const Clearance at = now.clearance(now.in_voxels(centres_m.begin()[i]));
+  const std::vector<Clearance> all = clearance(centres_m);
+  return answer_each(state_->planning_arena, all.size(), [&](std::size_t i) {
+    const Clearance& at = all[i];
     const double spare_m = at.distance_m - radii_m[i % radii_m.size()];
     const double chance = 0.5 * std::erfc(spare_m / std::sqrt(2.0 * at.variance_m2 + 1e-18));
     return at.occupancy == Occupancy::kFree ? static_cast<float>(chance) : 1;
@@ -76,13 +104,12 @@ ClearanceGrid Mapper::clearance_grid(const Eigen::AlignedBox3d& box_m, double sp
   }
   grid.size = size.cast<int>();
   const kernels::Box steps{{}, {grid.size.x() - 1, grid.size.y() - 1, grid.size.z() - 1}};
-  const Snapshot now = state_->snapshot();
-  grid.samples = answer_each(
-      state_->planning_arena, static_cast<std::size_t>(steps.size()), [&](std::size_t i) {
-        const kernels::Int3 step = steps.at(static_cast<int>(i));
-        return now.clearance(now.in_voxels(
-            grid.origin_m + grid.spacing_m * Eigen::Vector3d(step.x, step.y, step.z)));
-      });
+  const auto point_m = [&](std::size_t i) -> Eigen::Vector3d {
+    const kernels::Int3 step = steps.at(static_cast<int>(i));
+    return grid.origin_m + grid.spacing_m * Eigen::Vector3d(step.x, step.y, step.z);
+  };
+  grid.samples = clearances_at(state_->snapshot(), state_->planning_arena,
+                               static_cast<std::size_t>(steps.size()), point_m);
   return grid;
 }
 

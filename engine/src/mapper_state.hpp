@@ -7,6 +7,7 @@
 #include <mutex>
 
 #include "engine/internal/file.hpp"
+#include "engine/src/mesh/live_meshes.hpp"
 #include "engine/src/planning/class_field.hpp"
 #include "engine/src/turn_lock.hpp"
 #include "engine/src/world.hpp"
@@ -54,7 +55,9 @@ struct Mapper::State {
   World world;
   PagedMap& map = world.sums();
   std::map<Label, ClassField> fields;
-  kernels::Int3 sensor{};  ///< Of the latest batch.
+  LiveMeshes live_meshes{config};
+  /// Null unless the back end can sample without the lock. Such a one is never replaced.
+  std::atomic<kernels::Backend*> side_by_side{nullptr};
 
   // Kept between queries for their memory only.
   host::RawVector<kernels::Double3> positions;

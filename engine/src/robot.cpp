@@ -18,11 +18,6 @@ std::uint64_t random_word() {
   return (std::uint64_t{device()} << 32 | device()) | 1;
 }
 
-host::Time system_time() {
-  const auto now = std::chrono::system_clock::now().time_since_epoch();
-  return std::chrono::duration_cast<std::chrono::microseconds>(now).count();
-}
-
 std::string model_text(const Config& config, bool averaging) {
   std::string text = averaging ? "protocol averaging\n" : "protocol echoless\n";
   for (const auto& [name, value] : config.saved_settings())
@@ -73,12 +68,7 @@ bool Robot::add(const Batch& batch, std::optional<std::uint64_t> frame) {
   weighted.statistics = host::scaled(std::move(weighted.statistics), state_->options.credibility);
   const auto add_to_map = [&, &map = *state_->map] {
     host::Delta delta;
-    map.run([&] {
-      // A count of frames cannot order what two robots saw while they were apart.
-      if (!weighted.time)
-        weighted.time = std::max(map.world.obstacles().clock() + 1, system_time());
-      map.add(weighted, &delta);
-    });
+    map.run([&] { map.add(weighted, &delta); });
     return delta;
   };
   const std::lock_guard lock(state_->mutex);

@@ -2,6 +2,8 @@
 
 #include <xxhash.h>
 
+#include <chrono>
+
 #include "engine/src/planning/stand_ins.hpp"
 #include "host/forgetting.hpp"
 
@@ -24,17 +26,47 @@ std::uint64_t checksum_of(const FrameData& frame) {
   return XXH3_64bits_withSeed(extents.data(), extents.size() * sizeof extents[0], seed);
 }
 
+host::Time system_time() {
+  const auto now = std::chrono::system_clock::now().time_since_epoch();
+  return std::chrono::duration_cast<std::chrono::microseconds>(now).count();
+}
+
+/// The share of a memory budget that is for the obstacles.
+constexpr double kObstacleShare = 0.25;
+
+std::size_t share_of(const Execution& execution, double share) {
+  return static_cast<std::size_t>(share * execution.memory_mib * (1 << 20));
+}
+
+std::unique_ptr<SpillFile> spill_file_for(const Execution& execution) {
+  if (execution.memory_mib == 0) return nullptr;
+  // Not /tmp, which is often memory itself.
+  return std::make_unique<SpillFile>(execution.spill_folder.empty() ? "/var/tmp"
+                                                                    : execution.spill_folder);
+}
+
 }  // namespace
+
+World::World(const Config& config, std::unique_ptr<kernels::Backend> backend)
+    : config_(config),
+      spill_(spill_file_for(config.execution)),
+      sums_(config, std::move(backend), spill_.get(),
+            share_of(config.execution, 1 - kObstacleShare)) {
+  if (spill_) obstacle_shelf_.emplace(*spill_, share_of(config.execution, kObstacleShare));
+}
 
 void World::add(const FrameData& frame, host::Delta* told) {
   const bool is_inverse = frame.frames < 0;
   const bool is_changing = config_.scene == SceneKind::kChanging;
-  const host::ObstacleLayer::Frame sighting{*frame.sight, count_of(frame), frame.time};
+  const host::ObstacleLayer::Frame sighting{*frame.sight, count_of(frame),
+                                            time_of(frame, told != nullptr)};
   const kernels::RangeImage& image = frame.sight->image;
   host::Sum all;
   host::Sum* const sum = told != nullptr && is_changing ? &all : nullptr;
 
   // Everything is paged in first, so that a failure to do so changes nothing.
+  sensor_ = image.lens.pose.origin;
+  make_room();
   const host::Map& map = sums_.covering(frame.statistics, frame.sight->hits.blocks);
   const bool is_cancelled = cancels_a_debt(frame);
   if (is_changing && !is_inverse)
@@ -64,6 +96,15 @@ void World::add(const FrameData& frame, host::Delta* told) {
   told->poses.add(pose, times);
 }
 
+host::Time World::time_of(const FrameData& frame, bool is_in_team) {
+  if (frame.time) return *frame.time;
+  // A count of frames cannot order what two robots saw while they were apart.
+  const host::Time now = is_in_team ? std::max(obstacles_.clock() + 1, system_time())
+                                    : obstacles_.clock() + 2 * host::ObstacleLayer::kSameTime;
+  const Arrivals::Frame name{frame.fingerprint, checksum_of(frame)};
+  return frame.frames < 0 ? arrivals_.remove(name, now) : arrivals_.add(name, now);
+}
+
 void World::add_sums(const Statistics& sums, host::Sum* told) {
   sums_.resident().add(sums);
   if (told != nullptr) told->add(sums);
@@ -89,13 +130,31 @@ bool World::can_take(const FrameData& frame) {
          host::can_take(sums_.covering(frame.statistics, {}), frame.statistics);
 }
 
-void World::catch_up(const host::Delta& delta) { take_in(delta, &host::ObstacleBlock::catch_up); }
-void World::unite(const host::Delta& delta) { take_in(delta, &host::ObstacleBlock::unite); }
-
-void World::take_in(const host::Delta& delta,
-                    void (host::ObstacleBlock::*take)(const host::ObstacleBlock&)) {
+void World::load(const host::Delta& delta) {
+  make_room();
   sums_.add(delta.sums);
-  obstacles_.take_in(delta.obstacles, take);
+  obstacles_.take_in(delta.obstacles, &host::ObstacleBlock::catch_up);
+  finish_taking(delta);
+}
+
+void World::catch_up(const host::Delta& delta) { meet(delta, &host::ObstacleBlock::catch_up); }
+void World::unite(const host::Delta& delta) { meet(delta, &host::ObstacleBlock::unite); }
+
+void World::meet(const host::Delta& delta, host::ObstacleLayer::Take take) {
+  make_room();
+  std::vector<kernels::BlockMask> in_doubt;
+  for (const host::ObstacleBlock& block : delta.obstacles) {
+    if (std::any_of(block.cells.begin(), block.cells.end(),
+                    std::mem_fn(&host::Obstacle::is_withdrawn)))
+      in_doubt.push_back({block.key, 0});
+  }
+  host::Map& map = sums_.covering(delta.sums, in_doubt);
+  map.add(delta.sums);
+  obstacles_.meet(delta.obstacles, take, map);
+  finish_taking(delta);
+}
+
+void World::finish_taking(const host::Delta& delta) {
   poses_.add(delta.poses, 1);
   publish();
   if (!delta.lacks_obstacles) return;
@@ -114,6 +173,7 @@ void World::find_missing_obstacles() {
   sums_.visit_chunks({bare_chunks_.begin(), bare_chunks_.end()}, [&](host::Map& map, auto chunks) {
     constexpr std::size_t kChunksPerMesh = 512;
     for_each_run(chunks, kChunksPerMesh, [&](auto some) {
+      make_room();
       obstacles_.take_in(stand_ins_for(map, config_, some), &host::ObstacleBlock::catch_up);
     });
   });
@@ -136,6 +196,12 @@ void World::declare_free(const host::Volume& volume, kernels::Box bounds) {
 Snapshot World::snapshot() const {
   const std::lock_guard lock(published_mutex_);
   return {published_, config_};
+}
+
+void World::make_room() {
+  if (!obstacle_shelf_) return;
+  obstacle_shelf_->make_room(obstacles_, before_, sensor_);
+  before_ = obstacles_.tree();
 }
 
 void World::publish() {

@@ -5,7 +5,9 @@
 #include <set>
 
 #include "engine/src/batch_data.hpp"
+#include "engine/src/planning/arrivals.hpp"
 #include "engine/src/planning/snapshot.hpp"
+#include "engine/src/storage/obstacle_shelf.hpp"
 #include "engine/src/storage/paged_map.hpp"
 #include "host/delta.hpp"
 #include "host/obstacles/layer.hpp"
@@ -17,8 +19,7 @@ namespace gpblox {
 /// may call it, but for the methods that say otherwise.
 class World {
  public:
-  World(const Config& config, std::unique_ptr<kernels::Backend> backend)
-      : config_(config), sums_(config, std::move(backend)) {}
+  World(const Config& config, std::unique_ptr<kernels::Backend> backend);
 
   /// Adds a frame, or its inverse. If `told` is not null, it receives what teammates must hear.
   void add(const FrameData& frame, host::Delta* told = nullptr);
@@ -26,7 +27,9 @@ class World {
   /// False if that would take out what was never put in. A changing scene cannot tell.
   bool can_take(const FrameData& frame);
 
-  /// Takes in what a teammate has told, or a part of a saved map.
+  /// Takes in a part of a saved map.
+  void load(const host::Delta& delta);
+  /// Takes in what a teammate has told.
   void catch_up(const host::Delta& delta);
   /// Takes in a part of another map.
   void unite(const host::Delta& delta);
@@ -40,6 +43,8 @@ class World {
   bool is_missing_obstacles() const { return is_missing_obstacles_; }
   Snapshot snapshot() const;
 
+  /// Where the sensor was for the latest frame.
+  kernels::Int3 sensor() const { return sensor_; }
   PagedMap& sums() { return sums_; }
   const host::ObstacleLayer& obstacles() const { return obstacles_; }
   const host::PoseSums& poses() const { return poses_; }
@@ -47,14 +52,21 @@ class World {
  private:
   void add_sums(const kernels::Statistics& sums, host::Sum* told);
   bool cancels_a_debt(const FrameData& frame);
-  void take_in(const host::Delta& delta,
-               void (host::ObstacleBlock::*take)(const host::ObstacleBlock&));
+  host::Time time_of(const FrameData& frame, bool is_in_team);
+  void meet(const host::Delta& delta, host::ObstacleLayer::Take take);
+  void finish_taking(const host::Delta& delta);
+  void make_room();
   void publish();
 
   const Config& config_;
+  std::unique_ptr<SpillFile> spill_;  ///< Null without a memory budget.
   PagedMap sums_;
+  std::optional<ObstacleShelf> obstacle_shelf_;
   host::ObstacleLayer obstacles_;
   host::PoseSums poses_;
+  Arrivals arrivals_;
+  kernels::Int3 sensor_{};
+  host::ObstacleTree before_;  ///< Under a budget, the obstacles before the latest change.
   /// Checksums of inverses that came before their frames.
   std::multiset<std::uint64_t> debts_;
   std::set<kernels::Int3> bare_chunks_;

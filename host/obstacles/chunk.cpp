@@ -68,8 +68,8 @@ Mask Chunk::used() const {
 std::size_t Chunk::bytes() const {
   constexpr std::size_t kOverhead = 160;  // Of the allocator, and of its place in a tree.
   return sizeof(Chunk) + kOverhead + pages_.size() * sizeof(Page) +
-         cells_.size() * sizeof(Obstacle) + 2 * index_.ends.size() + index_.bounds.size() +
-         index_.pieces.size();
+         cells_.size() * sizeof(Obstacle) + index_.runs.size() * sizeof(PieceIndex::Run) +
+         index_.bounds.size() + index_.pieces.size();
 }
 
 Chunk& Chunk::start_draft() const {
@@ -117,7 +117,7 @@ void Chunk::build_index() {
   });
   if (pieces == 0) return;
   const auto blocks = static_cast<std::size_t>(count_bits(index_.blocks));
-  index_.ends.reserve(blocks);
+  index_.runs.reserve(blocks);
   index_.bounds.resize(PieceIndex::kBoundRows * blocks + kOverread);
   index_.pieces.resize(PieceIndex::kPieceRows * pieces + kOverread);
 
@@ -141,11 +141,13 @@ void Chunk::build_index() {
       const auto in_steps = [](int at) {
         return (at + kMargin) * static_cast<int>(PieceIndex::kBoundSteps) / kSteps;
       };
-      const std::size_t row = static_cast<std::size_t>(axis) * blocks + index_.ends.size();
+      const std::size_t row = static_cast<std::size_t>(axis) * blocks + index_.runs.size();
       index_.bounds[row] = static_cast<std::uint8_t>(in_steps(box.low[axis]));
       index_.bounds[row + 3 * blocks] = static_cast<std::uint8_t>(in_steps(box.high[axis]) + 1);
     }
-    index_.ends.push_back(static_cast<std::uint16_t>(done += count));
+    index_.runs.push_back({static_cast<std::uint16_t>(done), static_cast<std::uint8_t>(count),
+                           static_cast<std::uint8_t>(block)});
+    done += count;
   });
   const Int3 first = points_of(key_).low;
   index_.box = {first + (all.low >> kernels::Extent::kBits),

@@ -21,10 +21,19 @@ struct PieceIndex {
   static constexpr float kBoundSteps = 12;
   static constexpr float kBoundMargin = 2;
 
-  Mask blocks = 0;                  ///< Those with live obstacles.
-  std::vector<std::uint16_t> ends;  ///< For each, how many pieces there are up to its end.
+  static constexpr kernels::Box kNoBox{{1 << 30, 1 << 30, 1 << 30},
+                                       {-(1 << 30), -(1 << 30), -(1 << 30)}};
+
+  /// The pieces of one block.
+  struct Run {
+    std::uint16_t first;
+    std::uint8_t count, block;
+  };
+
+  Mask blocks = 0;        ///< Those with live obstacles,
+  std::vector<Run> runs;  ///< and a run for each.
   std::vector<std::uint8_t> bounds, pieces;
-  kernels::Box box{};  ///< Grid points whose voxels hold all the pieces, if there are any.
+  kernels::Box box = kNoBox;  ///< Grid points whose voxels hold all the pieces.
 };
 
 /// The obstacle layer in 16 × 16 × 16 voxels. It never changes, so readers need no lock: an edit

@@ -23,13 +23,13 @@ class ChunkJobs {
     std::vector<ObstacleTree::Entry> entries(jobs_.size());
     tbb::parallel_for(std::size_t{0}, jobs_.size(), [&](std::size_t i) {
       auto& [key, job] = jobs_[i];
-      const Chunk* old = tree.find(key);
-      entries[i] = {key, old != nullptr ? edit(*old, job) : edit(Chunk(key), job)};
+      const std::shared_ptr<const Chunk> old = tree.find(key);
+      entries[i] = {key, {old ? edit(*old, job) : edit(Chunk(key), job), nullptr}};
     });
-    const auto is_same = [](const ObstacleTree::Entry& entry) { return !entry.chunk; };
+    const auto is_same = [](const ObstacleTree::Entry& entry) { return !entry.place.resident; };
     entries.erase(std::remove_if(entries.begin(), entries.end(), is_same), entries.end());
     for (ObstacleTree::Entry& entry : entries) {
-      if (entry.chunk->used() == 0) entry.chunk = nullptr;
+      if (entry.place.resident->used() == 0) entry.place = {};
     }
     return tree.with(std::move(entries));
   }

@@ -2,6 +2,8 @@
 #include "host/obstacles/layer.hpp"
 
 #include "host/obstacles/editing.hpp"
+#include "host/obstacles/fused_surface.hpp"
+#include "host/obstacles/shadows.hpp"
 
 namespace gpblox::host {
 
@@ -9,15 +11,20 @@ using kernels::bit_of;
 using kernels::block_of;
 using kernels::only;
 
-Time ObstacleLayer::tick(std::optional<Time> time) {
-  // Clearing an obstacle, and bringing it back, each add one to its time.
-  const Time now = time.value_or(clock_ + 1);
-  clock_ = std::max(clock_, now) + 2;
-  return now;
+std::vector<kernels::BlockMask> ObstacleLayer::edit_blocks(
+    kernels::Span<const kernels::BlockMask> blocks,
+    const std::function<bool(ObstacleBlock&)>& change) {
+  ChunkJobs<Mask> jobs;
+  for (const kernels::BlockMask& block : blocks)
+    jobs[block_of(block.key)] |= only(bit_of(block.key));
+  tree_ =
+      jobs.apply(tree_, [&](const Chunk& chunk, Mask some) { return chunk.edited(some, change); });
+  std::vector<kernels::BlockMask> news;
+  for (const auto& [key, some] : jobs.all()) news.push_back({key, some});
+  return news;
 }
 
-void ObstacleLayer::take_in(kernels::Span<const ObstacleBlock> blocks,
-                            void (ObstacleBlock::*take)(const ObstacleBlock&)) {
+void ObstacleLayer::take_in(kernels::Span<const ObstacleBlock> blocks, Take take) {
   struct Job {
     Mask mask = 0;
     std::vector<const ObstacleBlock*> blocks;
@@ -40,6 +47,46 @@ void ObstacleLayer::take_in(kernels::Span<const ObstacleBlock> blocks,
   });
 }
 
+void ObstacleLayer::meet(kernels::Span<const ObstacleBlock> blocks, Take take, const Map& sums) {
+  const ObstacleTree before = tree_;
+  take_in(blocks, take);
+
+  // Obstacles that stand now, where their own map never saw free space and the other did.
+  std::vector<kernels::BlockMask> ours, theirs, all;
+  VoxelReader old_voxels(before);
+  VoxelReader voxels(tree_);
+  for (const ObstacleBlock& block : blocks) {
+    const Chunk::Masks old = old_voxels.block(block.key);
+    const Mask live = voxels.block(block.key).live;
+    if (const Mask some = live & old.live & ~old.seen & block.seen & ~block.live())
+      ours.push_back({block.key, some});
+    if (const Mask some = live & ~block.seen & old.seen & ~old.live)
+      theirs.push_back({block.key, some});
+    all.push_back({block.key, 0});
+  }
+  kernels::PointSet shadow;
+  if (!ours.empty() || !theirs.empty()) {
+    ObstacleLayer other;
+    other.take_in(blocks, take);
+    add_shadows_on_other(before, other.tree_, ours, sums.dimensions() == 2, shadow);
+    add_shadows_on_other(other.tree_, before, theirs, sums.dimensions() == 2, shadow);
+  }
+  all.insert(all.end(), shadow.blocks().begin(), shadow.blocks().end());
+  edit_blocks(all, [&](ObstacleBlock& block) {
+    const Mask hidden = block.hidden | (shadow.mask_of(block.key) & block.seen);
+    bool changed = block.set_hidden(hidden, 0);
+    FusedSurface surface(sums, block.key);
+    kernels::for_each_bit(block.present, [&](int bit) {
+      Obstacle& obstacle = block.at(bit);
+      if (!obstacle.is_withdrawn() || obstacle.is_live() == surface.vouches_for(obstacle, bit))
+        return;
+      obstacle.needed = obstacle.is_live() ? 0 : Obstacle::kMostPasses;
+      changed = true;
+    });
+    return changed;
+  });
+}
+
 void ObstacleLayer::erase(const Volume& volume) {
   ChunkJobs<Mask> jobs;
   tree_.for_each([&](Int3 first, int side) { return volume.meets(first, side); },
@@ -58,7 +105,7 @@ void ObstacleLayer::erase(const Volume& volume) {
 }
 
 void ObstacleLayer::declare_free(const Volume& volume, kernels::Box bounds) {
-  const Time now = tick({});
+  const Time now = clock_ += 2;
   ChunkJobs<Mask> jobs;
   for_each_in_box(block_of(bounds.low), block_of(bounds.high),
                   [&](Int3 block) { jobs[block_of(block)] |= only(bit_of(block)); });
@@ -75,6 +122,7 @@ void ObstacleLayer::declare_free(const Volume& volume, kernels::Box bounds) {
             (first + kernels::offset_of(bit)).cast<double>() + extent.centre().cast<double>();
         if (!volume.holds(centre)) return;
         block.at(bit).strike_out();
+        block.at(bit).passes = 1;  // The sums do not bring it back.
         changed = true;
       });
       return changed;
@@ -86,7 +134,7 @@ std::vector<ObstacleBlock> ObstacleLayer::blocks(
     kernels::Span<const kernels::BlockMask> news) const {
   std::vector<ObstacleBlock> all;
   for (const kernels::BlockMask& changed : news) {
-    const Chunk* chunk = tree_.find(changed.key);
+    const std::shared_ptr<const Chunk> chunk = tree_.find(changed.key);
     if (chunk == nullptr) continue;
     kernels::for_each_bit(changed.mask, [&](int bit) { chunk->read(bit, all.emplace_back()); });
   }

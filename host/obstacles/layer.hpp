@@ -1,6 +1,6 @@
 #pragma once
 
-#include <optional>
+#include <functional>
 
 #include "host/map.hpp"
 #include "host/obstacles/tree.hpp"
@@ -12,11 +12,13 @@ namespace gpblox::host {
 /// of a Map answer another question, where the surface is on average; see docs/planning.md.
 class ObstacleLayer {
  public:
+  /// Each change adds one to a time, so those within a millisecond count as the same.
+  static constexpr Time kSameTime = 1000;
+
   struct Frame {
     const kernels::Sight& sight;
     int count;  ///< It stands for so many like frames.
-    /// If it has none, it is later than all that the layer knows.
-    std::optional<Time> time;
+    Time time;
   };
 
   struct Outcome {
@@ -31,14 +33,21 @@ class ObstacleLayer {
   /// `sums` has lost them already.
   Outcome remove(const Frame& frame, const Map& sums);
 
+  using Take = void (ObstacleBlock::*)(const ObstacleBlock&);
+
   /// Calls `take` on our like of each block, which it may change as it sees fit.
-  void take_in(kernels::Span<const ObstacleBlock> blocks,
-               void (ObstacleBlock::*take)(const ObstacleBlock&));
+  void take_in(kernels::Span<const ObstacleBlock> blocks, Take take);
+  /// The same for blocks of another map or robot, which knew nothing of our free space. `sums` has
+  /// its statistics already.
+  void meet(kernels::Span<const ObstacleBlock> blocks, Take take, const Map& sums);
 
   /// Leaves no trace of a volume.
   void erase(const Volume& volume);
   /// Makes free the grid points that are in both a volume and a box around it.
   void declare_free(const Volume& volume, kernels::Box bounds);
+
+  /// Takes the shelved forms of some of its chunks.
+  void shelve(std::vector<ObstacleTree::Entry> chunks) { tree_ = tree_.with(std::move(chunks)); }
 
   const ObstacleTree& tree() const { return tree_; }
   /// Copies of what an Outcome calls news.
@@ -48,7 +57,9 @@ class ObstacleLayer {
   Time clock() const { return clock_; }
 
  private:
-  Time tick(std::optional<Time> time);
+  /// `change` is as for Chunk::edited(). Returns the blocks by chunk, as news.
+  std::vector<kernels::BlockMask> edit_blocks(kernels::Span<const kernels::BlockMask> blocks,
+                                              const std::function<bool(ObstacleBlock&)>& change);
 
   ObstacleTree tree_;
   Time clock_ = 0;

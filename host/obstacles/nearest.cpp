@@ -1,213 +1,242 @@
-// Compiled once per SIMD target. At each level it measures to all children at once, and then enters
-// them from the nearest on, until the rest are farther than what it has found. No operation is
-// fused, so all targets find the same obstacle.
+// Compiled once per SIMD target. At each level a search measures to all children at once, and then
+// enters them from the nearest on, until the rest are farther than what it has found.
 #include "host/obstacles/nearest.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "host/obstacles/nearest.cpp"
 #include <hwy/foreach_target.h>
-#include <hwy/highway.h>
+
+#include "host/obstacles/measures-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace gpblox::host::HWY_NAMESPACE {
 namespace {
 
-namespace hn = hwy::HWY_NAMESPACE;
-using Floats = hn::CappedTag<float, 16>;
-using V = hn::Vec<Floats>;
+using kernels::Double3;
 
-constexpr Floats kD;
-constexpr hn::RebindToSigned<Floats> kInts;
-constexpr hn::Rebind<std::uint8_t, Floats> kBytes;
-constexpr int kLanes = static_cast<int>(hn::MaxLanes(kD));
+constexpr Float3 kHalf{0.5F, 0.5F, 0.5F};
 
-/// A squared distance as an integer in the same order, with an index in its six lowest bits.
-using Ranked = std::int32_t;
-using VRanked = hn::Vec<decltype(kInts)>;
-constexpr Ranked kFarthest = INT32_MAX;
-constexpr Ranked kIndexBits = 63;
-
-Ranked ranked(float squared) { return kernels::bit_cast<Ranked>(squared) & ~kIndexBits; }
-
-/// For the items from `first`, of `count` in all.
-HWY_INLINE VRanked ranked(V squared, int first, int count) {
-  const VRanked index = hn::Iota(kInts, 0) + hn::Set(kInts, first);
-  const VRanked value =
-      hn::Or(hn::And(hn::BitCast(kInts, squared), hn::Set(kInts, ~kIndexBits)), index);
-  return hn::IfThenElse(index < hn::Set(kInts, count), value, hn::Set(kInts, kFarthest));
-}
-
-HWY_INLINE Ranked least(VRanked values) { return hn::GetLane(hn::MinOfLanes(kInts, values)); }
-
-HWY_INLINE V load_bytes(const std::uint8_t* from) {
-  return hn::ConvertTo(kD, hn::PromoteTo(kInts, hn::LoadU(kBytes, from)));
-}
-
-/// From 0 to the interval [low, high].
-HWY_INLINE V gap(V low, V high) { return hn::Max(hn::Max(low, hn::Neg(high)), hn::Zero(kD)); }
-
-/// Up to 64 children, taken from the nearest on.
-class Queue {
- public:
-  /// `measure(first)` gives squared distances.
-  template <class Measure>
-  HWY_INLINE Queue(int count, Measure measure) : count_(count) {
-    for (int i = 0; i < count; i += kLanes)
-      hn::Store(ranked(measure(i), i, count), kInts, items_ + i);
-  }
-
-  /// The next child's index, or -1 if it is no nearer than `bound`.
-  HWY_INLINE int next(Ranked bound) {
-    VRanked nearest = hn::Set(kInts, kFarthest);
-    for (int i = 0; i < count_; i += kLanes) {
-      const VRanked some = hn::Load(kInts, items_ + i);
-      nearest = hn::Min(nearest, hn::IfThenElse(some > hn::Set(kInts, last_), some, nearest));
-    }
-    last_ = least(nearest);
-    return last_ < bound ? last_ & kIndexBits : -1;
-  }
-
- private:
-  HWY_ALIGN Ranked items_[kernels::kBlockPoints];
-  int count_;
-  Ranked last_ = -1;
-};
-
+/// For one position, with pieces in the lanes.
 class Search {
  public:
-  Search(kernels::Double3 position, float limit)
+  Search(Double3 position, float limit)
       : point_(nearest_point(position)),
         rest_((position - point_.cast<double>()).cast<float>()),
-        bound_(ranked(limit * limit)) {}
+        bound_(kernels::bit_cast<Ranked>(limit * limit) & ~kIndexBits) {}
 
   // NOLINTNEXTLINE(misc-no-recursion): at most 13 levels.
   void enter(const ObstacleTree::Node& node) {
-    const int count = kernels::count_bits(node.present);
-    Queue queue(count, [&](int first) HWY_ATTR {
-      V squared = hn::Zero(kD);
-      for (int axis = 0; axis < 3; ++axis) {
-        const auto side = [&](int row, float face) HWY_ATTR {
-          const VRanked points = hn::LoadU(kInts, node.bounds.data() + (row * count + first));
-          return hn::ConvertTo(kD, points - hn::Set(kInts, point_[axis])) +
-                 hn::Set(kD, face - rest_[axis]);
-        };
-        const V along = gap(side(axis, -0.5F), side(3 + axis, 0.5F));
-        squared = squared + along * along;
-      }
-      return squared;
-    });
-    for (int child = queue.next(bound_); child >= 0; child = queue.next(bound_)) {
+    Queue queue = queue_of(node, point_, rest_, rest_);
+    for (int child = 0; (child = queue.next(bound_)) >= 0 && has_obstacles(node, child);) {
       const auto place = static_cast<std::size_t>(child);
-      if (node.bounds[place] > node.bounds[place + 3 * static_cast<std::size_t>(count)]) break;
-      if (node.level == 0) {
-        enter(*node.chunks[place]);
-      } else {
+      if (node.level > 0) {
         enter(*node.nodes[place]);
+      } else if (std::shared_ptr<const Chunk> chunk = node.chunks[place].open(); enter(*chunk)) {
+        chunk_ = std::move(chunk);
       }
     }
   }
 
   std::optional<NearestObstacle> result() const {
     if (chunk_ == nullptr) return std::nullopt;
-    const int bit = nth_bit(chunk_->masks(block_).live, piece_);
-    const Int3 point = first_point(chunk_->block_key(block_)) + kernels::offset_of(bit);
-    const Obstacle& obstacle = chunk_->at(block_, bit);
-    return NearestObstacle{obstacle, bearing_of(obstacle, (point_ - point).cast<float>() + rest_)};
+    return found_in(*chunk_, block_, bound_, point_, rest_);
   }
 
  private:
-  static int nth_bit(Mask mask, int n) {
-    for (; n > 0; --n) mask &= mask - 1;
-    return kernels::lowest_bit(mask);
+  /// Returns whether it has a nearer obstacle.
+  bool enter(const Chunk& chunk) {
+    const Ranked before = bound_;
+    const Float3 from_corner = (point_ - points_of(chunk.key()).low).cast<float>() + rest_ + kHalf;
+    Queue queue = queue_of(chunk.index(), from_corner, from_corner);
+    // The nearest block mostly settles the bound. The rest then need no order, so they overlap.
+    const int nearest = queue.next(bound_);
+    if (nearest < 0) return false;
+    visit(chunk.index(), kernels::only(nearest), from_corner);
+    const Mask rest = queue.within(bound_) & ~kernels::only(nearest);
+    if (rest != 0) visit(chunk.index(), rest, from_corner);
+    return bound_ < before;
   }
 
-  void enter(const Chunk& chunk) {
-    const PieceIndex& index = chunk.index();
-    const auto count = static_cast<int>(index.ends.size());
-    const Float3 from_corner =
-        (point_ - points_of(chunk.key()).low).cast<float>() + rest_ + Float3{0.5F, 0.5F, 0.5F};
-    Queue queue(count, [&](int first) HWY_ATTR {
-      V squared = hn::Zero(kD);
-      for (int axis = 0; axis < 3; ++axis) {
-        const V at =
-            hn::Set(kD, (from_corner[axis] + PieceIndex::kBoundMargin) * PieceIndex::kBoundSteps);
-        const std::uint8_t* lows = index.bounds.data() + (axis * count + first);
-        const V along =
-            gap(load_bytes(lows) - at, load_bytes(lows + std::ptrdiff_t{3} * count) - at);
-        squared = squared + along * along;
-      }
-      return squared * hn::Set(kD, 1 / (PieceIndex::kBoundSteps * PieceIndex::kBoundSteps));
-    });
-    for (int child = queue.next(bound_); child >= 0; child = queue.next(bound_)) {
-      const int block = nth_bit(index.blocks, child);
-      const auto place = static_cast<std::size_t>(child);
-      const int first = child == 0 ? 0 : index.ends[place - 1];
-      const Ranked found =
-          nearest_piece(index.pieces.data() + std::ptrdiff_t{PieceIndex::kPieceRows} * first,
-                        index.ends[place] - first,
-                        from_corner - first_point(kernels::offset_of(block)).cast<float>());
-      if (found >= bound_) continue;
-      bound_ = found & ~kIndexBits;
-      chunk_ = &chunk;
-      block_ = block;
-      piece_ = found & kIndexBits;
-    }
-  }
-
-  /// By the distance of bearing_of().
-  static HWY_INLINE Ranked nearest_piece(const std::uint8_t* rows, int count, Float3 position) {
-    constexpr float kHalfSteps = 2 * PieceIndex::kPieceSteps;
-    const V one = hn::Set(kD, 1);
-    const V raised = hn::Set(kD, 128);
+  HWY_INLINE void visit(const PieceIndex& index, Mask children, Float3 from_corner) {
     VRanked nearest = hn::Set(kInts, kFarthest);
-    for (int i = 0; i < count; i += kLanes) {
-      const auto row = [&](int number) HWY_ATTR { return load_bytes(rows + (number * count + i)); };
-      V from_centre[3], half[3], normal[3];
-      V length2 = hn::Zero(kD);
-      V height = (raised - row(9)) * hn::Set(kD, kHalfSteps);
-      GPBLOX_UNROLL
-      for (int axis = 0; axis < 3; ++axis) {
-        const V low = row(axis);
-        const V high = row(3 + axis) + one;
-        from_centre[axis] = hn::Set(kD, position[axis] * kHalfSteps) - (low + high);
-        half[axis] = high - low;
-        normal[axis] = row(6 + axis) - raised;
-        length2 = length2 + normal[axis] * normal[axis];
-        height = height + normal[axis] * from_centre[axis];
+    VRanked owners = hn::Zero(kInts);
+    for (; children != 0; children &= children - 1) {
+      const PieceIndex::Run run =
+          index.runs[static_cast<std::size_t>(kernels::lowest_bit(children))];
+      const Float3 at = (from_corner - first_point(kernels::offset_of(run.block)).cast<float>()) *
+                        Pieces::kHalfSteps;
+      const V position[3] = {hn::Set(kD, at.x), hn::Set(kD, at.y), hn::Set(kD, at.z)};
+      for (int i = 0; i < run.count; i += kLanes) {
+        const VRanked found = only_items(Pieces(index, run, i).rank(position), i, run.count);
+        owners = hn::IfThenElse(found < nearest, hn::Set(kInts, run.block), owners);
+        nearest = hn::Min(nearest, found);
       }
-      const V inverse = one / hn::Max(length2, one);
-      const V along = height * inverse;
-      V squared = along * height;
-      V off_plane = hn::Zero(kD);
-      GPBLOX_UNROLL
-      for (int axis = 0; axis < 3; ++axis) {
-        const V foot = from_centre[axis] - normal[axis] * along;
-        const V aside = foot - hn::Min(hn::Max(foot, hn::Neg(half[axis])), half[axis]);
-        squared = squared + aside * aside;
-        off_plane = off_plane + aside * normal[axis];
-      }
-      squared = hn::Max(squared - off_plane * off_plane * inverse, hn::Zero(kD));
-      nearest =
-          hn::Min(nearest, ranked(squared * hn::Set(kD, 1 / (kHalfSteps * kHalfSteps)), i, count));
     }
-    return least(nearest);
+    const Ranked found = least(nearest);
+    if (found >= bound_) return;
+    bound_ = found;
+    block_ =
+        least(hn::IfThenElse(nearest == hn::Set(kInts, found), owners, hn::Set(kInts, kFarthest)));
   }
 
   Int3 point_;
   Float3 rest_;
   Ranked bound_;
-  const Chunk* chunk_ = nullptr;
+  std::shared_ptr<const Chunk> chunk_;
   int block_ = 0;
-  int piece_ = 0;
+};
+
+/// For positions that lie close together, one in each lane.
+class BundleSearch {
+ public:
+  explicit BundleSearch(kernels::Span<const Double3> positions)
+      : anchor_(nearest_point(positions[0])) {
+    for (int lane = 0; lane < kLanes; ++lane) {
+      const Double3 position =
+          positions[std::min(static_cast<std::size_t>(lane), positions.size() - 1)];
+      const Int3 point = nearest_point(position);
+      const Float3 rest = (position - point.cast<double>()).cast<float>();
+      for (int axis = 0; axis < 3; ++axis) {
+        steps_[axis][lane] = static_cast<float>(point[axis] - anchor_[axis]);
+        rests_[axis][lane] = rest[axis];
+      }
+      bounds_[lane] = bound_;
+    }
+    float low[3], high[3];
+    for (int axis = 0; axis < 3; ++axis) {
+      const V at = hn::Load(kD, steps_[axis]) + hn::Load(kD, rests_[axis]);
+      low[axis] = hn::GetLane(hn::MinOfLanes(kD, at)) - 0.01F;
+      high[axis] = hn::GetLane(hn::MaxOfLanes(kD, at)) + 0.01F;
+    }
+    low_ = {low[0], low[1], low[2]};
+    high_ = {high[0], high[1], high[2]};
+  }
+
+  // NOLINTNEXTLINE(misc-no-recursion): at most 13 levels.
+  void enter(const ObstacleTree::Node& node) {
+    Queue queue = queue_of(node, anchor_, low_, high_);
+    for (int child = 0; (child = queue.next(bound_)) >= 0 && has_obstacles(node, child);) {
+      const auto place = static_cast<std::size_t>(child);
+      if (node.level > 0) {
+        enter(*node.nodes[place]);
+      } else {
+        enter(*chunks_.emplace_back(node.chunks[place].open()));
+      }
+    }
+  }
+
+  std::optional<NearestObstacle> result(int lane) const {
+    if (chunks_.empty()) return std::nullopt;
+    const Float3 step{steps_[0][lane], steps_[1][lane], steps_[2][lane]};
+    return found_in(*chunks_[static_cast<std::size_t>(owners_[lane] >> 6)],
+                    owners_[lane] & kIndexBits, bounds_[lane], anchor_ + step.cast<int>(),
+                    {rests_[0][lane], rests_[1][lane], rests_[2][lane]});
+  }
+
+ private:
+  void enter(const Chunk& chunk) {
+    const PieceIndex& index = chunk.index();
+    const Float3 anchor = (anchor_ - points_of(chunk.key()).low).cast<float>();
+    V from_corner[3], in_steps[3];
+    for (int axis = 0; axis < 3; ++axis) {
+      from_corner[axis] = hn::Set(kD, anchor[axis]) + hn::Load(kD, steps_[axis]) +
+                          hn::Load(kD, rests_[axis]) + hn::Set(kD, 0.5F);
+      in_steps[axis] = (from_corner[axis] + hn::Set(kD, PieceIndex::kBoundMargin)) *
+                       hn::Set(kD, PieceIndex::kBoundSteps);
+    }
+    Queue queue = queue_of(index, anchor + low_ + kHalf, anchor + high_ + kHalf);
+    for (int child = 0; (child = queue.next(bound_)) >= 0;) {
+      V squared = hn::Zero(kD);
+      GPBLOX_UNROLL
+      for (std::size_t axis = 0; axis < 3; ++axis) {
+        const std::uint8_t* low =
+            &index.bounds[axis * index.runs.size() + static_cast<std::size_t>(child)];
+        const V along = gap(hn::Set(kD, *low) - in_steps[axis],
+                            hn::Set(kD, low[3 * index.runs.size()]) - in_steps[axis]);
+        squared = squared + along * along;
+      }
+      const VRanked box = ranked(squared * hn::Set(kD, kBoundUnit2), hn::Zero(kInts));
+      if (!hn::AllFalse(kInts, box < hn::Load(kInts, bounds_)))
+        visit(index, index.runs[static_cast<std::size_t>(child)], from_corner);
+    }
+  }
+
+  HWY_INLINE void visit(const PieceIndex& index, PieceIndex::Run run, const V (&from_corner)[3]) {
+    const Float3 first = first_point(kernels::offset_of(run.block)).cast<float>();
+    V position[3];
+    for (int axis = 0; axis < 3; ++axis)
+      position[axis] =
+          (from_corner[axis] - hn::Set(kD, first[axis])) * hn::Set(kD, Pieces::kHalfSteps);
+    const VRanked before = hn::Load(kInts, bounds_);
+    VRanked nearest = before;
+    for (int i = 0; i < run.count; i += kLanes) {
+      const Pieces some(index, run, i);
+      HWY_ALIGN float rows[11][kLanes];
+      HWY_ALIGN Ranked bits[kLanes];
+      for (int axis = 0; axis < 3; ++axis) {
+        hn::Store(some.centre[axis], kD, rows[axis]);
+        hn::Store(some.half[axis], kD, rows[3 + axis]);
+        hn::Store(some.normal[axis], kD, rows[6 + axis]);
+      }
+      hn::Store(some.height, kD, rows[9]);
+      hn::Store(some.inverse, kD, rows[10]);
+      hn::Store(some.bit, kInts, bits);
+      for (int j = 0; j < std::min(kLanes, run.count - i); ++j) {
+        Pieces one;
+        GPBLOX_UNROLL
+        for (int axis = 0; axis < 3; ++axis) {
+          one.centre[axis] = hn::Set(kD, rows[axis][j]);
+          one.half[axis] = hn::Set(kD, rows[3 + axis][j]);
+          one.normal[axis] = hn::Set(kD, rows[6 + axis][j]);
+        }
+        one.height = hn::Set(kD, rows[9][j]);
+        one.inverse = hn::Set(kD, rows[10][j]);
+        one.bit = hn::Set(kInts, bits[j]);
+        nearest = hn::Min(nearest, one.rank(position));
+      }
+    }
+    const VRanked owner = hn::Set(kInts, static_cast<int>(chunks_.size() - 1) << 6 | run.block);
+    hn::Store(hn::IfThenElse(nearest < before, owner, hn::Load(kInts, owners_)), kInts, owners_);
+    hn::Store(nearest, kInts, bounds_);
+    bound_ = hn::GetLane(hn::MaxOfLanes(kInts, nearest));
+  }
+
+  HWY_ALIGN float steps_[3][kLanes];  ///< From the anchor to each position's grid point,
+  HWY_ALIGN float rests_[3][kLanes];  ///< and from that to the position.
+  HWY_ALIGN Ranked bounds_[kLanes];
+  HWY_ALIGN Ranked owners_[kLanes] = {};  ///< A place in `chunks_`, above a block.
+  Int3 anchor_;
+  Float3 low_{}, high_{};
+  Ranked bound_ = kernels::bit_cast<Ranked>(HUGE_VALF);  ///< The largest of the bounds.
+  std::vector<std::shared_ptr<const Chunk>> chunks_;
 };
 
 }  // namespace
 
-std::optional<NearestObstacle> search_tree(const ObstacleTree::Node& top, kernels::Double3 position,
+std::optional<NearestObstacle> search_tree(const ObstacleTree::Node& top, Double3 position,
                                            float limit) {
   Search search(position, limit);
   search.enter(top);
   return search.result();
+}
+
+void search_bundles(const ObstacleTree::Node& top, kernels::Span<const Double3> positions,
+                    std::optional<NearestObstacle>* out) {
+  constexpr double kWidest = 8;
+  constexpr std::size_t kFewest = 4;
+  for (std::size_t first = 0, end = 0; first < positions.size(); first = end) {
+    const auto is_near = [&](Double3 at) {
+      return dot(at - positions[first], at - positions[first]) <= kWidest * kWidest;
+    };
+    while (end < std::min(first + kLanes, positions.size()) && is_near(positions[end])) ++end;
+    if (end - first < kFewest) {
+      for (std::size_t i = first; i < end; ++i) out[i] = search_tree(top, positions[i], HUGE_VALF);
+      continue;
+    }
+    BundleSearch search(positions.subspan(first, end - first));
+    search.enter(top);
+    for (std::size_t i = first; i < end; ++i) out[i] = search.result(static_cast<int>(i - first));
+  }
 }
 
 }  // namespace gpblox::host::HWY_NAMESPACE
@@ -217,11 +246,21 @@ HWY_AFTER_NAMESPACE();
 namespace gpblox::host {
 
 HWY_EXPORT(search_tree);
+HWY_EXPORT(search_bundles);
 
 std::optional<NearestObstacle> nearest_obstacle(const ObstacleTree& tree, kernels::Double3 position,
                                                 float limit) {
   if (tree.top() == nullptr) return std::nullopt;
   return HWY_DYNAMIC_DISPATCH(search_tree)(*tree.top(), position, limit);
+}
+
+void nearest_obstacles(const ObstacleTree& tree, kernels::Span<const kernels::Double3> positions,
+                       std::optional<NearestObstacle>* out) {
+  if (tree.top() == nullptr) {
+    std::fill_n(out, positions.size(), std::nullopt);
+  } else {
+    HWY_DYNAMIC_DISPATCH(search_bundles)(*tree.top(), positions, out);
+  }
 }
 
 }  // namespace gpblox::host

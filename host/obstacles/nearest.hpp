@@ -17,4 +17,9 @@ struct NearestObstacle {
 std::optional<NearestObstacle> nearest_obstacle(const ObstacleTree& tree, kernels::Double3 position,
                                                 float limit = HUGE_VALF);
 
+/// The same for many, at any range. It is several times faster for those that follow their
+/// neighbours.
+void nearest_obstacles(const ObstacleTree& tree, kernels::Span<const kernels::Double3> positions,
+                       std::optional<NearestObstacle>* out);
+
 }  // namespace gpblox::host

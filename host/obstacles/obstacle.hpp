@@ -67,6 +67,10 @@ struct Obstacle {
 
   bool is_live() const { return passes < needed; }
 
+  /// Whether all the frames that this map counted in it have been removed. Then it stands only if
+  /// the sums show a surface, which may be a teammate's.
+  bool is_withdrawn() const { return hits == 0 && passes == 0 && time != 0; }
+
   /// Clears it in a way that no removal undoes.
   void strike_out() {
     passes = 0;

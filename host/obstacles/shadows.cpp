@@ -24,15 +24,24 @@ bool is_in_the_open(VoxelReader& voxels, Int3 point, bool planar) {
   return true;
 }
 
-/// Follows the ray behind a voxel to where the space that was seen ends, or until
+/// Those live obstacles of a block that a ray has passed through since they were last hit.
+Mask doubted(VoxelReader& voxels, Int3 block, Mask among) {
+  Mask found = 0;
+  kernels::for_each_bit(among, [&](int bit) {
+    const Obstacle* obstacle = voxels.obstacle(first_point(block) + kernels::offset_of(bit));
+    found |= static_cast<Mask>(obstacle->passes != 0) << bit;
+  });
+  return found;
+}
+
+/// A lidar's rings leave gaps between the voxels that it hits, so its shadows are wider.
+int least_half_width(const kernels::Lens& lens) { return lens.spherical && !lens.planar ? 2 : 1; }
+
+/// Follows a ray that ends at a voxel on to where the space that was seen ends, or until
 /// `stops(point, half_width)`. It errs on the wide side, and the frame frees again what it sees.
 template <class Stops>
-void follow(VoxelReader& voxels, const kernels::Lens& lens, Int3 from, PointSet& shadow,
-            Stops stops) {
-  const Float3 ray = lens.offset_to(from);
+void follow(VoxelReader& voxels, Int3 from, Float3 ray, int least, PointSet& shadow, Stops stops) {
   const float range = std::max(std::sqrt(dot(ray, ray)), 1.0F);
-  // A lidar's rings leave gaps between the voxels that it hits.
-  const int least = lens.spherical && !lens.planar ? 2 : 1;
   int unseen = 0;
   for (int depth = 1, next = 1; depth <= kDeepest; ++depth) {
     const float growth = static_cast<float>(depth) / range;
@@ -60,12 +69,15 @@ PointSet shadows_cast(const ObstacleTree& tree, const kernels::Sight& sight) {
   const kernels::Extent* extents = sight.hits.cells.data();
   for (const kernels::BlockMask& block : sight.hits.blocks) {
     const Chunk::Masks known = voxels.block(block.key);
-    kernels::for_each_bit(block.mask & known.seen & ~known.live, [&](int bit) {
+    const Mask in_seen = block.mask & known.seen;
+    const Mask fresh = (in_seen & ~known.live) | doubted(voxels, block.key, in_seen & known.live);
+    kernels::for_each_bit(fresh, [&](int bit) {
       const Int3 point = first_point(block.key) + kernels::offset_of(bit);
       const Float3 offset =
           lens.offset_to(point) + extents[kernels::rank(block.mask, bit)].centre();
       if (is_in_the_open(voxels, point, lens.planar) && is_broad(sight.image, offset))
-        follow(voxels, lens, point, shadow, [](Int3 /*point*/, int /*half*/) { return false; });
+        follow(voxels, point, offset, least_half_width(lens), shadow,
+               [](Int3 /*point*/, int /*half*/) { return false; });
     });
     extents += kernels::count_bits(block.mask);
   }
@@ -82,11 +94,40 @@ PointSet shadows_lifted(const ObstacleTree& tree, const kernels::RangeImage& ima
   };
   for (const kernels::BlockMask& block : gone) {
     kernels::for_each_bit(block.mask & voxels.block(block.key).seen, [&](int bit) {
-      follow(voxels, image.lens, first_point(block.key) + kernels::offset_of(bit), shadow,
+      const Int3 point = first_point(block.key) + kernels::offset_of(bit);
+      follow(voxels, point, image.lens.offset_to(point), least_half_width(image.lens), shadow,
              is_near_another);
     });
   }
   return shadow;
+}
+
+void add_shadows_on_other(const ObstacleTree& own, const ObstacleTree& other,
+                          kernels::Span<const kernels::BlockMask> surprises, bool planar,
+                          PointSet& shadow) {
+  VoxelReader ours(own);
+  VoxelReader theirs(other);
+  PointSet behind;
+  const auto is_seen = [&](Int3 point, int /*half*/) { return ours.at(point).seen != 0; };
+  for (const kernels::BlockMask& block : surprises) {
+    kernels::for_each_bit(block.mask, [&](int bit) {
+      const Int3 point = first_point(block.key) + kernels::offset_of(bit);
+      const Obstacle* obstacle = ours.obstacle(point);
+      if (obstacle == nullptr || obstacle->spans.axes() < (planar ? 1 : 2) ||
+          !is_in_the_open(theirs, point, planar))
+        return;
+      // Nobody knows where the sensor was, but it was on the side that it saw free.
+      Int3 away{};
+      for_each_in_box(kernels::splat(-2), kernels::splat(2), [&](Int3 step) {
+        if (is_seen(point + step, 0)) away = away - step;
+      });
+      constexpr float kParallel = 1e3F;
+      if (away != Int3{})
+        follow(theirs, point, away.cast<float>() * kParallel, planar ? 1 : 2, behind, is_seen);
+    });
+  }
+  for (const kernels::BlockMask& block : behind.blocks())
+    shadow.insert(block.key, block.mask & ~ours.block(block.key).seen);
 }
 
 }  // namespace gpblox::host

@@ -14,4 +14,10 @@ kernels::PointSet shadows_cast(const ObstacleTree& tree, const kernels::Sight& s
 kernels::PointSet shadows_lifted(const ObstacleTree& tree, const kernels::RangeImage& image,
                                  kernels::Span<const kernels::BlockMask> gone);
 
+/// When two maps meet: adds the voxels that the other has seen, but that lie unseen behind some of
+/// one's own obstacles, which stand where the other saw free space.
+void add_shadows_on_other(const ObstacleTree& own, const ObstacleTree& other,
+                          kernels::Span<const kernels::BlockMask> surprises, bool planar,
+                          kernels::PointSet& shadow);
+
 }  // namespace gpblox::host

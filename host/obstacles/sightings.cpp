@@ -20,7 +20,7 @@ using kernels::RangeImage;
 /// The standard deviation of returns that agree with no surface is at least this, in voxels.
 constexpr float kLeastLoneDeviation = 0.1F;
 
-/// Spans are measured at an obstacle's first hits, and then at every so many.
+/// An obstacle is measured at its first hits, when returns disagree with it, and at every so many.
 constexpr int kHitsPerMeasure = 8;
 
 /// What a frame does to one chunk.
@@ -114,16 +114,22 @@ class Sighting {
         obstacle.needed = Obstacle::kLeastPasses - 1;
       }
       const Float3 offset = corner_ + offset_of(bit).cast<float>() + returns.centre();
-      if (obstacle.needed < Obstacle::kMostPasses || obstacle.hits % kHitsPerMeasure == 0)
+      const bool is_settled = obstacle.needed == Obstacle::kMostPasses;
+      const bool is_due = obstacle.hits % kHitsPerMeasure == 0;
+      if (is_new || is_due || (!is_settled && obstacle.spans.axes() < 2))
         obstacle.spans = spans_at(image_, offset, obstacle.spans);
       obstacle.is_stray = is_new && obstacle.spans.bits == 0 && returns.low == returns.high &&
                           is_stray(image_, offset);
+      const Extent before = obstacle.extent;
       obstacle.extent.extend(returns);
       obstacle.time = std::max(obstacle.time + (is_new ? 1 : 0), time_);
       obstacle.hits =
           static_cast<std::uint16_t>(std::min(obstacle.hits + count_, Obstacle::kCountless));
       obstacle.needed = std::min(obstacle.needed + count_, Obstacle::kMostPasses) & 0x7F;
       obstacle.passes = 0;
+      if (is_settled && !is_new && !is_due && before == obstacle.extent &&
+          FusedSurface::agrees(obstacle, returns.centre()))
+        return;
       surface_.fit(obstacle, bit, returns.centre());
       if (!obstacle.facet.exists()) doubt(obstacle, offset);
     });
@@ -140,6 +146,7 @@ class Sighting {
       if (!was_live && passes == Obstacle::kLastPass) spent |= only(bit);
       obstacle.passes = static_cast<std::uint8_t>(passes);
       changed_ = true;
+      if (was_live) block_.seen |= only(bit);  // So that it casts a shadow if it is hit again.
       if (!was_live || obstacle.is_live()) return;
       // It outranks the hits that are known, and none that a teammate has made since.
       ++obstacle.time;
@@ -165,28 +172,29 @@ class Sighting {
       // Earlier hits may have been cleared since, but a lone hit is known by its very box.
       const bool is_alone = obstacle.needed < Obstacle::kMostPasses &&
                             obstacle.needed == Obstacle::kLeastPasses - 1 + count_;
-      if (is_alone && obstacle.extent == returns) return strike_out(bit);
+      if (is_alone && obstacle.extent == returns) obstacle.hits = 0;
       ++obstacle.time;
       refit(obstacle, bit);
     });
     if (!job_.is_near_hits) return;
     // Teammates' frames, and those of a version 1 map, are not counted, but the sums have them.
     for_each_bit(block_.live(), [&](int bit) {
-      const float reach = block_.at(bit).time == 0 ? 1.6F : 0.6F;
-      if (block_.at(bit).hits == 0 && !(std::abs(surface_.distance(bit)) <= reach)) strike_out(bit);
+      if (block_.at(bit).hits == 0 && !surface_.vouches_for(block_.at(bit), bit)) strike_out(bit);
     });
   }
 
-  /// A frame need not have counted as a pass, so this errs towards bringing obstacles back.
+  /// It is not known which frames counted as passes. So only what has been cleared loses one, and
+  /// it comes back by the same test that cleared it.
   void remove_passes() {
     for_each_missed([&](int /*bit*/, Obstacle& obstacle, const kernels::Place& place) {
-      if (obstacle.passes == 0 || obstacle.hits == 0 || !looks_past(image_, place)) return;
-      const bool was_live = obstacle.is_live();
-      obstacle.passes = static_cast<std::uint8_t>(std::max(obstacle.passes - count_, 0));
+      if (obstacle.is_live() || obstacle.needed == 0 || obstacle.hits == 0) return;
+      const int passes = std::max(obstacle.passes - count_, 0);
+      const bool comes_back = passes < obstacle.needed;
+      if (!(comes_back ? evidence_against(obstacle, place) > 0 : looks_past(image_, place))) return;
+      obstacle.passes = static_cast<std::uint8_t>(passes);
+      obstacle.time += comes_back ? 1 : 0;
       changed_ = true;
-      if (was_live || !obstacle.is_live()) return;
-      ++obstacle.time;
-      is_news_ = true;
+      is_news_ |= comes_back;
     });
   }
 
@@ -207,8 +215,7 @@ class Sighting {
   }
 
  private:
-  /// Each change adds one to a time, so those within a millisecond count as the same.
-  bool is_after_frame(Time time) const { return time > time_ + 1000; }
+  bool is_after_frame(Time time) const { return time > time_ + ObstacleLayer::kSameTime; }
 
   template <class Visit>
   void for_each_hit(Visit visit) {
@@ -234,7 +241,10 @@ class Sighting {
     const bool is_passed = sees_through(image_, place, obstacle.spans);
     if (obstacle.is_stray == 0) return is_passed ? 1 : 0;
     if (is_passed) return Obstacle::kLeastPasses;
-    return sees_through(image_, place, kernels::Spans::of_stray()) ? Obstacle::kLeastPasses - 1 : 0;
+    // A laser sees a pole as one return, so there it takes that ray.
+    const bool is_gone =
+        image_.lens.height > 1 && sees_through(image_, place, kernels::Spans::of_stray());
+    return is_gone ? Obstacle::kLeastPasses - 1 : 0;
   }
 
   void doubt(Obstacle& obstacle, Float3 offset) const {
@@ -279,7 +289,8 @@ ObstacleLayer::Outcome outcome_of(const ChunkJobs<Job>& jobs) {
 }  // namespace
 
 ObstacleLayer::Outcome ObstacleLayer::add(const Frame& frame, const Map& sums) {
-  const Time time = tick(frame.time);
+  const Time time = frame.time;
+  clock_ = std::max(clock_, time) + 2;  // Clearing, and bringing back, each add one to a time.
   ChunkJobs<Job> jobs = jobs_for(tree_, frame.sight);
   const kernels::PointSet shadow = shadows_cast(tree_, frame.sight);
   for (const BlockMask& block : shadow.blocks())
@@ -300,7 +311,8 @@ ObstacleLayer::Outcome ObstacleLayer::add(const Frame& frame, const Map& sums) {
 }
 
 ObstacleLayer::Outcome ObstacleLayer::remove(const Frame& frame, const Map& sums) {
-  const Time time = tick(frame.time);
+  const Time time = frame.time;
+  clock_ = std::max(clock_, time) + 2;  // Clearing, and bringing back, each add one to a time.
   ChunkJobs<Job> jobs = jobs_for(tree_, frame.sight);
   for (const BlockMask& block : frame.sight.hits.blocks) {
     for_each_in_box(block_of(block.key - kernels::splat(1)),
@@ -319,15 +331,10 @@ ObstacleLayer::Outcome ObstacleLayer::remove(const Frame& frame, const Map& sums
   Outcome outcome = outcome_of(jobs);
 
   const kernels::PointSet lifted = shadows_lifted(tree_, frame.sight.image, outcome.cleared);
-  ChunkJobs<Mask> shaded;
-  for (const BlockMask& block : lifted.blocks())
-    shaded[block_of(block.key)] |= only(bit_of(block.key));
-  tree_ = shaded.apply(tree_, [&](const Chunk& chunk, Mask blocks) {
-    return chunk.edited(blocks, [&](ObstacleBlock& block) {
-      return block.set_hidden(block.hidden & ~(lifted.mask_of(block.key) & block.seen), time);
-    });
+  const std::vector<BlockMask> news = edit_blocks(lifted.blocks(), [&](ObstacleBlock& block) {
+    return block.set_hidden(block.hidden & ~(lifted.mask_of(block.key) & block.seen), time);
   });
-  for (const auto& [key, blocks] : shaded.all()) outcome.news.push_back({key, blocks});
+  outcome.news.insert(outcome.news.end(), news.begin(), news.end());
   return outcome;
 }
 

@@ -14,8 +14,6 @@ constexpr int kRootLevel = 12;
 constexpr int kRootCorner = -0x2AAAAAA;
 static_assert(kernels::kMaxCoordinate / kChunkSide < (4 << 2 * kRootLevel) + kRootCorner);
 
-constexpr kernels::Box kNoBox{{1 << 30, 1 << 30, 1 << 30}, {-(1 << 30), -(1 << 30), -(1 << 30)}};
-
 int child_of(const Node& node, Int3 key) {
   return kernels::bit_of((key - node.corner) >> 2 * node.level);
 }
@@ -23,15 +21,14 @@ int child_of(const Node& node, Int3 key) {
 void summarise(Node& node) {
   const auto count = static_cast<std::size_t>(kernels::count_bits(node.present));
   node.bounds.resize(6 * count + 16);
-  node.box = kNoBox;
-  node.bytes = sizeof node + sizeof(std::int32_t) * node.bounds.size();
+  node.box = PieceIndex::kNoBox;
   for (std::size_t i = 0; i < count; ++i) {
-    const Chunk* chunk = node.level == 0 ? node.chunks[i].get() : nullptr;
-    const kernels::Box box = chunk == nullptr             ? node.nodes[i]->box
-                             : chunk->index().blocks != 0 ? chunk->index().box
-                                                          : kNoBox;
+    const Chunk* chunk = node.level == 0 ? node.chunks[i].resident.get() : nullptr;
+    const kernels::Box box = node.level > 0     ? node.nodes[i]->box
+                             : chunk != nullptr ? chunk->index().box
+                                                : node.chunks[i].shelved->box;
     node.box.extend(box);
-    node.bytes += chunk == nullptr ? node.nodes[i]->bytes : chunk->bytes();
+    node.bytes += node.level > 0 ? node.nodes[i]->bytes : chunk != nullptr ? chunk->bytes() : 0;
     for (std::size_t axis = 0; axis < 3; ++axis) {
       node.bounds[axis * count + i] = box.low[static_cast<int>(axis)];
       node.bounds[(3 + axis) * count + i] = box.high[static_cast<int>(axis)];
@@ -56,8 +53,8 @@ std::shared_ptr<const Node> replaced(const Node& old, Entry* first, Entry* end) 
     Entry* const own = first;
     while (first != end && child_of(old, first->key) == bit) ++first;
     if (old.level == 0) {
-      std::shared_ptr<const Chunk> chunk = own == first ? old.chunks[place] : std::move(own->chunk);
-      if (!chunk) continue;
+      ChunkPlace chunk = own == first ? old.chunks[place] : std::move(own->place);
+      if (!chunk.resident && !chunk.shelved) continue;
       node->chunks.push_back(std::move(chunk));
     } else if (own == first) {
       node->nodes.push_back(old.nodes[place]);
@@ -88,7 +85,22 @@ ObstacleTree ObstacleTree::with(std::vector<Entry> entries) const {
   return tree;
 }
 
-const Chunk* ObstacleTree::find(Int3 key) const {
+std::vector<const Chunk*> ObstacleTree::in_memory() const {
+  std::vector<const Chunk*> chunks;
+  for (std::vector<const Node*> left(top_ == nullptr ? 0 : 1, top_); !left.empty();) {
+    const Node* node = left.back();
+    left.pop_back();
+    for (const auto& child : node->nodes) {
+      if (child->bytes > 0) left.push_back(child.get());
+    }
+    for (const ChunkPlace& place : node->chunks) {
+      if (place.resident) chunks.push_back(place.resident.get());
+    }
+  }
+  return chunks;
+}
+
+const ChunkPlace* ObstacleTree::place_of(Int3 key) const {
   if (top_ == nullptr) return nullptr;
   const Int3 outside = (key - top_->corner) >> 2 * (top_->level + 1);
   if (outside != Int3{}) return nullptr;
@@ -96,7 +108,7 @@ const Chunk* ObstacleTree::find(Int3 key) const {
     const int bit = child_of(*node, key);
     if ((node->present & kernels::only(bit)) == 0) return nullptr;
     const auto place = static_cast<std::size_t>(kernels::rank(node->present, bit));
-    if (node->level == 0) return node->chunks[place].get();
+    if (node->level == 0) return &node->chunks[place];
     node = node->nodes[place].get();
   }
 }

@@ -9,6 +9,33 @@
 
 namespace gpblox::host {
 
+/// A chunk that is kept out of memory.
+class ShelvedChunk {
+ public:
+  explicit ShelvedChunk(const Chunk& chunk) : box(chunk.index().box) {}
+  ShelvedChunk(const ShelvedChunk&) = delete;
+  ShelvedChunk& operator=(const ShelvedChunk&) = delete;
+  virtual ~ShelvedChunk() = default;
+
+  /// Any thread may call it.
+  virtual std::shared_ptr<const Chunk> open() const = 0;
+
+  const kernels::Box box;
+};
+
+/// One of the two, or neither for no chunk.
+struct ChunkPlace {
+  std::shared_ptr<const Chunk> resident;
+  std::shared_ptr<const ShelvedChunk> shelved;
+
+  /// Good while the tree lasts. It shares no count for a resident chunk, as readers would contend
+  /// for it.
+  std::shared_ptr<const Chunk> open() const {
+    return shelved ? shelved->open()
+                   : std::shared_ptr<const Chunk>(std::shared_ptr<void>(), resident.get());
+  }
+};
+
 /// All the chunks of an obstacle layer at one moment, under nodes of 4 × 4 × 4 children.
 ///
 /// It never changes. A later moment shares every node and chunk that is still the same, so making
@@ -19,25 +46,34 @@ class ObstacleTree {
     int level;    ///< Each child spans 4^level chunks a side.
     Int3 corner;  ///< Its first chunk.
     Mask present = 0;
-    std::vector<std::shared_ptr<const Node>> nodes;    ///< The children above level 0,
-    std::vector<std::shared_ptr<const Chunk>> chunks;  ///< and at it.
+    std::vector<std::shared_ptr<const Node>> nodes;  ///< The children above level 0,
+    std::vector<ChunkPlace> chunks;                  ///< and at it.
     /// Six rows that may be read past their end: the corners of each child's `box`.
     std::vector<std::int32_t> bounds;
     /// Grid points whose voxels hold all its live obstacles. It is inside out if there are none.
     kernels::Box box{};
-    std::size_t bytes = 0;
+    std::size_t bytes = 0;  ///< Of its resident chunks.
   };
 
   struct Entry {
     Int3 key;
-    std::shared_ptr<const Chunk> chunk;  ///< Null to take it out.
+    ChunkPlace place;  ///< Empty to take it out.
   };
 
   /// Each key may be listed once.
   ObstacleTree with(std::vector<Entry> entries) const;
 
   /// Null if nothing is known there.
-  const Chunk* find(Int3 key) const;
+  std::shared_ptr<const Chunk> find(Int3 key) const {
+    const ChunkPlace* place = place_of(key);
+    return place == nullptr ? nullptr : place->open();
+  }
+  /// Whether it has this very chunk in memory.
+  bool holds(const Chunk& chunk) const {
+    const ChunkPlace* place = place_of(chunk.key());
+    return place != nullptr && place->resident.get() == &chunk;
+  }
+  std::vector<const Chunk*> in_memory() const;
 
   /// Calls `visit` on each chunk, skipping the cubes for which `enters(first_point, side)` is
   /// false.
@@ -51,6 +87,8 @@ class ObstacleTree {
   std::size_t bytes() const { return root_ ? root_->bytes : 0; }
 
  private:
+  const ChunkPlace* place_of(Int3 key) const;
+
   template <class Enters, class Visit>
   // NOLINTNEXTLINE(misc-no-recursion): at most 13 levels.
   static void descend(const Node& node, Enters& enters, Visit& visit) {
@@ -61,7 +99,7 @@ class ObstacleTree {
       // Cubes near the root reach beyond the grid.
       if (node.level < 10 && !enters(first * kChunkSide, chunks * kChunkSide)) continue;
       if (node.level == 0) {
-        visit(*node.chunks[child]);
+        visit(*node.chunks[child].open());
       } else {
         descend(*node.nodes[child], enters, visit);
       }
@@ -91,7 +129,7 @@ class VoxelReader {
 
   bool is_free(Int3 point) { return at(point).free() != 0; }
 
-  /// Null unless it is live.
+  /// Null unless it is live. It is good until the next call.
   const Obstacle* obstacle(Int3 point) {
     if (at(point).live == 0) return nullptr;
     return &chunk_->at(kernels::bit_of(kernels::block_of(point)), kernels::bit_of(point));
@@ -100,7 +138,7 @@ class VoxelReader {
  private:
   const ObstacleTree& tree_;
   Int3 key_ = kernels::splat(INT32_MAX);
-  const Chunk* chunk_ = nullptr;
+  std::shared_ptr<const Chunk> chunk_;
 };
 
 }  // namespace gpblox::host

@@ -6,6 +6,23 @@
 
 namespace gpblox::host {
 
+namespace {
+
+/// Lays out a page's cells, one per bit of `present`, for the mask `wanted`. New ones are zero.
+template <class Cell>
+void repack(std::vector<Cell>& cells, Mask& present, Mask wanted) {
+  if (wanted == present) return;
+  std::vector<Cell> packed(static_cast<std::size_t>(kernels::count_bits(wanted)));
+  kernels::for_each_bit(present, [&](int bit) {
+    packed[static_cast<std::size_t>(kernels::rank(wanted, bit))] =
+        cells[static_cast<std::size_t>(kernels::rank(present, bit))];
+  });
+  cells = std::move(packed);
+  present = wanted;
+}
+
+}  // namespace
+
 template <class Cell>
 template <class List, class Visit>
 void Ledger::Book<Cell>::write(List& list, Version version, Visit visit) {

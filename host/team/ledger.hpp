@@ -64,6 +64,8 @@ class Ledger {
       Version changed;
       kernels::Mask present;
       std::vector<Cell> cells;
+
+      Cell nth(int rank) const { return cells[static_cast<std::size_t>(rank)]; }
     };
 
     /// Calls `visit(ours, theirs)` for each cell of `list`.

@@ -1,11 +1,14 @@
 #include "kernels/cpu/backend.hpp"
 
 #include <tbb/enumerable_thread_specific.h>
+#include <tbb/info.h>
 #include <tbb/parallel_for.h>
 #include <tbb/task_arena.h>
 
 #include <algorithm>
 #include <atomic>
+#include <list>
+#include <mutex>
 #include <optional>
 
 #include "kernels/cpu/cloud_sampler.hpp"
@@ -22,13 +25,37 @@ namespace {
 /// Their probes and answers take about as many pages as the processor keeps addresses for.
 constexpr std::size_t kMostMeansPerRun = 1 << 16;
 
+std::size_t threads() {
+  return static_cast<std::size_t>(
+      std::min(tbb::this_task_arena::max_concurrency(), tbb::info::default_concurrency()));
+}
+
+/// Gives each of the threads that call at once a tool of its own.
+template <class Tool>
+class Lender {
+ public:
+  template <class Work>
+  auto use(Work work) {
+    std::list<Tool> own;
+    if (const std::lock_guard lock(mutex_); !idle_.empty())
+      own.splice(own.end(), idle_, idle_.begin());
+    const auto result = work(own.empty() ? own.emplace_back() : own.back());
+    const std::lock_guard lock(mutex_);
+    idle_.splice(idle_.begin(), own);
+    return result;
+  }
+
+ private:
+  std::mutex mutex_;
+  std::list<Tool> idle_;
+};
+
 /// Runs `work(i)` for each i below `count`, handing them out in order. With the longest jobs
 /// first, the threads finish together.
 template <class Work>
 void for_each_in_order(std::size_t count, const Work& work) {
   std::atomic<std::size_t> next{0};
-  const auto threads = static_cast<std::size_t>(tbb::this_task_arena::max_concurrency());
-  tbb::parallel_for(std::size_t{0}, std::min(threads, count), [&](std::size_t /*thread*/) {
+  tbb::parallel_for(std::size_t{0}, std::min(threads(), count), [&](std::size_t /*thread*/) {
     for (std::size_t i = next++; i < count; i = next++) work(i);
   });
 }
@@ -43,12 +70,15 @@ class CpuBackend final : public Backend {
   std::string name() const override { return "cpu"; }
 
   ReturnTally sample(const DepthJob& job, Statistics& out) override {
-    return depth_sampler_.sample(job, out);
+    return depth_samplers_.use([&](DepthSampler& sampler) { return sampler.sample(job, out); });
   }
 
   ReturnTally sample(const CloudJob& job, Statistics& out) override {
-    return cloud_sampler_.sample(job, out);
+    return cloud_samplers_.use([&](CloudSampler& sampler) { return sampler.sample(job, out); });
   }
+
+  bool samples_side_by_side() const override { return true; }
+  std::size_t leaves_per_call() const override { return 384 * std::max(threads(), std::size_t{2}); }
 
   int solve(const LeafJobs& jobs, Moment moment) override {
     make_tasks(jobs);
@@ -92,10 +122,9 @@ class CpuBackend final : public Backend {
       return;
     }
     // Means take so little that sorting and reaching memory count, so each thread takes whole runs.
-    const auto threads = static_cast<std::size_t>(tbb::this_task_arena::max_concurrency());
-    const std::size_t runs = probes.size() < 256 * threads
+    const std::size_t runs = probes.size() < 256 * threads()
                                  ? divide_up<std::size_t>(probes.size(), 256)
-                                 : round_up(divide_up(probes.size(), kMostMeansPerRun), threads);
+                                 : round_up(divide_up(probes.size(), kMostMeansPerRun), threads());
     for_each_in_order(runs, [&](std::size_t run) {
       const std::size_t first = probes.size() * run / runs;
       ProbeSorter& sorter = sorters_.local();
@@ -113,8 +142,9 @@ class CpuBackend final : public Backend {
     });
   }
 
+  void drop_weights(Slot slot) override { slots_[slot].weights = LeafWeights(); }
   void drop_factor(Slot slot) override { slots_[slot].factor.reset(); }
-  void drop_precision(Slot slot) override { slots_[slot].precision = LeafPrecision(); }
+  void drop_precision(Slot slot) override { slots_[slot].precision.reset(); }
   void drop_all() override { slots_.clear(); }
 
  private:
@@ -185,8 +215,8 @@ class CpuBackend final : public Backend {
   std::vector<CovarianceFit> fits_;
   std::optional<LatticeTable> lattice_;
   std::vector<LeafState> slots_;
-  DepthSampler depth_sampler_;
-  CloudSampler cloud_sampler_;
+  Lender<DepthSampler> depth_samplers_;
+  Lender<CloudSampler> cloud_samplers_;
 
   // Kept between calls for their memory only.
   tbb::enumerable_thread_specific<std::vector<float>> scratch_;

@@ -15,7 +15,12 @@ class LatticeTable {
   int subdivisions() const { return subdivisions_; }
   TileMeans means(const LeafWeights& leaf, Int3 low) const;
 
+  /// Offsets of up to so many steps, which small leaves have, also have whole sheets of 4 × 4.
+  static constexpr int kSheetReach = 10;
+
  private:
+  TileMeans means_by_rows(const LeafWeights& leaf, Int3 low) const;
+
   float prior_mean_;
   float least_known_;  ///< The covariance at kKnownRadius.
   int subdivisions_;
@@ -24,6 +29,12 @@ class LatticeTable {
   std::vector<float> rows_;
   /// Where x = 0 is in the row for (y, z): by z and then y, both from −reach to reach.
   std::vector<int> row_starts_;
+  struct alignas(64) Sheet {
+    float at[kTileSide * kTileSide];
+  };
+  /// By x, y and then z of their first point, each from −kSheetReach, so that a tile is four in a
+  /// row.
+  std::vector<Sheet> sheets_;
 };
 
 }  // namespace gpblox::kernels::cpu

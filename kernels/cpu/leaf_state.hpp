@@ -11,62 +11,45 @@ namespace gpblox::kernels::cpu {
 /// The widest vector of any target we dispatch to, in floats.
 constexpr int kMaxLanes = 16;
 
-/// A leaf's points and weights α as separate arrays, padded to whole vectors with weightless copies
-/// of the first point.
+/// A leaf's weights α and the coordinates of their points, in seven bytes each.
 class LeafWeights {
  public:
   /// Takes the positions, and leaves the weights for the caller to set.
   GPBLOX_PORTABLE void reset(Span<const TrainingPoint> points) {
     size_ = static_cast<int>(points.size());
-    stride_ = round_up<std::size_t>(points.size(), kMaxLanes);
-    if (capacity_ < stride_) allocate();
-    float* x = data_;
-    float* y = x + stride_;
-    float* z = y + stride_;
-    float* scatter = z + 2 * stride_;
+    if (capacity_ < size_) {
+      capacity_ = round_up(size_, 4);
+      memory_.reset(new float[static_cast<std::size_t>(capacity_ / 4 * 7)]);
+    }
+    auto* x = reinterpret_cast<std::int8_t*>(alpha() + capacity_);
+    std::int8_t* y = x + capacity_;
+    std::int8_t* z = y + capacity_;
     GPBLOX_INDEPENDENT
     for (std::size_t i = 0; i < points.size(); ++i) {
-      const Int3 position = points[i].position();
-      x[i] = static_cast<float>(position.x);
-      y[i] = static_cast<float>(position.y);
-      z[i] = static_cast<float>(position.z);
-      scatter[i] = points[i].scatter;
-    }
-    for (std::size_t i = points.size(); i < stride_; ++i) {
-      x[i] = x[0];
-      y[i] = y[0];
-      z[i] = z[0];
-      alpha()[i] = 0;
+      const auto position = points[i].position().cast<std::int8_t>();
+      x[i] = position.x;
+      y[i] = position.y;
+      z[i] = position.z;
     }
   }
 
-  void prefetch() const { kernels::prefetch(data_, 5 * stride_); }
+  void prefetch() const { kernels::prefetch(alpha(), static_cast<std::size_t>(capacity_ / 4 * 7)); }
 
   int size() const { return size_; }
-  const float* x() const { return data_; }
-  const float* y() const { return data_ + stride_; }
-  const float* z() const { return data_ + 2 * stride_; }
-  const float* alpha() const { return data_ + 3 * stride_; }
-  float* alpha() { return data_ + 3 * stride_; }
-  const float* scatter() const { return data_ + 4 * stride_; }
-
- private:
-  /// Loads that straddle cache lines take twice as long.
-  void allocate() {
-    constexpr std::size_t kLine = kMaxLanes * sizeof(float);
-    std::size_t bytes = 5 * stride_ * sizeof(float) + kLine;
-    memory_.reset(new float[bytes / sizeof(float)]);
-    void* start = memory_.get();
-    data_ = static_cast<float*>(std::align(kLine, kLine, start, bytes));
-    capacity_ = stride_;
+  const float* alpha() const { return memory_.get(); }
+  float* alpha() { return memory_.get(); }
+  const std::int8_t* coordinates(std::ptrdiff_t axis) const {
+    return reinterpret_cast<const std::int8_t*>(alpha() + capacity_) + axis * capacity_;
   }
 
+ private:
   int size_ = 0;
-  std::size_t stride_ = 0;
-  std::size_t capacity_ = 0;
+  int capacity_ = 0;
   std::unique_ptr<float[]> memory_;
-  float* data_ = nullptr;
 };
+
+/// The room for a leaf's factor, in floats.
+GPBLOX_PORTABLE std::ptrdiff_t factor_floats(int size) { return round_up(triangle(size), 4); }
 
 /// Z = (K + Σ)⁻¹. It is kept in double precision: in single, rounding in Z is as large as the
 /// Schur complement that a block append divides by.
@@ -79,8 +62,10 @@ struct LeafPrecision {
 struct LeafState {
   const CovarianceFit* fit = nullptr;
   LeafWeights weights;
-  std::unique_ptr<float[]> factor;  ///< L packed by rows, with reciprocals on the diagonal.
-  LeafPrecision precision;
+  /// L packed by rows, with reciprocals on the diagonal; then each point's scatter, which only
+  /// variances need.
+  std::unique_ptr<float[]> factor;
+  std::unique_ptr<LeafPrecision> precision;
 };
 
 }  // namespace gpblox::kernels::cpu

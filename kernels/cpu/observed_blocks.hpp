@@ -12,7 +12,7 @@ class ObservedBlocks {
  public:
   void reset(std::size_t count) {
     blocks_.resize(count);
-    if (samples_.size() < count) samples_.resize(count + count / 4);
+    if (samples_.size() < count) samples_ = decltype(samples_)(count + count / 8);
   }
 
   /// `observe` packs the block's samples in order, and returns their mask.

@@ -71,7 +71,8 @@ std::vector<double> enlarged(const Square from, std::size_t size) {
 
 bool update_precision(Span<const TrainingPoint> points, std::size_t kept, const float* table,
                       float jitter, LeafState& state) {
-  LeafPrecision& precision = state.precision;
+  if (!state.precision) state.precision = std::make_unique<LeafPrecision>();
+  LeafPrecision& precision = *state.precision;
   const std::size_t size = points.size();
   std::vector<double> work(size);
   precision.noise.resize(size);

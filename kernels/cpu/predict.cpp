@@ -47,6 +47,31 @@ HWY_INLINE V scatter_weights(V squared) {
   return hn::Mul(rest, rest);
 }
 
+/// A leaf's points and weights as floats, padded to whole vectors with weightless copies of the
+/// first point, and the probes to answer from them.
+struct Group : ProbeGroup {
+  int size;
+  const float *x, *y, *z, *alpha;
+};
+
+Group unpacked(const ProbeGroup& probes) {
+  const LeafWeights& weights = probes.leaf->weights;
+  const std::ptrdiff_t size = weights.size();
+  const std::ptrdiff_t vectors = divide_up(size, kLanes);
+  thread_local std::vector<float> memory;
+  const Vectors arrays = Vectors::within(memory, 4 * vectors);
+  const auto array = [&](std::ptrdiff_t number) { return &arrays.at(number * vectors, 0); };
+  for (std::ptrdiff_t axis = 0; axis < 3; ++axis) {
+    const std::int8_t* HWY_RESTRICT from = weights.coordinates(axis);
+    float* HWY_RESTRICT to = array(axis);
+    arrays.set((axis + 1) * vectors - 1, every_lane(from[0]));
+    for (std::ptrdiff_t i = 0; i < size; ++i) to[i] = from[i];
+  }
+  arrays.set(4 * vectors - 1, every_lane(0));
+  std::copy_n(weights.alpha(), size, array(3));
+  return {probes, weights.size(), array(0), array(1), array(2), array(3)};
+}
+
 struct Positions {
   V x, y, z;
 };
@@ -161,10 +186,9 @@ HWY_INLINE float total(V v) { return hn::GetLane(hn::SumOfLanes(kD, v)); }
 /// distances. The first waits for sums and the second for square roots, so together they cost
 /// little more.
 template <bool kFinishes, bool kStarts, class Kernel>
-HWY_INLINE void hand_over(const Kernel& kernel, const ProbeGroup& group, std::size_t next,
+HWY_INLINE void hand_over(const Kernel& kernel, const Group& group, std::size_t next,
                           const Vectors rests, const Vectors slopes, std::ptrdiff_t vectors) {
-  const LeafWeights& leaf = group.leaf->weights;
-  const float *x = leaf.x(), *y = leaf.y(), *z = leaf.z(), *alpha = leaf.alpha();
+  const float *x = group.x, *y = group.y, *z = group.z, *alpha = group.alpha;
   const Positions at = in_every_lane(kStarts ? group.probe(next).position : Float3{});
   V squared_gap = every_lane(std::numeric_limits<float>::max());
   Sums<V> sums = no_sums();
@@ -194,8 +218,8 @@ HWY_INLINE void hand_over(const Kernel& kernel, const ProbeGroup& group, std::si
 }
 
 template <class Kernel>
-void predict_means(const Kernel kernel, const ProbeGroup group, std::vector<float>& scratch) {
-  const auto vectors = divide_up<std::ptrdiff_t>(group.leaf->weights.size(), kLanes);
+void predict_means(const Kernel kernel, const Group group, std::vector<float>& scratch) {
+  const auto vectors = divide_up<std::ptrdiff_t>(group.size, kLanes);
   const Vectors rests = Vectors::within(scratch, 2 * vectors);
   const Vectors slopes = rests + vectors;
   const std::size_t count = group.indices.size();
@@ -254,12 +278,11 @@ HWY_INLINE Lanes lanes_of(V v) {
 /// Answers all but the variance for at most a vector of probes, and leaves their covariances with
 /// the points in `k`, which has room for twice as many.
 template <class Kernel>
-void predict_lanes(const Kernel kernel, const ProbeGroup& group, Span<const std::uint32_t> indices,
+void predict_lanes(const Kernel kernel, const Group& group, Span<const std::uint32_t> indices,
                    const Vectors k) {
-  const LeafWeights& leaf = group.leaf->weights;
-  const std::ptrdiff_t size = leaf.size();
-  const float *x = leaf.x(), *y = leaf.y(), *z = leaf.z(), *alpha = leaf.alpha();
-  const float* scatters = leaf.scatter();
+  const std::ptrdiff_t size = group.size;
+  const float *x = group.x, *y = group.y, *z = group.z, *alpha = group.alpha;
+  const float* scatters = group.leaf->factor.get() + factor_floats(group.size);
   Vec3<Lanes> lanes{};
   for (std::size_t lane = 0; lane < indices.size(); ++lane) {
     const auto [position, slot, index] = group.probes[indices[lane]];
@@ -306,11 +329,11 @@ void predict_lanes(const Kernel kernel, const ProbeGroup& group, Span<const std:
 
 /// Sets k(x, x) − |L⁻¹k|² for at most kCount vectors of probes.
 template <int kCount>
-void set_variances(float prior_variance, const ProbeGroup& group, Span<const std::uint32_t> indices,
+void set_variances(float prior_variance, const Group& group, Span<const std::uint32_t> indices,
                    const Vectors k) {
   constexpr int kRows = kCount == 1 ? 8 : 6;  // Enough sums to hide the latency of an FMA.
   const float* factor = group.leaf->factor.get();
-  const int size = group.leaf->weights.size();
+  const int size = group.size;
   V norms[kCount];
   for (V& norm : norms) norm = every_lane(0);
   int row = 0;
@@ -324,13 +347,12 @@ void set_variances(float prior_variance, const ProbeGroup& group, Span<const std
 }
 
 template <class Kernel>
-void predict(const Kernel& kernel, const ProbeGroup& group, Moment moment,
-             std::vector<float>& scratch) {
+void predict(const Kernel& kernel, const Group& group, Moment moment, std::vector<float>& scratch) {
   if (moment == Moment::kMean) {
     predict_means(kernel, group, scratch);
     return;
   }
-  const std::ptrdiff_t size = group.leaf->weights.size();
+  const std::ptrdiff_t size = group.size;
   const Vectors k = Vectors::within(scratch, 3 * size);
   // Two vectors at a time share each load from the factor.
   for_each_run(group.indices, 2 * kLanes, [&](Span<const std::uint32_t> indices) {
@@ -344,8 +366,9 @@ void predict(const Kernel& kernel, const ProbeGroup& group, Moment moment,
 
 }  // namespace
 
-void predict_group(const Prior& prior, const ProbeGroup& group, Moment moment,
+void predict_group(const Prior& prior, const ProbeGroup& probes, Moment moment,
                    std::vector<float>& scratch) {
+  const Group group = unpacked(probes);
   const CovarianceFit& fit = *group.leaf->fit;
   if (prior.inverse_radius > 0) {
     predict(CompactMatern{prior}, group, moment, scratch);

@@ -179,12 +179,14 @@ bool store_weights(const System system, std::ptrdiff_t lane, const LeafTask& tas
 /// cache.
 void store_factors(const System system, Span<const LeafTask> group) {
   constexpr std::ptrdiff_t kRun = 64;
-  const auto floats = [](int size) { return std::ptrdiff_t{round_up(triangle(size), 4)}; };
-  for (const LeafTask& task : group)
-    task.state->factor.reset(
-        new float[static_cast<std::size_t>(floats(task.state->weights.size()))]);
+  for (const LeafTask& task : group) {
+    const std::ptrdiff_t floats = factor_floats(task.state->weights.size());
+    task.state->factor.reset(new float[static_cast<std::size_t>(floats) + task.points.size()]);
+    float* scatter = task.state->factor.get() + floats;
+    for (const TrainingPoint& point : task.points) *scatter++ = point.scatter;
+  }
   const Vectors matrix = system.matrix().row(0);
-  const std::ptrdiff_t total = floats(system.rows() - 1);
+  const std::ptrdiff_t total = factor_floats(system.rows() - 1);
   HWY_ALIGN float quads[kRun * kLanes];
   for (std::ptrdiff_t first = 0; first < total; first += kRun) {
     for (std::ptrdiff_t i = first; i < std::min(first + kRun, total); i += 4) {
@@ -194,7 +196,8 @@ void store_factors(const System system, Span<const LeafTask> group) {
     const float* lane = quads;
     for (const LeafTask& task : group) {
       float* out = task.state->factor.get();
-      const std::ptrdiff_t count = std::min(kRun, floats(task.state->weights.size()) - first);
+      const std::ptrdiff_t count =
+          std::min(kRun, factor_floats(task.state->weights.size()) - first);
       for (std::ptrdiff_t i = 0; i < count; i += 4)
         hwy::CopyBytes<16>(lane + i * kLanes, out + first + i);
       lane += 4;

@@ -42,10 +42,10 @@ class Vectors {
  public:
   Vectors() = default;
 
-  /// Grows `scratch` to hold `count` of them.
+  /// Replaces `scratch` if it cannot hold `count` of them.
   static Vectors within(std::vector<float>& scratch, std::ptrdiff_t count) {
     const auto floats = static_cast<std::size_t>((count + 1) * kLanes);
-    if (scratch.size() < floats) scratch.resize(floats);
+    if (scratch.size() < floats) scratch = std::vector<float>(floats);
     void* start = scratch.data();
     std::size_t space = floats * sizeof(float);
     return Vectors(static_cast<float*>(std::align(sizeof(V), sizeof(V), start, space)));

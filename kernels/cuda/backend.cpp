@@ -129,6 +129,7 @@ class CudaBackend final : public Backend {
     return {downloaded_.data(), image.width, image.height, image.stride, false};
   }
 
+  void drop_weights(Slot slot) override { pool_.release(slots_[slot].weights); }
   void drop_factor(Slot slot) override { pool_.release(slots_[slot].factor); }
   void drop_precision(Slot slot) override { pool_.release(slots_[slot].precision); }
   void drop_all() override {

@@ -16,7 +16,7 @@ void read_cloud(const CloudJob& shared_job, const Lens& shared_lens, HitTable& h
                 std::vector<std::uint64_t>& rays) {
   const CloudJob job = shared_job;  // Copies cannot alias the arrays.
   const Lens lens = shared_lens;
-  constexpr int kRun = 256;
+  constexpr int kRun = HitTable::kMostAtOnce;
   float px[kRun], py[kRun], pz[kRun];
   int x[kRun], y[kRun], z[kRun], pixel[kRun], in_range[kRun];
   std::uint32_t packed[kRun];
@@ -49,8 +49,8 @@ void read_cloud(const CloudJob& shared_job, const Lens& shared_lens, HitTable& h
     }
     for (int i = 0; i < count; ++i) {
       if (pixel[i] >= 0) rays.push_back(static_cast<std::uint64_t>(pixel[i]) << 32 | packed[i]);
-      if (in_range[i] != 0) hits.add({x[i], y[i], z[i]});
     }
+    hits.add(x, y, z, in_range, count);
   }
 }
 

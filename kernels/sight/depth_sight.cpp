@@ -169,21 +169,27 @@ class TileReader {
       const std::size_t tile = start + static_cast<std::size_t>(i);
       image_.nearest[tile] = nearest[i];
       image_.valid[tile] = nearest[i] > 0 ? kWhole : 0;
-      if (smooth[i] != 0) hits_.add({x[i], y[i], z[i]});
-      if (mixed[i] != 0) read_pixels(first + i, row, tile);
     }
+    hits_.add(x, y, z, smooth, count);
+    Mask rest = 0;
+    for (int i = 0; i < count; ++i) rest |= static_cast<Mask>(mixed[i]) << i;
+    for (; rest != 0; rest &= rest - 1)
+      read_pixels(first + lowest_bit(rest), row,
+                  start + static_cast<std::size_t>(lowest_bit(rest)));
   }
 
   void read_pixels(int column, int row, std::size_t tile) {
     constexpr int kPixels = kTile * kTile;
     float depth[kPixels], tolerance[kPixels];
-    int in_range[kPixels], supported[kPixels], x[kPixels], y[kPixels], z[kPixels];
-    float before[kPixels], after[kPixels];
+    int in_range[kPixels], in_doubt[kPixels], x[kPixels], y[kPixels], z[kPixels];
+    float before[kPixels], after[kPixels], above[kPixels], below[kPixels];
     for (int i = 0; i < kTile; ++i) {
       const float* pixels = rows_.row(row * kTile + i) + column * kTile;
       std::copy_n(pixels, kTile, depth + i * kTile);
       std::copy_n(pixels - 1, kTile, before + i * kTile);
       std::copy_n(pixels + 1, kTile, after + i * kTile);
+      std::copy_n(rows_.row(row * kTile + i - 1) + column * kTile, kTile, above + i * kTile);
+      std::copy_n(rows_.row(row * kTile + i + 1) + column * kTile, kTile, below + i * kTile);
     }
 #pragma GCC unroll 1  // Or it is unrolled instead of vectorised.
     for (int i = 0; i < kPixels; ++i) {
@@ -191,28 +197,38 @@ class TileReader {
       const float used = select(in_range[i] != 0, depth[i], 0);
       // A surface at 75° to the rays moves four pixels' widths away from one to the next.
       tolerance[i] = 4 * (used * per_pixel_ + image_.deviation(used));
-      supported[i] = static_cast<int>(max(std::abs(before[i] - used), std::abs(after[i] - used)) <=
-                                      tolerance[i]);
+      const auto agrees = [&](float other) GPBLOX_INLINE_LAMBDA {
+        return static_cast<int>(std::abs(other - used) <= tolerance[i]);
+      };
+      const int support =
+          agrees(before[i]) + agrees(after[i]) + agrees(above[i]) + agrees(below[i]);
+      in_doubt[i] = static_cast<int>(support < 2) & in_range[i];
       const Int3 steps = steps_to(static_cast<float>(column * kTile + i % kTile),
                                   static_cast<float>(row * kTile + i / kTile), used);
       x[i] = steps.x;
       y[i] = steps.y;
       z[i] = steps.z;
     }
-    float nearest = HUGE_VALF;
-    int valid = 0;
-    for (int i = 0; i < kPixels; ++i) {
-      if (depth[i] == 0) continue;
-      if (in_range[i] != 0) {
-        if (supported[i] == 0 &&
-            is_flying(rows_, column * kTile + i % kTile, row * kTile + i / kTile, tolerance[i]))
-          continue;
-        hits_.add({x[i], y[i], z[i]});
-      }
-      nearest = min(nearest, depth[i]);
-      valid |= 1 << i;
+    Mask doubts = 0;
+#pragma GCC unroll 1
+    for (int i = 0; i < kPixels; ++i) doubts |= static_cast<unsigned>(in_doubt[i] << i);
+    for (; doubts != 0; doubts &= doubts - 1) {
+      const int i = lowest_bit(doubts);
+      if (!is_flying(rows_, column * kTile + i % kTile, row * kTile + i / kTile, tolerance[i]))
+        continue;
+      depth[i] = 0;
+      in_range[i] = 0;
     }
-    image_.nearest[tile] = valid == 0 ? 0 : nearest;
+    hits_.add(x, y, z, in_range, kPixels);
+    // Depths that are not negative are in the order of their bits, and 0 wraps around to the end.
+    std::uint32_t least = ~0U;
+    int valid = 0;
+#pragma GCC unroll 1
+    for (int i = 0; i < kPixels; ++i) {
+      least = min(least, bit_cast<std::uint32_t>(depth[i]) - 1);
+      valid |= static_cast<int>(depth[i] != 0) << i;
+    }
+    image_.nearest[tile] = bit_cast<float>(least + 1);
     image_.valid[tile] = static_cast<std::uint16_t>(valid);
   }
 

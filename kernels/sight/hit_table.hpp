@@ -1,7 +1,7 @@
 #pragma once
 
 #include <algorithm>
-#include <numeric>
+#include <deque>
 #include <vector>
 
 #include "kernels/grid_index.hpp"
@@ -22,54 +22,128 @@ class HitTable {
   void start(Int3 origin) {
     origin_ = origin;
     index_.clear();
-    blocks_.clear();
+    keys_.clear();
+    recent_.fill({kNothing, nullptr});
+    const auto [x, y, z] = offset_of(bit_of(origin)).cast<std::uint64_t>();
+    phase_ = x | y << kFieldBits | z << 2 * kFieldBits;
   }
 
-  /// Takes what in_steps() gives. Returns mostly fall in the same block as the one before.
-  void add(Int3 steps) {
-    const Int3 point = origin_ + (steps >> Extent::kBits);
-    if (blocks_.empty() || block_of(point) != blocks_[current_].key) enter(block_of(point));
-    const auto [x, y, z] = steps.cast<std::uint8_t>();
-    const Extent hit{{x, y, z}, {x, y, z}};
-    const int bit = bit_of(point);
-    Extent& extent = extents_[current_][static_cast<std::size_t>(bit)];
-    if ((blocks_[current_].mask & only(bit)) == 0) extent = hit;
-    extent.extend(hit);
-    blocks_[current_].mask |= only(bit);
+  static constexpr int kMostAtOnce = 256;
+
+  /// Takes what in_steps() gives, for the returns whose `keep` is 1. Which voxel comes next cannot
+  /// be foreseen, so no branch depends on that, and each pass knows early where it will write.
+  GPBLOX_PORTABLE void add(const int* x, const int* y, const int* z, const int* keep, int count) {
+    // The high corner is kept inverted, so that one minimum extends both.
+    std::uint64_t voxels[kMostAtOnce], corners[kMostAtOnce];
+    for (int i = 0; i < count; ++i) {
+      const auto field = [](int steps) {
+        return static_cast<std::uint64_t>(
+            static_cast<std::uint32_t>((steps >> Extent::kBits) + kBias));
+      };
+      const std::uint64_t low =
+          static_cast<std::uint32_t>((x[i] & 255) | (y[i] & 255) << 8 | (z[i] & 255) << 16);
+      voxels[i] = field(x[i]) | field(y[i]) << kFieldBits | field(z[i]) << 2 * kFieldBits;
+      corners[i] = low | (low ^ 0xFFFFFF) << 32;
+    }
+    // Neighbours mostly share a voxel. Entry 0 takes what comes before the first.
+    std::uint64_t run_voxels[kMostAtOnce + 1], run_corners[kMostAtOnce + 1];
+    std::uint64_t voxel = kNothing;
+    std::uint64_t merged = kNothing;
+    std::size_t runs = 0;
+    for (int i = 0; i < count; ++i) {
+      const std::uint64_t skips = static_cast<std::uint64_t>(keep[i]) - 1;
+      const std::uint64_t starts = static_cast<std::uint64_t>(voxels[i] != voxel) & ~skips;
+      runs += starts;
+      voxel = starts != 0 ? voxels[i] : voxel;
+      merged = smaller(merged | (0 - starts), corners[i] | skips);
+      run_voxels[runs] = voxel;
+      run_corners[runs] = merged;
+    }
+    std::uint64_t* places[kMostAtOnce + 1];
+    for (std::size_t i = 1; i <= runs; ++i) places[i] = place_of(run_voxels[i]);
+    for (std::size_t i = 1; i <= runs; ++i) *places[i] = smaller(*places[i], run_corners[i]);
   }
 
   /// In the order that a Sight has.
   BlockList<Extent> list() const {
-    std::vector<std::uint32_t> order(blocks_.size());
-    std::iota(order.begin(), order.end(), 0);
-    std::sort(order.begin(), order.end(), [&](std::uint32_t i, std::uint32_t j) {
-      const Int3 a = blocks_[i].key;
-      const Int3 b = blocks_[j].key;
-      return block_of(a) != block_of(b) ? block_of(a) < block_of(b) : a < b;
-    });
+    // Keys are within 2¹⁸ of the origin's, so a block's place in that order fits a word.
+    std::vector<std::pair<std::uint64_t, std::uint32_t>> order;
+    order.reserve(keys_.size());
+    for (const Int3 key : keys_) {
+      const auto [x, y, z] =
+          (block_of(key) - (origin_ >> 2 * kBlockBits) + splat(1 << 17)).cast<std::uint64_t>();
+      order.emplace_back(((z << 18 | y) << 18 | x) << 6 | static_cast<unsigned>(bit_of(key)),
+                         order.size());
+    }
+    std::sort(order.begin(), order.end(),
+              [](const auto& a, const auto& b) { return a.first < b.first; });
+    const auto bytes = [](std::uint64_t three) {
+      return std::array{static_cast<std::uint8_t>(three), static_cast<std::uint8_t>(three >> 8),
+                        static_cast<std::uint8_t>(three >> 16)};
+    };
     BlockList<Extent> hits;
     hits.blocks.reserve(order.size());
-    for (const std::uint32_t i : order) {
-      hits.blocks.push_back(blocks_[i]);
-      for_each_bit(blocks_[i].mask, [&](int bit) {
-        hits.cells.push_back(extents_[i][static_cast<std::size_t>(bit)]);
+    for (const auto& [place, number] : order) {
+      const std::uint64_t* words = corners_[number].data();
+      Mask mask = 0;
+      GPBLOX_UNROLL
+      for (int bit = 0; bit < kBlockPoints; ++bit) mask |= (~words[bit] >> 63) << bit;
+      hits.blocks.push_back({keys_[number], mask});
+      for_each_bit(mask, [&](int bit) {
+        hits.cells.push_back({bytes(words[bit]), bytes(~words[bit] >> 32)});
       });
     }
     return hits;
   }
 
  private:
-  void enter(Int3 key) {
-    current_ = index_.insert(key);
-    if (current_ == blocks_.size()) blocks_.push_back({key, 0});
-    if (current_ == extents_.size()) extents_.emplace_back();
+  using Bytes = std::uint8_t __attribute__((vector_size(8)));
+  static constexpr std::uint64_t kNothing = ~std::uint64_t{0};
+  /// A voxel's code has a field for each axis: its place from the origin, plus the bias.
+  static constexpr int kFieldBits = 21;
+  static constexpr int kBias = 1 << (kFieldBits - 1);
+
+  struct Recent {
+    std::uint64_t block;
+    std::uint64_t* corners;
+  };
+
+  static GPBLOX_PORTABLE std::uint64_t smaller(std::uint64_t a, std::uint64_t b) {
+    return bit_cast<std::uint64_t>(bit_cast<Bytes>(a) < bit_cast<Bytes>(b) ? bit_cast<Bytes>(a)
+                                                                           : bit_cast<Bytes>(b));
+  }
+
+  GPBLOX_PORTABLE std::uint64_t* place_of(std::uint64_t voxel) {
+    constexpr std::uint64_t kWithin =
+        3 * (1 + (std::uint64_t{1} << kFieldBits) + (std::uint64_t{1} << 2 * kFieldBits));
+    const std::uint64_t aligned = voxel + phase_;
+    const std::uint64_t block = aligned & ~kWithin;
+    Recent& recent = recent_[block * 0x9E3779B97F4A7C15U >> 55];
+    if (recent.block != block) recent = {block, enter(block)};
+    return recent.corners + ((aligned & 3) | (aligned >> (kFieldBits - 2) & 12) |
+                             (aligned >> (2 * kFieldBits - 4) & 48));
+  }
+
+  __attribute__((noinline)) std::uint64_t* enter(std::uint64_t block) {
+    const auto field = [&](int axis) {
+      return static_cast<int>(block >> axis * kFieldBits) & (2 * kBias - 1);
+    };
+    const Int3 key =
+        block_of(origin_) + block_of(Int3{field(0), field(1), field(2)} - splat(kBias));
+    const std::uint32_t number = index_.insert(key);
+    if (number == keys_.size()) {
+      keys_.push_back(key);
+      (number == corners_.size() ? corners_.emplace_back() : corners_[number]).fill(kNothing);
+    }
+    return corners_[number].data();
   }
 
   Int3 origin_{};
+  std::uint64_t phase_ = 0;  ///< The origin's place in its block, as a code.
+  std::array<Recent, 512> recent_{};
   GridIndex index_;
-  std::vector<BlockMask> blocks_;
-  std::vector<std::array<Extent, kBlockPoints>> extents_;
-  std::uint32_t current_ = 0;
+  std::vector<Int3> keys_;
+  std::deque<std::array<std::uint64_t, kBlockPoints>> corners_;
 };
 
 }  // namespace gpblox::kernels

@@ -30,11 +30,10 @@ float nearest_in(const RangeImage& image, int column, int row) {
   return inside ? image.nearest[image.tile(column, row)] : 0;
 }
 
-/// Whether the surface at the spot `from` also passes through `offset`. Tiles are coarse and a
+/// Whether the surface at the spot `from` also passes through `to`. Tiles are coarse and a
 /// lidar's rays sparse, so this asks the first ray that is both beyond there and two tiles away.
-bool runs_to(const RangeImage& image, Spot from, Float3 offset, float tolerance) {
+GPBLOX_PORTABLE bool runs_to(const RangeImage& image, Spot from, Spot to, float tolerance) {
   const Lens& lens = image.lens;
-  const Spot to = lens.spot_of(offset);
   if (!lens.shows(to)) return false;
   int column = lens.column_of(to);
   int row = lens.row_of(to);
@@ -78,7 +77,7 @@ Appearance appearance_of(const RangeImage& image, const Place& place, Spans span
   const float per_voxel = length_of(along);
   const float per_metre = per_voxel * image.voxels_per_metre;
   const float half = max(dot(abs(along), place.half_size), 0.5F * kThinnestM * per_metre);
-  const bool is_sheet = min(spans.code(0), 1) + min(spans.code(1), 1) + min(spans.code(2), 1) > 1;
+  const bool is_sheet = spans.axes() > 1;
   float span = 0;
   for (int axis = 0; axis < 3; ++axis) {
     // A rod that is slanted in the image would meet the rays somewhere else.
@@ -161,6 +160,15 @@ Spans spans_at(const RangeImage& image, Float3 offset, Spans known) {
   const Spot spot = image.lens.spot_of(offset);
   if (!image.lens.shows(spot)) return known;
   const float noise = 2 * image.deviation(spot.range);
+  const SpotSlopes slopes = image.lens.slopes_at(offset);
+  // A step that is short for its range moves the spot in a straight line.
+  const auto spot_after = [&](int axis, float step) {
+    const Spot near{spot.u + slopes.u[axis] * step, spot.v + slopes.v[axis] * step,
+                    spot.range + slopes.range[axis] * step};
+    const bool is_near = 8 * std::abs(step) < spot.range && near.u >= 0 &&
+                         near.u < static_cast<float>(image.lens.width);
+    return is_near ? near : image.lens.spot_of(offset + unit(axis).cast<float>() * step);
+  };
   for (int axis = 0; axis < (image.lens.planar ? 2 : 3); ++axis) {
     int decimetres = 0;
     for (int side = -1; side <= 1 && known.code(axis) < 3; side += 2) {
@@ -170,7 +178,7 @@ Spans spans_at(const RangeImage& image, Float3 offset, Spans known) {
         // Never so lax that a step along the ray would pass.
         const float tolerance =
             min(0.03F * image.voxels_per_metre + 0.15F * length + noise, 0.6F * length);
-        if (!runs_to(image, spot, offset + (unit(axis) * side).cast<float>() * length, tolerance))
+        if (!runs_to(image, spot, spot_after(axis, static_cast<float>(side) * length), tolerance))
           break;
         decimetres = before + probe;
       }
@@ -186,7 +194,8 @@ bool is_broad(const RangeImage& image, Float3 offset) {
   const SpotSlopes slopes = image.lens.slopes_at(offset);
   const auto runs_along = [&](Float3 direction) {
     const Float3 step = direction * (1.5F / length_of(direction));
-    return runs_to(image, spot, offset + step, 4) || runs_to(image, spot, offset - step, 4);
+    return runs_to(image, spot, image.lens.spot_of(offset + step), 4) ||
+           runs_to(image, spot, image.lens.spot_of(offset - step), 4);
   };
   return runs_along(slopes.u) && (image.lens.planar || runs_along(slopes.v));
 }

@@ -15,6 +15,8 @@ struct Spans {
   std::uint8_t bits = 0;
 
   int code(int axis) const { return bits >> 2 * axis & 3; }
+  /// How many axes it runs along: one for a rod, and more for a sheet.
+  int axes() const { return min(code(0), 1) + min(code(1), 1) + min(code(2), 1); }
   float metres(int axis) const {
     return code(axis) == 0 ? 0 : 0.05F * static_cast<float>(1 << code(axis));
   }

@@ -1,4 +1,5 @@
 // Removing frames, forgetting, declaring space free, and what the poses teach.
+#include "gpblox/team.hpp"
 #include "tests/support/files.hpp"
 #include "tests/support/rigs.hpp"
 
@@ -30,6 +31,46 @@ TEST_P(Edits, RemovingTheFramesThatClearedAThingBringsItBack) {
   ASSERT_EQ(share_colliding(mapper), 0);
   for (const Batch& batch : wrong) mapper.remove(batch);
   EXPECT_EQ(share_colliding(mapper), 1);
+}
+
+TEST_P(Edits, ALoopClosureNeitherClearsWhatCameLaterNorBringsBackWhatLeft) {
+  for (const bool has_left : {false, true}) {
+    Mapper mapper = new_mapper();
+    std::vector<apps::Frame> frames;
+    for (int i = 0; i < (has_left ? 18 : 11); ++i) {
+      const bool is_there = has_left ? i < 3 : i >= 8;
+      frames.push_back(look(is_there ? Solids{kPerson} : Solids{}));
+      frames.back().integrate_into(mapper);
+    }
+    frames.resize(has_left ? 18 : 8);
+    for (apps::Frame& frame : frames) {
+      mapper.remove(frame.sample_with(mapper));
+      frame.world_from_sensor.pretranslate(Vector3d(0.01, 0, 0));
+      frame.integrate_into(mapper);
+    }
+    EXPECT_EQ(share_colliding(mapper), has_left ? 0 : 1);
+  }
+}
+
+TEST_P(Edits, ARobotTakesOutItsOwnSightingAndNoTeammates) {
+  for (const bool both_saw : {false, true}) {
+    std::array<Mapper, 2> maps{new_mapper(), new_mapper()};
+    Robot first(maps[0], {});
+    Robot second(maps[1], {1, 1, kMaxMessageBytes, {}, {}});
+    if (both_saw) second.add(look({kPerson}).sample_with(maps[1]).scaled(5));
+    const Batch batch = look({kPerson}).sample_with(maps[0]);
+    first.add(batch);
+    second.receive(first.send({1})[0]);
+    first.add(batch.inverse());
+    for (int round = 0; round < 3; ++round) {
+      second.receive(first.send({1})[0]);
+      first.receive(second.send({0})[0]);
+    }
+    for (const Mapper& mapper : maps) {
+      for (const Clearance& at : mapper.clearance(before_person(0)))
+        EXPECT_EQ(at.distance_m < 0.06, both_saw);
+    }
+  }
 }
 
 TEST_P(Edits, RemoveRefusesWhatWasNeverAddedButAddTakesAnyOrder) {

@@ -1,47 +1,13 @@
-// Loop closure, changing scenes, incremental meshes and budgets of time and memory.
-#include <map>
-
+// Loop closure, changing scenes and the budget of time.
 #include "gpblox/team.hpp"
 #include "tests/support/files.hpp"
 #include "tests/support/lidar.hpp"
-#include "tests/support/random.hpp"
+#include "tests/support/soup.hpp"
 
 namespace gpblox::test {
 namespace {
 
 using Eigen::Vector3d;
-
-/// Each triangle as the numbers of its vertices, in an order that does not depend on the mesh's.
-using Soup = std::vector<std::vector<double>>;
-
-void pour(const Mesh& mesh, Soup& soup) {
-  for (const auto& triangle : mesh.triangles) {
-    std::vector<double>& values = soup.emplace_back();
-    for (const std::uint32_t number : triangle) {
-      const Vertex& v = mesh.vertices[number];
-      values.insert(values.end(),
-                    {v.position_m.x(), v.position_m.y(), v.position_m.z(), v.variance_m2,
-                     v.normal.x(), static_cast<double>(v.color.red), static_cast<double>(v.label)});
-    }
-  }
-}
-
-Soup soup_of(const std::vector<Mesh>& meshes) {
-  Soup soup;
-  for (const Mesh& mesh : meshes) pour(mesh, soup);
-  std::sort(soup.begin(), soup.end());
-  return soup;
-}
-
-std::vector<apps::Frame> labelled_room(std::size_t count) {
-  std::vector<apps::Frame> frames = room_frames(count);
-  for (apps::Frame& frame : frames) {
-    frame.labels = apps::Image<Label>(frame.color.width, frame.color.height);
-    std::transform(frame.color.pixels.begin(), frame.color.pixels.end(),
-                   frame.labels.pixels.begin(), [](Rgb rgb) { return rgb.red; });
-  }
-  return frames;
-}
 
 TEST(LoopClosure, CorrectedPosesGiveTheDigestOfTheRightOnesAloneAndInATeam) {
   const std::vector<apps::Frame> frames = labelled_room(6);
@@ -113,35 +79,6 @@ TEST(Carving, IgnoredClassesLeaveNothing) {
   }
 }
 
-TEST(IncrementalMesh, EqualsTheFullOneAndReportsOnlyWhatChanged) {
-  Mapper mapper(config_with_voxel(0.1));
-  std::map<std::array<int, 3>, Mesh> chunks;
-  std::uint64_t revision = 0;
-  const auto catch_up = [&] {
-    const MeshChanges changes = mapper.mesh_changes(revision);
-    revision = changes.revision;
-    for (const MeshChunk& chunk : changes.chunks)
-      chunks[{chunk.key.x(), chunk.key.y(), chunk.key.z()}] = chunk.mesh;
-    std::vector<Mesh> all;
-    all.reserve(chunks.size());
-    for (const auto& [key, mesh] : chunks) all.push_back(mesh);
-    EXPECT_TRUE(soup_of(all) == soup_of({mapper.mesh()}));
-    return changes.chunks.size();
-  };
-  std::vector<Batch> batches;
-  for (const apps::Frame& frame : labelled_room(4)) {
-    batches.push_back(frame.integrate_into(mapper));
-    EXPECT_GT(catch_up(), 0U);
-  }
-  EXPECT_EQ(catch_up(), 0U);
-  mapper.remove(batches[0]);
-  catch_up();
-  apps::Frame far = ball_frames()[0];
-  far.world_from_sensor.pretranslate(Vector3d(16.8, 0.8, 0.8));
-  far.integrate_into(mapper);
-  EXPECT_LE(catch_up(), 8U);
-}
-
 TEST(TimeBudget, SolvesNearestTheSensorFirstAndFinishesInTheEnd) {
   const std::vector<apps::Frame> frames{room_frames(4).back()};
   Mapper mapper = map_of(frames);
@@ -158,43 +95,6 @@ TEST(TimeBudget, SolvesNearestTheSensorFirstAndFinishesInTheEnd) {
   EXPECT_TRUE(mapper.query(nearest, {false})[0].known());
   EXPECT_EQ(mapper.counters().leaves_refactored, solved);
   EXPECT_EQ(mapper.update(std::chrono::hours(1)), 0U);
-}
-
-TEST(MemoryBudget, ChangesNoAnswer) {
-  const TempFolder folder;
-  Config config = config_with_voxel(0.1);
-  Mapper whole(config);
-  config.execution.memory_mib = 2;
-  config.execution.spill_folder = folder.path();
-  Mapper paged(config);
-  std::vector<Vector3d> points;
-  std::vector<apps::Frame> frames = labelled_room(2);
-  for (int i = 0; i < 16; ++i) {  // Out and back again.
-    apps::Frame frame = frames[static_cast<std::size_t>(i % 2)];
-    frame.world_from_sensor.pretranslate(Vector3d(4.1 * std::min(i, 20 - i), 0, 0));
-    paged.add(frame.integrate_into(whole));
-    paged.update();
-    for (const Vector3d& hit : frame.hits(2003)) points.push_back(hit);
-  }
-  EXPECT_LT(paged.info().leaves, whole.info().leaves * 2 / 3);
-  EXPECT_EQ(paged.info().points, whole.info().points);
-  EXPECT_EQ(paged.digest(), whole.digest());
-  const std::uint64_t revision = paged.mesh_changes(0, {1}).revision;
-  for (const Vector3d& point : points) {
-    const Answer a = paged.query(point)[0];
-    const Answer b = whole.query(point)[0];
-    ASSERT_TRUE(a.label == b.label && (b.known() ? a.distance_m == b.distance_m : !a.known()));
-  }
-  EXPECT_TRUE(paged.mesh_changes(revision).chunks.empty());
-  const Mesh mesh = paged.mesh({1});
-  EXPECT_TRUE(soup_of({mesh}) == soup_of({whole.mesh({1})}));
-  EXPECT_EQ(mesh.vertices.size(), whole.mesh({1}).vertices.size());
-  EXPECT_EQ(paged.clearance(Vector3d(0, 0, 1))[0].distance_m,
-            whole.clearance(Vector3d(0, 0, 1))[0].distance_m);
-  paged.save(folder / "m.gpb");
-  EXPECT_EQ(Mapper::load(folder / "m.gpb", config.execution).digest(), whole.digest());
-  config.execution.spill_folder = folder / "absent";
-  EXPECT_THROW(Mapper{config}, FileError);
 }
 
 }  // namespace

@@ -23,6 +23,32 @@ std::string encoded_extremes() {
   return out.bytes();
 }
 
+TEST(Store, IsExactAsSumsOutgrow32BitsAndShrinkAgain) {
+  Random random(3);
+  host::Store<kernels::Moments> store;
+  std::array<kernels::Moments, kernels::kBlockPoints> expected{};
+  for (int round = 0; round < 200; ++round) {
+    kernels::BlockList<kernels::Moments> list{{{{}, random.bits()}}, {}};
+    kernels::for_each_bit(list.blocks[0].mask, [&](int bit) {
+      kernels::Moments& total = expected[static_cast<std::size_t>(bit)];
+      const std::int64_t size = std::int64_t{1} << round / 5;
+      const kernels::Moments more{size, random.integer(-3, 3) * size, random.integer(0, 9) * size};
+      list.cells.push_back(random.chance(0.1) ? host::difference({}, total) : more);
+      host::accumulate(total, list.cells.back());
+    });
+    store.add(list);
+    std::size_t points = 0;
+    for (int bit = 0; bit < kernels::kBlockPoints; ++bit) {
+      const kernels::Moments found = store.at(kernels::offset_of(bit));
+      const kernels::Moments& total = expected[static_cast<std::size_t>(bit)];
+      ASSERT_EQ(std::tie(found.weight, found.distance, found.square),
+                std::tie(total.weight, total.distance, total.square));
+      points += total.weight != 0 ? 1 : 0;
+    }
+    ASSERT_EQ(store.points(), points);
+  }
+}
+
 TEST(Store, AddsAListThatRepeatsItsBlocks) {
   constexpr int kRounds = 200;
   kernels::BlockList<kernels::Crossings> list;

@@ -146,6 +146,23 @@ TEST(Layer, AnyCacheBudgetHoldsAndGivesTheSameAnswers) {
   }
 }
 
+TEST(Layer, ColdLeavesGiveUpTheirWeightsAndAnswerTheSame) {
+  Random random(7);
+  Rig rig(UpdatePolicy::kRefactor);
+  rig.map.add(plane_batch(random, 320, 1));
+  rig.map.geometry().update();
+  const std::size_t warm_bytes = rig.scheduler().leaf_bytes();
+  const std::vector<Double3> probes = plane_probes(320);
+  const std::vector<Prediction> before = rig.predict(probes, Moment::kMean);
+  for (std::uint32_t i = 0; i < 2 * host::Scheduler::kColdAge; ++i) rig.map.add({});
+  EXPECT_LT(rig.scheduler().leaf_bytes(), warm_bytes - host::Scheduler::kSparedBytes / 2);
+  const std::uint64_t solved = rig.scheduler().counts().refactored;
+  rig.map.geometry().update();
+  EXPECT_EQ(rig.scheduler().counts().refactored, solved);
+  const std::vector<Prediction> after = rig.predict(probes, Moment::kMean);
+  for (std::size_t i = 0; i < after.size(); ++i) ASSERT_EQ(after[i].mean, before[i].mean);
+}
+
 TEST(Layer, PositionsWithoutALeafAreUnknown) {
   Random random(5);
   Rig rig(UpdatePolicy::kByCost);
@@ -186,8 +203,8 @@ TEST(Scheduler, UpdatesForFewChangesAndRefactorsForMany) {
   const auto backend = kernels::cpu::make_backend({kMatern, kExtent});
   host::Store<kernels::Moments> store;
   const host::Store<kernels::Crossings> free_space;
-  host::TrainingSet training(kObservations, free_space);
-  host::Octree tree({1000, 1.5});
+  host::TrainingSet training(kObservations, store, free_space);
+  host::Octree tree({1000, 1.5}, training);
   // Rates that no measurement can move, so that the test does not depend on the clock.
   const host::CostModel costs{host::CostModel::Rate(1e-10, 1e30),
                               host::CostModel::Rate(2e-10, 1e30)};
@@ -195,7 +212,7 @@ TEST(Scheduler, UpdatesForFewChangesAndRefactorsForMany) {
   const auto frames = [&](int count, double share) {
     for (int i = 0; i < count; ++i) {
       store.add(plane_batch(random, 8, share).geometry);
-      scheduler.note(tree.refresh(training.refresh(store)));
+      scheduler.note(tree.refresh(training.refresh()));
       scheduler.solve_all();
     }
     return scheduler.counts();

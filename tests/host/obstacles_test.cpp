@@ -90,6 +90,21 @@ TEST(NearestObstacle, EqualsASearchOfEveryObstacle) {
   }
 }
 
+TEST(NearestObstacle, IsTheSameForABundleAsForEachPosition) {
+  Random random(3);
+  const host::ObstacleLayer layer = layer_of(random_blocks(random, 400, 12));
+  std::vector<kernels::Double3> positions{{}};
+  for (int i = 0; i < 3000; ++i) {
+    const Eigen::Vector3d step = random.vector(-1, 1) * (random.chance(0.05) ? 20 : 1);
+    positions.push_back(positions.back() * 0.99 + kernels::Double3{step.x(), step.y(), step.z()});
+  }
+  std::vector<std::optional<host::NearestObstacle>> found(positions.size());
+  nearest_obstacles(layer.tree(), positions, found.data());
+  for (std::size_t i = 0; i < positions.size(); ++i)
+    ASSERT_EQ(found[i].value().bearing.offset,
+              nearest_obstacle(layer.tree(), positions[i]).value().bearing.offset);
+}
+
 TEST(ObstacleLayer, CatchesUpAlikeInAnyOrderAndSurvivesItsCodec) {
   Random random(2);
   std::vector<ObstacleBlock> blocks = random_blocks(random, 300, 2);

@@ -15,7 +15,7 @@ using kernels::splat;
 
 /// A tree over points that come and go.
 struct Tree {
-  explicit Tree(const host::TreeShape& shape) : octree(shape) {}
+  explicit Tree(const host::TreeShape& shape) : octree(shape, training) {}
 
   const host::Octree::Changes& toggle(const std::vector<Int3>& toggled) {
     kernels::BlockList<kernels::Moments> list;
@@ -25,13 +25,13 @@ struct Tree {
       add_observation(list, point, added ? 1 : -1, 0);
     }
     store.add(list);
-    return octree.refresh(training.refresh(store));
+    return octree.refresh(training.refresh());
   }
 
   std::set<Int3> points;
   host::Store<kernels::Moments> store;
   host::Store<kernels::Crossings> free_space;
-  host::TrainingSet training{kObservations, free_space};
+  host::TrainingSet training{kObservations, store, free_space};
   host::Octree octree;
 };
 

@@ -24,6 +24,17 @@ inline std::vector<apps::Frame> room_frames(std::size_t count) {
   return frames;
 }
 
+/// Each pixel's class is its red.
+inline std::vector<apps::Frame> labelled_room(std::size_t count) {
+  std::vector<apps::Frame> frames = room_frames(count);
+  for (apps::Frame& frame : frames) {
+    frame.labels = apps::Image<Label>(frame.color.width, frame.color.height);
+    std::transform(frame.color.pixels.begin(), frame.color.pixels.end(),
+                   frame.labels.pixels.begin(), [](Rgb rgb) { return rgb.red; });
+  }
+  return frames;
+}
+
 constexpr double kBallRadiusM = 0.4;
 constexpr Rgb kBallColor{200, 40, 90};
 

@@ -151,7 +151,12 @@ class Mapper:
         self, path: _Path, *, subdivisions: int = ..., max_deviation_voxels: float = ...
     ) -> None: ...
     def mesh_changes(
-        self, since: int, *, subdivisions: int = ..., max_deviation_voxels: float = ...
+        self,
+        since: int,
+        *,
+        subdivisions: int = ...,
+        max_deviation_voxels: float = ...,
+        tolerance_voxels: float = 0,
     ) -> tuple[int, dict[tuple[int, int, int], Mesh]]:
         """The revision to pass next time, and the chunks that have changed."""
     def ray_cast(

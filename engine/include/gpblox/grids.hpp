@@ -32,6 +32,8 @@ struct Costmap {
   /// and free only if all of that is.
   std::vector<Occupancy> occupancy;
   /// From each cell's centre to that of the nearest occupied one; infinite if there is none.
+  /// Obstacles outside the area count too: exactly within 128 cells of it, and never too far beyond
+  /// that.
   std::vector<float> distance_m;
 };
 

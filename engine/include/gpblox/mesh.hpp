@@ -17,6 +17,10 @@ struct MeshOptions {
   int subdivisions = 2;
   /// The surface is cut where the GP's standard deviation exceeds this.
   double max_deviation_voxels = 0.4;
+  /// For mesh_changes(), from 0 to 1. A chunk comes again only once its surface has moved by more
+  /// than this since it was last given, or a colour by this share of its range, or a class has
+  /// changed.
+  double tolerance_voxels = 0;
 };
 
 struct Vertex {

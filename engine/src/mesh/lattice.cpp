@@ -23,16 +23,36 @@ constexpr std::size_t kTilesPerCall = 1 << 13;
 /// The grid points within a step of the data: those of a chunk, and one more layer on its upper
 /// sides. Both the nearest grid point of a known position and the one below it are among them.
 std::vector<BlockMask> points_near_data(const host::Layer& layer, Int3 chunk) {
-  const kernels::Box own = host::points_of(chunk);
-  thread_local kernels::PointSet near;
-  near.clear();
-  const Int3 low = own.low - splat(1);
-  for (const auto& [key, mask] : layer.training_points({low, own.high + splat(2)}))
-    near.insert(key, mask & cube(low - first_point(key), host::kChunkSide + 3));
-  near.dilate();
+  // The chunk's blocks, with one more on each side.
+  constexpr int kSide = host::kChunkSide / kernels::kBlockSide + 2;
+  constexpr kernels::Box kAround{{}, {kSide - 1, kSide - 1, kSide - 1}};
+  const Int3 first_block = first_point(chunk) - splat(1);
+  std::array<Mask, std::size_t{kSide} * kSide * kSide> near{};
+  std::size_t next = 0;
+  Mask any = 0;
+  for_each_in_box(kAround.low, kAround.high, [&](Int3 at) {
+    const host::TrainingBlock* block = layer.training_block(first_block + at);
+    any |= near[next++] = block == nullptr ? 0 : block->active;
+  });
   std::vector<BlockMask> blocks;
-  for (const auto& [key, mask] : near.blocks())
-    blocks.push_back({key, mask & cube(own.low - first_point(key), host::kChunkSide + 1)});
+  if (any == 0) return blocks;
+  // What spills over the end of a row lands in the outer layer of a block, which is cut off below.
+  GPBLOX_UNROLL
+  for (int axis = 0; axis < 3; ++axis) {
+    const std::size_t stride = axis == 0 ? 1 : axis == 1 ? kSide : kSide * kSide;
+    const auto old = near;
+    for (std::size_t i = stride; i < near.size(); ++i) {
+      near[i] = kernels::dilate(old[i], axis).inside |
+                kernels::dilate(old[i - stride], axis).after |
+                (i + stride < near.size() ? kernels::dilate(old[i + stride], axis).before : 0);
+    }
+  }
+  for_each_in_box(splat(1), kAround.high, [&](Int3 at) {
+    const Mask mask = near[static_cast<std::size_t>((at.z * kSide + at.y) * kSide + at.x)];
+    if (mask == 0) return;
+    blocks.push_back(
+        {first_block + at, mask & cube(first_point(splat(1) - at), host::kChunkSide + 1)});
+  });
   return blocks;
 }
 

@@ -37,7 +37,8 @@ struct Row {
   Signs signs;                  ///< Of its own points.
   std::array<Bits, 3> edges{};  ///< Crossed, by axis. Their vertices come in that order.
   Bits cubes = 0;
-  std::uint32_t first_vertex = 0;  ///< Within its brick.
+  std::array<Bits, 4> negatives{};              ///< Of the rows at the corners of its cubes.
+  std::array<std::uint16_t, 3> first_vertex{};  ///< By axis, within its brick.
 };
 
 struct Patch {
@@ -64,11 +65,14 @@ class Marcher {
     for_each_brick([&](std::size_t brick) { find_crossings(brick); });
     std::size_t vertices = 0;
     std::size_t triangles = 0;
-    for (Patch& patch : patches_) {
+    Surface surface;
+    for (std::size_t brick = 0; brick < patches_.size(); ++brick) {
+      Patch& patch = patches_[brick];
       vertices += std::exchange(patch.vertices, vertices);
       triangles += std::exchange(patch.triangles, triangles);
+      if (triangles > patch.triangles)
+        surface.blocks.emplace_back(lattice_.bricks[brick].block, triangles);
     }
-    Surface surface;
     surface.vertices.resize(vertices);
     surface.triangles.resize(triangles);
     for_each_brick([&](std::size_t brick) {
@@ -86,7 +90,7 @@ class Marcher {
     int x;
   };
 
-  Place place_of(const Patch& patch, Int3 at) const {
+  GPBLOX_PORTABLE Place place_of(const Patch& patch, Int3 at) const {
     const int step = (at.x == side_ ? 1 : 0) | (at.y == side_ ? 2 : 0) | (at.z == side_ ? 4 : 0);
     const std::uint32_t brick = patch.bricks[static_cast<std::size_t>(step)];
     const auto [x, y, z] = (at - cube_corner(step) * side_).cast<std::size_t>();
@@ -114,9 +118,9 @@ class Marcher {
             signs_of(patch, y + 1, z + 1)};
   }
 
-  const std::vector<CubeTriangle>& triangles_of(const std::array<Signs, 4>& around, int x) const {
+  const std::vector<CubeTriangle>& triangles_of(const Row& row, int x) const {
     std::size_t inside = 0;
-    for (std::size_t i = 0; i < 4; ++i) inside |= (around[i].negative >> x & 3) << 2 * i;
+    for (std::size_t i = 0; i < 4; ++i) inside |= (row.negatives[i] >> x & 3) << 2 * i;
     return cases_[inside];
   }
 
@@ -156,9 +160,10 @@ class Marcher {
       row.edges = {own & around[0].crossings_to(around[0].shifted()),
                    own & around[0].crossings_to(around[1]),
                    own & around[0].crossings_to(around[2])};
-      row.first_vertex = static_cast<std::uint32_t>(patch.vertices);
-      for (const Bits edges : row.edges)
-        patch.vertices += static_cast<std::size_t>(count_bits(edges));
+      for (std::size_t axis = 0; axis < 3; ++axis) {
+        row.first_vertex[axis] = static_cast<std::uint16_t>(patch.vertices);
+        patch.vertices += static_cast<std::size_t>(count_bits(row.edges[axis]));
+      }
       if (is_rim) return;
       Bits known = own, some = 0, all = own;
       for (const Signs signs : around) {
@@ -167,23 +172,27 @@ class Marcher {
         all &= signs.negative & signs.shifted().negative;
       }
       row.cubes = known & some & ~all;
-      for_each_bit(row.cubes, [&](int x) { patch.triangles += triangles_of(around, x).size(); });
+      for (std::size_t i = 0; i < 4; ++i) row.negatives[i] = around[i].negative;
+      for_each_bit(row.cubes, [&](int x) { patch.triangles += triangles_of(row, x).size(); });
     });
   }
 
   void write_vertices(std::size_t brick, kernels::Double3* out) {
     const Patch& patch = patches_[brick];
     const auto origin = kernels::first_point(lattice_.bricks[brick].block).cast<double>();
+    const float* own = lattice_.brick(brick);
     const double spacing = 1.0 / lattice_.subdivisions;
     const auto value_at = [&](Int3 at) {
       const Place place = place_of(patch, at);
       return values_of(place.row)[place.x];
     };
     for_each_row(patch, [&](const Row& row, int y, int z) {
+      if ((row.edges[0] | row.edges[1] | row.edges[2]) == 0) return;
+      GPBLOX_UNROLL
       for (int axis = 0; axis < 3; ++axis) {
         for_each_bit(row.edges[static_cast<std::size_t>(axis)], [&](int x) {
           const Int3 at{x, y, z};
-          const float here = value_at(at);
+          const float here = own[(z * side_ + y) * side_ + x];
           const double share = std::clamp(here / (here - value_at(at + kernels::unit(axis))),
                                           kEdgeMargin, 1 - kEdgeMargin);
           *out++ =
@@ -193,26 +202,32 @@ class Marcher {
     });
   }
 
-  std::uint32_t vertex_on(const Patch& patch, Int3 from, int axis) const {
-    const Place place = place_of(patch, from);
-    const Row& row = rows_[place.row];
-    const int before = (axis > 0 ? count_bits(row.edges[0]) : 0) +
-                       (axis > 1 ? count_bits(row.edges[1]) : 0) +
-                       kernels::rank(row.edges[static_cast<std::size_t>(axis)], place.x);
-    return static_cast<std::uint32_t>(patches_[place.brick].vertices) + row.first_vertex +
-           static_cast<std::uint32_t>(before);
-  }
-
   void write_triangles(const Patch& patch, std::array<std::uint32_t, 3>* out) {
     for_each_row(patch, [&](const Row& row, int y, int z) {
       if (row.cubes == 0) return;
-      const auto around = signs_around(patch, y, z);
+      // For the four rows at the cubes' corners, in this brick and in the next along x.
+      std::array<const Row*, 8> rows{};
+      std::array<std::uint32_t, 8> first{};
+      GPBLOX_UNROLL
+      for (std::size_t i = 0; i < 8; ++i) {
+        const Int3 corner = cube_corner(static_cast<int>(i));
+        const Place place = place_of(patch, {corner.x * side_, y + corner.y, z + corner.z});
+        if (place.brick == GridIndex::kAbsent) continue;
+        rows[i] = &rows_[place.row];
+        first[i] = static_cast<std::uint32_t>(patches_[place.brick].vertices);
+      }
       for_each_bit(row.cubes, [&](int x) {
-        for (const CubeTriangle& triangle : triangles_of(around, x)) {
-          std::transform(triangle.begin(), triangle.end(), out++->begin(), [&](CubeEdge edge) {
-            return vertex_on(patch, Int3{x, y, z} + cube_corner(edge.corner), edge.axis);
-          });
-        }
+        const auto vertex_on = [&](CubeEdge edge) {
+          const int along = x + (edge.corner & 1);
+          const int is_next = static_cast<int>(along == side_);
+          const auto which = static_cast<std::size_t>((edge.corner & 6) | is_next);
+          const auto axis = static_cast<std::size_t>(edge.axis);
+          return first[which] + rows[which]->first_vertex[axis] +
+                 static_cast<std::uint32_t>(
+                     kernels::rank(rows[which]->edges[axis], along & (is_next - 1)));
+        };
+        for (const CubeTriangle& triangle : triangles_of(row, x))
+          *out++ = {vertex_on(triangle[0]), vertex_on(triangle[1]), vertex_on(triangle[2])};
       });
     });
   }

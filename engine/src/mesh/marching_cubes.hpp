@@ -10,6 +10,8 @@ namespace gpblox {
 struct Surface {
   std::vector<kernels::Double3> vertices;  ///< In voxels. Some may be in no triangle.
   std::vector<std::array<std::uint32_t, 3>> triangles;
+  /// Each block with triangles, and where they end.
+  std::vector<std::pair<kernels::Int3, std::size_t>> blocks;
 };
 
 /// The zero level of a lattice, through the cubes whose eight corners are known.

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "engine/src/mesh/marching_cubes.hpp"
 #include "engine/src/settings.hpp"
 #include "gpblox/error.hpp"
 #include "host/class_posterior.hpp"
@@ -18,27 +17,6 @@ using kernels::Int3;
 namespace {
 
 constexpr Rgb kGrey{200, 200, 200};
-
-/// The mean colour at the eight grid points around a position, by nearness and by evidence.
-Rgb color_at(const host::Store<kernels::ColorSums>& colors, Double3 position) {
-  if (colors.points() == 0) return kGrey;
-  const Int3 low = kernels::nearest_point(position - Double3{0.5, 0.5, 0.5});
-  Eigen::Vector4d sum = Eigen::Vector4d::Zero();
-  kernels::for_each_in_box(low, low + kernels::splat(1), [&](Int3 point) {
-    const kernels::ColorSums* cell = colors.find(point);
-    if (cell == nullptr) return;
-    const Double3 offset = position - point.cast<double>();
-    const double nearness =
-        (1 - std::abs(offset.x)) * (1 - std::abs(offset.y)) * (1 - std::abs(offset.z));
-    sum += nearness * Eigen::Vector4<std::int64_t>(cell->red, cell->green, cell->blue, cell->weight)
-                          .cast<double>();
-  });
-  if (!(sum.w() > 0)) return kGrey;
-  const auto channel = [&](int i) {
-    return static_cast<std::uint8_t>(std::clamp(sum[i] / sum.w() + 0.5, 0.0, 255.0));
-  };
-  return {channel(0), channel(1), channel(2)};
-}
 
 /// A 2-D surface is an upright strip, whose lower edge is the contour.
 std::vector<std::array<std::uint32_t, 2>> lower_edges(const Surface& strip) {
@@ -83,42 +61,83 @@ void validate(const MeshOptions& options) {
                      ", but must be from 1 to 4");
   }
   if (!(options.max_deviation_voxels > 0)) throw InputError("max_deviation_voxels must be above 0");
+  if (!(options.tolerance_voxels >= 0 && options.tolerance_voxels <= 1))
+    throw InputError("tolerance_voxels must be from 0 to 1");
 }
 
-Mesh build_mesh(host::Map& map, const Config& config, const MeshOptions& options,
-                kernels::Span<const Int3> chunks) {
-  host::Layer& geometry = map.geometry();
-  const bool planar = config.dimensions == 2;
-  Surface surface = march_cubes(sample_mean(geometry, chunks, options.subdivisions, planar));
-  host::RawVector<kernels::Prediction> posterior(surface.vertices.size());
-  geometry.predict_once(surface.vertices, posterior);
-  const host::ClassPosterior classes = host::classify(map, surface.vertices, posterior);
+Surface find_surface(host::Map& map, int subdivisions, kernels::Span<const Int3> chunks) {
+  return march_cubes(sample_mean(map.geometry(), chunks, subdivisions, map.dimensions() == 2));
+}
 
+std::vector<Look> looks_at(host::Map& map, const Config& config, const MeshOptions& options,
+                           kernels::Span<const Double3> vertices) {
+  host::RawVector<kernels::Prediction> posterior(vertices.size());
+  map.geometry().predict_once(vertices, posterior);
+  const host::ClassPosterior classes = host::classify(map, vertices, posterior);
+  const kernels::Calibration calibration = calibration_of(config);
+  const double max_variance = options.max_deviation_voxels * options.max_deviation_voxels;
+  std::vector<Look> looks(vertices.size());
+  host::for_each_index(looks.size(), [&](std::size_t i) {
+    const kernels::Prediction& at = posterior[i];
+    const host::ClassEvidence* best = classes.best(i);
+    looks[i] = {Eigen::Vector3f(at.gradient.x, at.gradient.y, at.gradient.z).normalized(),
+                variance_m2(at, calibration), best == nullptr ? Label{0} : best->label,
+                at.variance <= max_variance && at.gap <= kernels::kKnownRadius};
+  });
+  return looks;
+}
+
+Rgb color_at(host::StoreReader<kernels::ColorSums>& colors, Double3 position) {
+  const Int3 low = kernels::nearest_point(position - Double3{0.5, 0.5, 0.5});
+  Eigen::Vector4d sum = Eigen::Vector4d::Zero();
+  kernels::for_each_in_box(low, low + kernels::splat(1), [&](Int3 point) {
+    const Double3 offset = position - point.cast<double>();
+    const double nearness =
+        (1 - std::abs(offset.x)) * (1 - std::abs(offset.y)) * (1 - std::abs(offset.z));
+    if (nearness == 0) return;
+    const kernels::ColorSums cell = colors.at(point);
+    sum +=
+        nearness *
+        Eigen::Vector4<std::int64_t>(cell.red, cell.green, cell.blue, cell.weight).cast<double>();
+  });
+  if (!(sum.w() > 0)) return kGrey;
+  const auto channel = [&](int i) {
+    return static_cast<std::uint8_t>(std::clamp(sum[i] / sum.w() + 0.5, 0.0, 255.0));
+  };
+  return {channel(0), channel(1), channel(2)};
+}
+
+Mesh assemble(Surface surface, kernels::Span<const Look> looks, const host::Map& map,
+              double voxel_m) {
   Mesh mesh;
+  const bool planar = map.dimensions() == 2;
   if (planar) {
     mesh.segments = lower_edges(surface);
   } else {
     mesh.triangles = std::move(surface.triangles);
   }
-  const double max_variance = options.max_deviation_voxels * options.max_deviation_voxels;
-  const auto is_sure = [&](std::uint32_t i) {
-    return posterior[i].variance <= max_variance && posterior[i].gap <= kernels::kKnownRadius;
-  };
-  const std::vector<std::uint32_t> kept = planar ? cut(mesh.segments, posterior.size(), is_sure)
-                                                 : cut(mesh.triangles, posterior.size(), is_sure);
-
-  const kernels::Calibration calibration = calibration_of(config);
+  const auto is_sure = [&](std::uint32_t i) { return looks[i].is_sure; };
+  const std::vector<std::uint32_t> kept = planar ? cut(mesh.segments, looks.size(), is_sure)
+                                                 : cut(mesh.triangles, looks.size(), is_sure);
   mesh.vertices.resize(kept.size());
-  tbb::parallel_for(std::size_t{0}, kept.size(), [&](std::size_t i) {
-    const Double3 at = surface.vertices[kept[i]];
-    const kernels::Float3 gradient = posterior[kept[i]].gradient;
-    const host::ClassEvidence* best = classes.best(kept[i]);
-    mesh.vertices[i] = {Eigen::Vector3d(at.x, at.y, at.z) * config.voxel_size_m,
-                        Eigen::Vector3f(gradient.x, gradient.y, gradient.z).normalized(),
-                        variance_m2(posterior[kept[i]], calibration), color_at(map.colors(), at),
-                        best == nullptr ? Label{0} : best->label};
+  tbb::parallel_for(tbb::blocked_range<std::size_t>(0, kept.size(), 2048), [&](auto range) {
+    host::StoreReader<kernels::ColorSums> colors(map.colors());
+    for (std::size_t i = range.begin(); i < range.end(); ++i) {
+      const Double3 at = surface.vertices[kept[i]];
+      const Look& look = looks[kept[i]];
+      mesh.vertices[i] = {Eigen::Vector3d(at.x, at.y, at.z) * voxel_m, look.normal,
+                          look.variance_m2,
+                          map.colors().points() == 0 ? kGrey : color_at(colors, at), look.label};
+    }
   });
   return mesh;
+}
+
+Mesh build_mesh(host::Map& map, const Config& config, const MeshOptions& options,
+                kernels::Span<const Int3> chunks) {
+  Surface surface = find_surface(map, options.subdivisions, chunks);
+  const std::vector<Look> looks = looks_at(map, config, options, surface.vertices);
+  return assemble(std::move(surface), looks, map, config.voxel_size_m);
 }
 
 }  // namespace gpblox

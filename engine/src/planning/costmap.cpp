@@ -16,6 +16,9 @@ using kernels::Int3;
 
 constexpr double kMaxCells = 1 << 28;
 
+/// Obstacles up to so many cells outside the area count towards its distances.
+constexpr int kMargin = 128;
+
 Vector3d vector_of(kernels::Double3 v) { return {v.x, v.y, v.z}; }
 
 /// Its x is as near the world's as can be.
@@ -48,6 +51,14 @@ class Band {
           });
         });
     return all;
+  }
+
+  /// Around every obstacle.
+  AlignedBox3d occupied() const {
+    const host::ObstacleTree::Node* top = snapshot_.tree().top();
+    if (top == nullptr || top->box.low.x > top->box.high.x) return {};
+    return levelled((top->box.low + top->box.high).cast<double>() * 0.5,
+                    top->box.sides().cast<double>() * 0.5);
   }
 
   /// Marks the cells that obstacles reach into. `first` is the costmap's first cell.
@@ -120,6 +131,50 @@ class Band {
   double low_, high_;
 };
 
+/// `first` is the costmap's first cell. Where obstacles may lie beyond the margin, no distance is
+/// longer than that to its edge.
+std::vector<float> distances_in(const Costmap& map, const Eigen::Array2i& first, const Band& band) {
+  const Eigen::Array2i size(map.width, map.height);
+  const AlignedBox3d all = band.occupied();
+  const auto margin = [&](const Eigen::Array2d& beyond) -> Eigen::Array2i {
+    return (beyond + 1).max(0).min(all.isEmpty() ? 0 : kMargin).cast<int>();
+  };
+  const Eigen::Array2i before = margin(first.cast<double>() - all.min().head<2>().array());
+  const Eigen::Array2i after =
+      margin(all.max().head<2>().array() - (first + size - 1).cast<double>());
+  Costmap wide;
+  wide.width = map.width + before.x() + after.x();
+  wide.height = map.height + before.y() + after.y();
+  wide.occupancy.resize(static_cast<std::size_t>(wide.width) *
+                        static_cast<std::size_t>(wide.height));
+  if (wide.occupancy.size() > map.occupancy.size()) band.mark_obstacles(first - before, wide);
+  const auto row_start = [&](int y) {
+    return std::ptrdiff_t{y + before.y()} * wide.width + before.x();
+  };
+  for (int y = 0; y < map.height; ++y) {
+    std::copy_n(map.occupancy.begin() + std::ptrdiff_t{y} * map.width, map.width,
+                wide.occupancy.begin() + row_start(y));
+  }
+  const std::vector<float> exact =
+      distances_to_occupied(wide.occupancy, wide.width, map.resolution_m);
+
+  const auto to_edge = [&](int axis, int at) {
+    const auto side = [&](int cells, int inside) {
+      return cells == kMargin ? static_cast<float>(map.resolution_m * (cells + inside + 1))
+                              : HUGE_VALF;
+    };
+    return std::min(side(before[axis], at), side(after[axis], size[axis] - 1 - at));
+  };
+  std::vector<float> distances;
+  distances.reserve(map.occupancy.size());
+  for (int y = 0; y < map.height; ++y) {
+    for (int x = 0; x < map.width; ++x)
+      distances.push_back(std::min(
+          {exact[static_cast<std::size_t>(row_start(y) + x)], to_edge(0, x), to_edge(1, y)}));
+  }
+  return distances;
+}
+
 }  // namespace
 
 Costmap build_costmap(const Snapshot& snapshot, const CostmapOptions& options) {
@@ -161,7 +216,7 @@ Costmap build_costmap(const Snapshot& snapshot, const CostmapOptions& options) {
         row[x] = band.column(first.x() + x, first.y() + y, voxels);
     }
   });
-  map.distance_m = distances_to_occupied(map.occupancy, map.width, voxel_m);
+  map.distance_m = distances_in(map, first, band);
   return map;
 }
 

@@ -46,9 +46,8 @@ Snapshot::Snapshot(host::ObstacleTree tree, const Config& config)
       planar_(config.dimensions == 2),
       calibration_(calibration_of(config)) {}
 
-Snapshot::Verdict Snapshot::judge(Double3 position,
+Snapshot::Verdict Snapshot::judge(host::VoxelReader& voxels, Double3 position,
                                   const std::optional<host::NearestObstacle>& nearest) const {
-  host::VoxelReader voxels(tree_);
   const host::Chunk::Masks here = voxels.at(nearest_point(position));
   const float distance = nearest ? length_of(nearest->bearing.offset) : HUGE_VALF;
   if (distance > kSkin && here.free() != 0) return {Occupancy::kFree, false};
@@ -78,13 +77,41 @@ Snapshot::Verdict Snapshot::judge(Double3 position,
 
 Occupancy Snapshot::occupancy(Double3 position) const {
   if (!is_on_grid(position)) return Occupancy::kUnknown;
-  return judge(position, nearest_obstacle(tree_, position, kVicinity + 0.1F)).occupancy;
+  host::VoxelReader voxels(tree_);
+  return judge(voxels, position, nearest_obstacle(tree_, position, kVicinity + 0.1F)).occupancy;
 }
 
 Clearance Snapshot::clearance(Double3 position) const {
   if (!is_on_grid(position)) return {NAN, 0, Eigen::Vector3f::Zero(), Occupancy::kUnknown};
-  const std::optional<host::NearestObstacle> nearest = nearest_obstacle(tree_, position);
-  const auto [occupancy, is_behind] = judge(position, nearest);
+  host::VoxelReader voxels(tree_);
+  return clearance(voxels, position, nearest_obstacle(tree_, position));
+}
+
+void Snapshot::clearances(const Double3* positions, kernels::Span<const std::uint32_t> order,
+                          Clearance* out) const {
+  constexpr std::size_t kRun = 256;
+  host::VoxelReader voxels(tree_);
+  std::array<Double3, kRun> some;
+  std::array<std::optional<host::NearestObstacle>, kRun> nearest;
+  for_each_run(order, kRun, [&](kernels::Span<const std::uint32_t> run) {
+    for (const std::uint32_t i : run) __builtin_prefetch(positions + i);
+    std::size_t count = 0;
+    for (const std::uint32_t i : run) {
+      __builtin_prefetch(out + i, 1);
+      some[count] = positions[i];
+      count += is_on_grid(positions[i]) ? 1 : 0;
+    }
+    nearest_obstacles(tree_, {some.data(), count}, nearest.data());
+    count = 0;
+    for (const std::uint32_t i : run)
+      out[i] = is_on_grid(positions[i]) ? clearance(voxels, positions[i], nearest[count++])
+                                        : clearance(positions[i]);
+  });
+}
+
+Clearance Snapshot::clearance(host::VoxelReader& voxels, Double3 position,
+                              const std::optional<host::NearestObstacle>& nearest) const {
+  const auto [occupancy, is_behind] = judge(voxels, position, nearest);
   if (!nearest) return {HUGE_VALF, 0, Eigen::Vector3f::Zero(), occupancy};
 
   const float side = is_behind ? -1 : 1;
@@ -93,7 +120,6 @@ Clearance Snapshot::clearance(Double3 position) const {
   if (distance > 1e-3F) {
     gradient = nearest->bearing.offset * (side / distance);
   } else if (!nearest->obstacle.facet.exists()) {
-    host::VoxelReader voxels(tree_);
     gradient = towards_free(voxels, position, planar_);
   }
   return {side * distance * calibration_.voxel_m,

@@ -15,6 +15,9 @@ class Snapshot {
   /// These take positions in voxels.
   Occupancy occupancy(kernels::Double3 position) const;
   Clearance clearance(kernels::Double3 position) const;
+  /// For positions[i] with each i in `order`, which should keep neighbours together.
+  void clearances(const kernels::Double3* positions, kernels::Span<const std::uint32_t> order,
+                  Clearance* out) const;
 
   kernels::Double3 in_voxels(const Eigen::Vector3d& point_m) const {
     return kernels::Double3{point_m.x(), point_m.y(), planar_ ? 0 : point_m.z()} * (1 / voxel_m_);
@@ -30,7 +33,9 @@ class Snapshot {
     bool is_behind;  ///< The nearest obstacle, as seen from free space.
   };
 
-  Verdict judge(kernels::Double3 position,
+  Clearance clearance(host::VoxelReader& voxels, kernels::Double3 position,
+                      const std::optional<host::NearestObstacle>& nearest) const;
+  Verdict judge(host::VoxelReader& voxels, kernels::Double3 position,
                 const std::optional<host::NearestObstacle>& nearest) const;
 
   host::ObstacleTree tree_;

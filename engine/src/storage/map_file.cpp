@@ -72,6 +72,25 @@ kernels::Statistics decode_region(std::string_view& bytes) {
   return take_section(kRegion, bytes, host::decode_statistics);
 }
 
+std::string encode_chunk(const host::Chunk& chunk) {
+  std::vector<host::ObstacleBlock> blocks;
+  kernels::for_each_bit(chunk.used(), [&](int bit) { chunk.read(bit, blocks.emplace_back()); });
+  host::ByteWriter out;
+  host::encode(blocks, out);
+  return kObstacles.seal(out.bytes());
+}
+
+std::shared_ptr<const host::Chunk> decode_chunk(std::string_view bytes) {
+  std::vector<host::ObstacleBlock> blocks = take_section(kObstacles, bytes, host::decode_obstacles);
+  kernels::Mask used = 0;
+  for (const host::ObstacleBlock& block : blocks) used |= kernels::only(bit_of(block.key));
+  auto next = blocks.begin();
+  return host::Chunk(block_of(blocks.at(0).key)).edited(used, [&](host::ObstacleBlock& block) {
+    std::swap(block, *next++);
+    return true;
+  });
+}
+
 void encode_obstacles(const host::ObstacleTree& obstacles, const host::PoseSums& poses,
                       const std::function<void(std::string_view)>& append) {
   std::vector<host::ObstacleBlock> blocks;

@@ -26,6 +26,10 @@ MapHeader decode_settings(std::string_view& bytes);
 std::string encode_region(const kernels::Statistics& statistics);
 kernels::Statistics decode_region(std::string_view& bytes);
 
+/// One chunk of obstacles, as a section of its own.
+std::string encode_chunk(const host::Chunk& chunk);
+std::shared_ptr<const host::Chunk> decode_chunk(std::string_view bytes);
+
 /// Gives `append` all that follows the regions.
 void encode_obstacles(const host::ObstacleTree& obstacles, const host::PoseSums& poses,
                       const std::function<void(std::string_view)>& append);

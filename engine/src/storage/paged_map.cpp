@@ -4,6 +4,7 @@
 #include "engine/src/storage/paged_map.hpp"
 
 #include <algorithm>
+#include <set>
 
 #include "engine/src/settings.hpp"
 #include "host/forgetting.hpp"
@@ -19,17 +20,11 @@ using kernels::Statistics;
 namespace {
 
 /// The rest of the budget is for the copy of the statistics that eviction makes.
-constexpr double kFullShare = 0.62;
+constexpr double kFullShare = 0.6;
 constexpr double kKeptShare = 0.3;
 
 /// Chunks that are brought into memory together when all must be visited.
 constexpr std::size_t kChunksPerVisit = 8;
-
-std::size_t cell_count(const Statistics& statistics) {
-  std::size_t count = 0;
-  for_each_list(statistics, [&](const auto& list) { count += list.cells.size(); });
-  return count;
-}
 
 void include(Shelf::Summary& all, const Shelf::Summary& part) {
   if (part.points > 0) {
@@ -47,15 +42,12 @@ void include(Shelf::Summary& all, const Shelf::Summary& part) {
 
 }  // namespace
 
-PagedMap::PagedMap(const Config& config, std::unique_ptr<kernels::Backend> backend)
-    : settings_(map_settings_of(config)),
-      budget_(static_cast<std::size_t>(config.execution.memory_mib) << 20),
-      backend_(std::move(backend)) {
-  if (budget_ > 0) {
+PagedMap::PagedMap(const Config& config, std::unique_ptr<kernels::Backend> backend, SpillFile* file,
+                   std::size_t budget_bytes)
+    : settings_(map_settings_of(config)), budget_(budget_bytes), backend_(std::move(backend)) {
+  if (file != nullptr) {
     settings_.cache_bytes = std::min(settings_.cache_bytes, budget_ / 10);
-    // Not /tmp, which is often memory itself.
-    const std::string& folder = config.execution.spill_folder;
-    shelf_.emplace(folder.empty() ? "/var/tmp" : folder);
+    shelf_.emplace(*file);
   }
   map_.emplace(settings_, *backend_, changes_);
 }
@@ -206,39 +198,38 @@ host::Map& PagedMap::settle() {
 
 void PagedMap::evict() {
   map_->refresh();
-  host::Regions regions = map_->regions();
+  std::map<Int3, std::size_t> staying = map_->region_sizes();
   std::vector<std::pair<std::uint64_t, Int3>> by_age;
   double cells = 0;
-  for (const auto& [key, statistics] : regions) {
+  for (const auto& [key, size] : staying) {
     by_age.emplace_back(last_use_[key], key);
-    cells += static_cast<double>(cell_count(statistics));
+    cells += static_cast<double>(size);
   }
   std::sort(by_age.begin(), by_age.end());
   const double excess =
       cells * (1 - kKeptShare * static_cast<double>(budget_) / static_cast<double>(map_->bytes()));
-  std::vector<Int3> leaving;
+  std::set<Int3> leaving;
   double freed = 0;
   for (const auto& [used, key] : by_age) {
     if (freed >= excess || used + 1 == now_) break;
-    leaving.push_back(key);
-    freed += static_cast<double>(cell_count(regions[key]));
+    leaving.insert(key);
+    freed += static_cast<double>(staying.extract(key).mapped());
   }
   if (freed < 0.1 * cells) return;  // Nearly all is in use, and rebuilding would gain nothing.
 
   try {
-    for (const Int3 key : leaving) shelf_->put(key, regions[key]);
+    for (const auto& [key, statistics] :
+         map_->regions([&](Int3 at) { return leaving.count(at) != 0; }))
+      shelf_->put(key, statistics);
   } catch (...) {
-    for (const Int3 key : leaving) {
-      if (shelf_->entries().count(key) != 0) shelf_->remove(key);
-    }
+    for (const Int3 key : leaving) shelf_->remove(key);
     throw;
   }
-  for (const Int3 key : leaving) regions.erase(key);
   for (auto at = last_use_.begin(); at != last_use_.end();) {
-    at = at->second + 1 == now_ || regions.count(at->first) != 0 ? std::next(at)
+    at = at->second + 1 == now_ || staying.count(at->first) != 0 ? std::next(at)
                                                                  : last_use_.erase(at);
   }
-  rebuild(std::move(regions));
+  rebuild(map_->regions([&](Int3 at) { return staying.count(at) != 0; }));
 }
 
 void PagedMap::rebuild(host::Regions regions) {

@@ -16,7 +16,9 @@ namespace gpblox {
 /// on the shelf, and whoever needs a place asks for it first. Without a budget that costs nothing.
 class PagedMap {
  public:
-  PagedMap(const Config& config, std::unique_ptr<kernels::Backend> backend);
+  /// Without a file, there is no budget.
+  PagedMap(const Config& config, std::unique_ptr<kernels::Backend> backend, SpillFile* file,
+           std::size_t budget_bytes);
 
   void add(const kernels::Statistics& batch) { covering(batch, {}).add(batch); }
 
@@ -41,6 +43,7 @@ class PagedMap {
 
   /// Up to date with every batch.
   const host::ChangeLog& changes();
+  std::uint64_t new_revision() { return changes_.new_revision(); }
 
   /// The statistics of each region that has any, all in canonical order.
   void for_each_region(const std::function<void(const kernels::Statistics&)>& visit) const;

@@ -1,13 +1,13 @@
 #pragma once
 
-#include <filesystem>
 #include <map>
 
+#include "engine/src/storage/spill_file.hpp"
 #include "kernels/statistics.hpp"
 
 namespace gpblox {
 
-/// Regions of a map in a nameless file, which goes when the shelf or its process does.
+/// Regions of a map that are kept in a spill file.
 class Shelf {
  public:
   /// What can be said of statistics without holding them.
@@ -20,31 +20,22 @@ class Shelf {
     static Summary of(const kernels::Statistics& statistics);
   };
 
-  /// Throws FileError, as do put() and read().
-  explicit Shelf(const std::filesystem::path& folder);
-  Shelf(const Shelf&) = delete;
-  Shelf& operator=(const Shelf&) = delete;
-  ~Shelf();
+  explicit Shelf(SpillFile& file) : file_(file) {}
 
-  /// Takes statistics in canonical order.
+  /// Takes statistics in canonical order. It and read() throw FileError.
   void put(kernels::Int3 region, const kernels::Statistics& statistics);
   kernels::Statistics read(kernels::Int3 region) const;
-  void remove(kernels::Int3 region);
+  void remove(kernels::Int3 region) { entries_.erase(region); }
 
   struct Entry {
-    std::size_t offset, size, room;
+    SpillFile::Piece piece;
     Summary summary;
   };
   const std::map<kernels::Int3, Entry>& entries() const { return entries_; }
 
  private:
-  [[noreturn]] void fail(const std::string& cause) const;
-
-  std::filesystem::path folder_;
-  int file_;
-  std::size_t end_ = 0;
+  SpillFile& file_;
   std::map<kernels::Int3, Entry> entries_;
-  std::multimap<std::size_t, std::size_t> gaps_;  ///< From size to offset.
 };
 
 }  // namespace gpblox

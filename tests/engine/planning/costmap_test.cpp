@@ -64,6 +64,9 @@ TEST(Costmap, CoversTheAreaAskedForAndRefusesNonsense) {
   EXPECT_EQ(map.width, 31);
   EXPECT_EQ(map.height, 21);
   EXPECT_NEAR(map.distance_m[cell_of(map, kLeg - Vector3d(0.5, 0, 0))], 0.5, 0.06);
+  options.area_m.max().x() = 0.1;  // The leg is outside.
+  const Costmap window = mapper.costmap(options);
+  EXPECT_NEAR(window.distance_m[cell_of(window, kLeg - Vector3d(0.5, 0, 0))], 0.5, 0.06);
   EXPECT_EQ(Mapper().costmap({0, 1}).width, 0);
   EXPECT_THROW(mapper.costmap({1, 0}), InputError);
   EXPECT_THROW(mapper.costmap({0, 1, Vector3d::Zero()}), InputError);

@@ -36,6 +36,28 @@ TEST_P(Promise, APersonIsSeenInTheFirstFrameAfterAnyHistory) {
   }
 }
 
+TEST_P(Promise, WhatComesBackBeforeItWasClearedHidesItsInsideAgain) {
+  Mapper mapper = new_mapper();
+  watch(mapper, {kPerson}, 30);
+  for (int i = 0; i < 2; ++i) look({}).integrate_into(mapper);
+  ASSERT_EQ(mapper.occupancy(kAhead)[0], Occupancy::kFree);
+  look({kPerson}).integrate_into(mapper);
+  EXPECT_NE(mapper.occupancy(kAhead)[0], Occupancy::kFree);
+}
+
+TEST_P(Promise, AThingHidesItsInsideInAMapThatSawTheRoomEmpty) {
+  for (const bool is_ours : {false, true}) {
+    Mapper mapper = new_mapper();
+    Mapper other = new_mapper();
+    watch(is_ours ? other : mapper, {}, 30);
+    watch(is_ours ? mapper : other, {kPerson}, 30);
+    mapper.merge(other);
+    EXPECT_EQ(share_colliding(mapper), 1);
+    EXPECT_NE(mapper.occupancy(kAhead)[0], Occupancy::kFree);
+    EXPECT_EQ(mapper.occupancy(before_person(0.3)[17])[0], Occupancy::kFree);
+  }
+}
+
 TEST_P(Promise, AnIgnoredClassIsAnObstacleButNoSurface) {
   Mapper mapper = new_mapper();
   watch(mapper, {}, 30);

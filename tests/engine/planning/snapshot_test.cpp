@@ -1,4 +1,4 @@
-// Free space, the distance field, collisions and ray casting, against the demo room's exact shape.
+// Free space, the distance field and collisions, against the demo room's exact shape.
 #include <gtest/gtest.h>
 
 #include "tests/support/random.hpp"
@@ -93,30 +93,6 @@ TEST(Planning, CollisionProbabilityFollowsTheMeanAndVariance) {
   EXPECT_EQ(mapper.collision_probability(Vector3d(9, 9, 9), {0.1})[0], 1);
   EXPECT_THROW(mapper.collision_probability(centre, {0.1, 0.2}), InputError);
   EXPECT_EQ(Mapper().clearance(centre)[0].distance_m, HUGE_VALF);
-}
-
-TEST(RayCast, SeesTheRoomFromANewPose) {
-  const apps::Scene room = apps::demo_room();
-  const Mapper mapper = map_of(room_frames(48));
-  const auto pose = apps::look_at({1.2, -1.3, 1.5}, {-0.3, 1, 0.3}, {0, 0, 1});
-  const apps::Frame truth = apps::SimulatedCamera{80, 60, 80, 0}.capture(room, pose, 1);
-  const auto hits = mapper.ray_cast({truth.sensor.camera, 80, 60}, pose);
-  double close = 0, upright = 0, floor = 0;
-  for (std::size_t i = 0; i < hits.size(); ++i) {
-    close +=
-        std::abs(hits[i].depth_m - truth.depth.pixels[i] / 1000.0) < 0.02 && hits[i].variance_m2 > 0
-            ? 1
-            : 0;
-    floor += truth.color.pixels[i].red == 206 ? 1 : 0;
-    upright += truth.color.pixels[i].red == 206 && hits[i].normal.z() > 0.95 ? 1 : 0;
-  }
-  EXPECT_GT(close / static_cast<double>(hits.size()), 0.88);
-  EXPECT_GT(upright / floor, 0.8);
-  const auto sky = mapper.ray_cast({truth.sensor.camera, 80, 60},
-                                   apps::look_at({0, 0, 1}, {0, 0, 5}, {1, 0, 0}));
-  EXPECT_TRUE(std::all_of(sky.begin(), sky.end(),
-                          [](const RayHit& hit) { return std::isnan(hit.depth_m); }));
-  EXPECT_THROW(mapper.ray_cast({}, pose), InputError);
 }
 
 }  // namespace

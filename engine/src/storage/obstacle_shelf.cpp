@@ -1,0 +1,68 @@
+#include "engine/src/storage/obstacle_shelf.hpp"
+
+#include <deque>
+#include <mutex>
+
+#include "engine/src/storage/map_file.hpp"
+
+namespace gpblox {
+
+using host::Chunk;
+using kernels::Int3;
+
+/// The chunks that were read back last. They have a quarter of the budget.
+struct ObstacleShelf::Opened {
+  std::size_t most_bytes = 0;
+  std::mutex mutex;  ///< Never held while reading.
+  std::deque<std::shared_ptr<const Chunk>> chunks;
+  std::size_t bytes = 0;
+};
+
+class ObstacleShelf::Shelved final : public host::ShelvedChunk {
+ public:
+  Shelved(const Chunk& chunk, SpillFile& file, std::shared_ptr<Opened> opened)
+      : ShelvedChunk(chunk), piece_(file.put(encode_chunk(chunk))), opened_(std::move(opened)) {}
+
+  std::shared_ptr<const Chunk> open() const override {
+    if (const std::lock_guard lock(opened_->mutex); auto chunk = latest_.lock()) return chunk;
+    std::shared_ptr<const Chunk> chunk = piece_.read(decode_chunk);
+    const std::lock_guard lock(opened_->mutex);
+    latest_ = opened_->chunks.emplace_back(chunk);
+    for (opened_->bytes += chunk->bytes(); opened_->bytes > opened_->most_bytes;
+         opened_->chunks.pop_front())
+      opened_->bytes -= opened_->chunks.front()->bytes();
+    return chunk;
+  }
+
+ private:
+  SpillFile::Piece piece_;
+  std::shared_ptr<Opened> opened_;
+  mutable std::weak_ptr<const Chunk> latest_;
+};
+
+ObstacleShelf::ObstacleShelf(SpillFile& file, std::size_t budget_bytes)
+    : file_(file), budget_bytes_(budget_bytes), opened_(std::make_shared<Opened>()) {
+  opened_->most_bytes = budget_bytes / 4;
+}
+
+void ObstacleShelf::make_room(host::ObstacleLayer& layer, const host::ObstacleTree& before,
+                              Int3 sensor) {
+  std::size_t bytes = layer.tree().bytes();
+  if (bytes <= budget_bytes_ / 4 * 3) return;
+  std::vector<std::pair<double, const Chunk*>> by_distance;
+  for (const Chunk* chunk : layer.tree().in_memory()) {
+    if (!before.holds(*chunk)) continue;
+    const kernels::Double3 offset = (host::points_of(chunk->key()).low - sensor).cast<double>();
+    by_distance.emplace_back(-dot(offset, offset), chunk);
+  }
+  std::sort(by_distance.begin(), by_distance.end());
+  std::vector<host::ObstacleTree::Entry> leaving;
+  for (const auto& [distance, chunk] : by_distance) {
+    if (bytes <= budget_bytes_ / 8 * 5) break;
+    leaving.push_back({chunk->key(), {nullptr, std::make_shared<Shelved>(*chunk, file_, opened_)}});
+    bytes -= chunk->bytes();
+  }
+  layer.shelve(std::move(leaving));
+}
+
+}  // namespace gpblox

@@ -1,0 +1,54 @@
+#include <gtest/gtest.h>
+
+#include "tests/support/scenes.hpp"
+
+namespace gpblox::test {
+namespace {
+
+using Eigen::Vector3d;
+
+TEST(RayCast, SeesTheRoomFromANewPose) {
+  const apps::Scene room = apps::demo_room();
+  const Mapper mapper = map_of(room_frames(48));
+  const auto pose = apps::look_at({1.2, -1.3, 1.5}, {-0.3, 1, 0.3}, {0, 0, 1});
+  const apps::Frame truth = apps::SimulatedCamera{80, 60, 80, 0}.capture(room, pose, 1);
+  const auto hits = mapper.ray_cast({truth.sensor.camera, 80, 60}, pose);
+  double close = 0, upright = 0, floor = 0;
+  for (std::size_t i = 0; i < hits.size(); ++i) {
+    close +=
+        std::abs(hits[i].depth_m - truth.depth.pixels[i] / 1000.0) < 0.02 && hits[i].variance_m2 > 0
+            ? 1
+            : 0;
+    floor += truth.color.pixels[i].red == 206 ? 1 : 0;
+    upright += truth.color.pixels[i].red == 206 && hits[i].normal.z() > 0.95 ? 1 : 0;
+  }
+  EXPECT_GT(close / static_cast<double>(hits.size()), 0.88);
+  EXPECT_GT(upright / floor, 0.8);
+  const auto sky = mapper.ray_cast({truth.sensor.camera, 80, 60},
+                                   apps::look_at({0, 0, 1}, {0, 0, 5}, {1, 0, 0}));
+  EXPECT_TRUE(std::all_of(sky.begin(), sky.end(),
+                          [](const RayHit& hit) { return std::isnan(hit.depth_m); }));
+  EXPECT_THROW(mapper.ray_cast({}, pose), InputError);
+}
+
+TEST(RayCast, PutsEveryPixelOfAFineImageOnTheSurface) {
+  const Mapper mapper = map_of(ball_frames());
+  const auto pose = apps::look_at({0.9, -0.7, 0.4}, {0, 0, 0}, {0, 0, 1});
+  const RayCastOptions options{{260, -260, 110, 101}, 221, 203};
+  const std::vector<RayHit> hits = mapper.ray_cast(options, pose);
+  std::vector<Vector3d> points;
+  for (std::size_t i = 0; i < hits.size(); ++i) {
+    const auto [v, u] = std::div(static_cast<int>(i), options.width);
+    const Vector3d ray((u - 110) / 260.0, (v - 101) / -260.0, 1);
+    const double aside_m = pose.translation().cross((pose.linear() * ray).normalized()).norm();
+    if (std::abs(aside_m - kBallRadiusM) > 0.025) {
+      ASSERT_EQ(std::isnan(hits[i].depth_m), aside_m > kBallRadiusM) << u << ", " << v;
+    }
+    if (aside_m < kBallRadiusM - 0.025) points.push_back(pose * (ray * hits[i].depth_m));
+  }
+  for (const Answer& answer : mapper.query(points, {false, false}))
+    ASSERT_NEAR(answer.distance_m, 0, 0.003);
+}
+
+}  // namespace
+}  // namespace gpblox::test

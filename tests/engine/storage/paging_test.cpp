@@ -1,0 +1,107 @@
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "engine/src/storage/obstacle_shelf.hpp"
+#include "tests/support/files.hpp"
+#include "tests/support/random.hpp"
+#include "tests/support/scenes.hpp"
+#include "tests/support/soup.hpp"
+
+namespace gpblox::test {
+namespace {
+
+using Eigen::Vector3d;
+
+TEST(MemoryBudget, ChangesNoAnswer) {
+  const TempFolder folder;
+  Config config = config_with_voxel(0.1);
+  Mapper whole(config);
+  config.execution.memory_mib = 2;
+  config.execution.spill_folder = folder.path();
+  Mapper paged(config);
+  std::vector<Vector3d> points;
+  std::vector<apps::Frame> frames = labelled_room(2);
+  for (int i = 0; i < 16; ++i) {  // Out and back again.
+    apps::Frame frame = frames[static_cast<std::size_t>(i % 2)];
+    frame.world_from_sensor.pretranslate(Vector3d(4.1 * std::min(i, 20 - i), 0, 0));
+    paged.add(frame.integrate_into(whole));
+    paged.update();
+    for (const Vector3d& hit : frame.hits(2003)) points.push_back(hit);
+  }
+  EXPECT_LT(paged.info().leaves, whole.info().leaves * 2 / 3);
+  EXPECT_EQ(paged.info().points, whole.info().points);
+  EXPECT_EQ(paged.digest(), whole.digest());
+  const std::uint64_t revision = paged.mesh_changes(0, {1}).revision;
+  for (const Vector3d& point : points) {
+    const Answer a = paged.query(point)[0];
+    const Answer b = whole.query(point)[0];
+    ASSERT_TRUE(a.label == b.label && (b.known() ? a.distance_m == b.distance_m : !a.known()));
+  }
+  EXPECT_TRUE(paged.mesh_changes(revision).chunks.empty());
+  const Mesh mesh = paged.mesh({1});
+  EXPECT_TRUE(soup_of({mesh}) == soup_of({whole.mesh({1})}));
+  EXPECT_EQ(mesh.vertices.size(), whole.mesh({1}).vertices.size());
+  const Eigen::AlignedBox3d all = whole.info().bounds_m;
+  const std::vector<Clearance> expected = whole.clearance_grid(all, 0.47).samples;
+  const std::vector<Clearance> found = paged.clearance_grid(all, 0.47).samples;
+  for (std::size_t i = 0; i < found.size(); ++i) {
+    ASSERT_EQ(found[i].distance_m, expected[i].distance_m);
+    ASSERT_EQ(found[i].occupancy, expected[i].occupancy);
+  }
+  paged.save(folder / "m.gpb");
+  EXPECT_EQ(Mapper::load(folder / "m.gpb", config.execution).digest(), whole.digest());
+  config.execution.spill_folder = folder / "absent";
+  EXPECT_THROW(Mapper{config}, FileError);
+}
+
+TEST(ObstacleShelf, KeepsTheNearestChunksWithinItsBudgetAndLosesNone) {
+  const TempFolder folder;
+  SpillFile file(folder.path());
+  constexpr std::size_t kBudget = 20'000;
+  ObstacleShelf shelf(file, kBudget);
+  host::ObstacleLayer layer;
+  const auto seen_in = [](int chunk) {
+    return kernels::Mask{77} * static_cast<unsigned>(chunk + 1);
+  };
+  for (int chunk = 0; chunk < 200; ++chunk) {
+    const std::vector<host::ObstacleBlock> blocks{{{4 * chunk, 0, 0}, seen_in(chunk), 0, 0, 0, {}}};
+    layer.take_in(blocks, &host::ObstacleBlock::catch_up);
+    shelf.make_room(layer, layer.tree(), {16 * chunk, 0, 0});
+    ASSERT_LE(layer.tree().bytes(), kBudget);
+    ASSERT_TRUE(layer.tree().holds(*layer.tree().find({chunk, 0, 0})));
+  }
+  for (int chunk = 0; chunk < 200; ++chunk)
+    EXPECT_EQ(host::VoxelReader(layer.tree()).block({4 * chunk, 0, 0}).seen, seen_in(chunk));
+}
+
+TEST(SpillFile, NeitherSideOfAForkHarmsTheOther) {
+  const TempFolder folder;
+  SpillFile file(folder.path());
+  const auto text_of = [](const SpillFile::Piece& piece) {
+    return piece.read([](const std::string& bytes) { return bytes; });
+  };
+  std::optional<SpillFile::Piece> for_parent(file.put("the parent keeps this"));
+  std::optional<SpillFile::Piece> for_child(file.put("the child keeps this"));
+  std::array<int, 2> gate{};
+  ASSERT_EQ(::pipe(gate.data()), 0);
+  const pid_t child = ::fork();
+  (child == 0 ? for_parent : for_child).reset();
+  const SpillFile::Piece fresh =
+      file.put(child == 0 ? "the child's new one" : "the parent's new one");
+  ::close(gate[1]);
+  char none = 0;
+  const bool both_wrote = ::read(gate[0], &none, 1) == 0;
+  if (child == 0)
+    ::_exit(text_of(*for_child) == "the child keeps this" && text_of(fresh) == "the child's new one"
+                ? 0
+                : 1);
+  int status = -1;
+  ::waitpid(child, &status, 0);
+  ::close(gate[0]);
+  EXPECT_TRUE(both_wrote && status == 0);
+  EXPECT_EQ(text_of(*for_parent), "the parent keeps this");
+  EXPECT_EQ(text_of(fresh), "the parent's new one");
+}
+
+}  // namespace
+}  // namespace gpblox::test

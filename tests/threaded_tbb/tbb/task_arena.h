@@ -1,0 +1,3 @@
+#pragma once
+
+#include "tests/threaded_tbb/threaded_tbb.hpp"
