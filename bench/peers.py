@@ -55,7 +55,9 @@ def voxel_block_grid(
     def cast_rays(grid: Any) -> None:
         """From the poses that `gpblox bench` takes, with the blocks in view found beforehand."""
         for blocks, pose in casts:
-            grid.ray_cast(blocks, small, pose, 320, 240, ["depth", "normal"], 1000.0, 0.1, MAX_DEPTH_M)
+            grid.ray_cast(
+                blocks, small, pose, 320, 240, ["depth", "normal"], 1000.0, 0.1, MAX_DEPTH_M
+            )
 
     times = []
     for _ in range(passes):
@@ -66,7 +68,9 @@ def voxel_block_grid(
         (fx, _, _), (_, fy, _), _ = camera.numpy() * 320 / views[0][0].columns
         small = tensor(np.array([[fx, 0, 159.5], [0, fy, 119.5], [0, 0, 1]]))
         chosen = [views[(2 * i + 1) * len(views) // (2 * VIEWS)] for i in range(VIEWS)]
-        casts = [(grid.compute_unique_block_coordinates(*v, TRUNCATION_VOXELS), v[2]) for v in chosen]
+        casts = [
+            (grid.compute_unique_block_coordinates(*v, TRUNCATION_VOXELS), v[2]) for v in chosen
+        ]
         report["ray_cast_ms"] = min(milliseconds(cast_rays, grid) for _ in range(passes)) / VIEWS
         report["mesh_ms"] = min(milliseconds(grid.extract_triangle_mesh) for _ in range(passes))
         open3d.io.write_triangle_mesh(str(mesh), grid.extract_triangle_mesh().to_legacy())

@@ -18,7 +18,7 @@ class ChangeLog {
   /// Something changed for positions whose nearest grid point is in the box.
   void mark(kernels::Box points) {
     if (muted) return;
-    ++revision_;
+    revision_ = revision() + 2;
     // A chunk's cubes reach up to the first points of the next.
     for_each_in_box((points.low - kernels::splat(1)) >> kChunkBits, points.high >> kChunkBits,
                     [&](kernels::Int3 key) {
@@ -28,10 +28,11 @@ class ChangeLog {
                     });
   }
 
-  std::uint64_t revision() const { return revision_; }
+  /// It is even.
+  std::uint64_t revision() const { return revision_ & ~std::uint64_t{1}; }
 
-  /// One that nobody has been told of, though nothing has changed.
-  std::uint64_t new_revision() { return ++revision_; }
+  /// An odd one that nobody has been told of, though nothing has changed.
+  std::uint64_t new_revision() { return revision_ = (revision_ + 1) | 1; }
 
   /// In canonical order.
   std::vector<kernels::Int3> since(std::uint64_t revision) const {

@@ -43,6 +43,7 @@ class Map {
 
   /// The layer that every ray trains.
   Layer& geometry();
+  const Layer& geometry_as_refreshed() const { return geometry_; }
 
   /// The layer that rays with this label train, or null if there were none.
   Layer* class_layer(Label label);

@@ -22,10 +22,12 @@ MeshChanges Mapper::mesh_changes(std::uint64_t since, const MeshOptions& options
     if (options.tolerance_voxels > 0)
       return state_->live_meshes.changes(state_->map, since, options);
     MeshChanges exact{state_->map.changes().revision(), {}};
-    state_->map.visit_chunks(state_->map.changes().since(since), [&](host::Map& map, auto chunks) {
-      for (MeshChunk& chunk : build_chunks(map, config(), options, chunks))
-        exact.chunks.push_back(std::move(chunk));
-    });
+    // Whoever has a revision from a call with a tolerance may lack any small change.
+    state_->map.visit_chunks(state_->map.changes().since(since % 2 == 0 ? since : 0),
+                             [&](host::Map& map, auto chunks) {
+                               for (MeshChunk& chunk : build_chunks(map, config(), options, chunks))
+                                 exact.chunks.push_back(std::move(chunk));
+                             });
     return exact;
   });
   const auto is_void = [&](const MeshChunk& chunk) {

@@ -32,7 +32,7 @@ host::Time system_time() {
 }
 
 /// The share of a memory budget that is for the obstacles.
-constexpr double kObstacleShare = 0.25;
+constexpr double kObstacleShare = 0.2;
 
 std::size_t share_of(const Execution& execution, double share) {
   return static_cast<std::size_t>(share * execution.memory_mib * (1 << 20));

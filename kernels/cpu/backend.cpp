@@ -7,8 +7,6 @@
 
 #include <algorithm>
 #include <atomic>
-#include <list>
-#include <mutex>
 #include <optional>
 
 #include "kernels/cpu/cloud_sampler.hpp"
@@ -18,6 +16,7 @@
 #include "kernels/cpu/predict.hpp"
 #include "kernels/cpu/probe_sorter.hpp"
 #include "kernels/cpu/solve.hpp"
+#include "kernels/lender.hpp"
 
 namespace gpblox::kernels::cpu {
 namespace {
@@ -29,26 +28,6 @@ std::size_t threads() {
   return static_cast<std::size_t>(
       std::min(tbb::this_task_arena::max_concurrency(), tbb::info::default_concurrency()));
 }
-
-/// Gives each of the threads that call at once a tool of its own.
-template <class Tool>
-class Lender {
- public:
-  template <class Work>
-  auto use(Work work) {
-    std::list<Tool> own;
-    if (const std::lock_guard lock(mutex_); !idle_.empty())
-      own.splice(own.end(), idle_, idle_.begin());
-    const auto result = work(own.empty() ? own.emplace_back() : own.back());
-    const std::lock_guard lock(mutex_);
-    idle_.splice(idle_.begin(), own);
-    return result;
-  }
-
- private:
-  std::mutex mutex_;
-  std::list<Tool> idle_;
-};
 
 /// Runs `work(i)` for each i below `count`, handing them out in order. With the longest jobs
 /// first, the threads finish together.

@@ -1,5 +1,6 @@
 // The Sight of a point cloud, compiled once per SIMD target. Nothing is assumed about the beams:
 // rays are entered in an image of all directions, and the gaps between them are then bridged.
+#include "kernels/lender.hpp"
 #include "kernels/sight/bridges.hpp"
 #include "kernels/sight/hit_table.hpp"
 
@@ -131,12 +132,14 @@ Sight sight_of(const CloudJob& job, bool no_return_is_free) {
   image.free_range = min(job.free_range, job.max_range);
   image.noise_floor = kLidarNoiseM * job.voxels_per_metre;
 
-  thread_local HitTable hits;
-  thread_local std::vector<std::uint64_t> rays;
-  hits.start(job.pose.origin);
-  rays.clear();
-  HWY_DYNAMIC_DISPATCH(read_cloud)(job, image.lens, hits, rays);
-  sight.hits = hits.list();
+  static Lender<HitTable> tables;
+  std::vector<std::uint64_t> rays;
+  rays.reserve(static_cast<std::size_t>(job.size()));
+  sight.hits = tables.use([&](HitTable& hits) {
+    hits.start(job.pose.origin);
+    HWY_DYNAMIC_DISPATCH(read_cloud)(job, image.lens, hits, rays);
+    return hits.list();
+  });
   enter_rays(rays, image);
   bridge_gaps(image);
   if (no_return_is_free) open_remaining_gaps(image);

@@ -1,5 +1,6 @@
 // The Sight of a depth image, compiled once per SIMD target. A tile on one smooth surface counts as
 // one return. Only the others, at edges and holes, are read pixel by pixel.
+#include "kernels/lender.hpp"
 #include "kernels/sampling/depth_planes.hpp"
 #include "kernels/sight/hit_table.hpp"
 
@@ -287,10 +288,12 @@ Sight sight_of(const DepthJob& job, bool no_return_is_free) {
   image.clear.resize(tiles);
   image.valid.resize(tiles);
 
-  thread_local HitTable hits;
-  hits.start(job.pose.origin);
-  HWY_DYNAMIC_DISPATCH(read_depth)(job, no_return_is_free, image, hits);
-  sight.hits = hits.list();
+  static Lender<HitTable> tables;
+  sight.hits = tables.use([&](HitTable& hits) {
+    hits.start(job.pose.origin);
+    HWY_DYNAMIC_DISPATCH(read_depth)(job, no_return_is_free, image, hits);
+    return hits.list();
+  });
   image.build_pyramid();
   return sight;
 }

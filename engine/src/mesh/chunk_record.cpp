@@ -21,12 +21,32 @@ constexpr int kBricksPerSide = host::kChunkSide / kernels::kBlockSide + 1;
 /// 2⁻¹².
 constexpr std::array kInverses{0, 1024, 512, 342, 256};
 
-Label vote_at(const host::Map& map, Int3 point) {
-  std::pair<std::int64_t, Label> best{};
-  for (const Label label : map.classes_near(point))
-    best = std::max(best, {map.class_sums(label)->at(point).weight, label});
-  return best.first > 0 ? best.second : 0;
+/// Whether a class has by far the most evidence at a point, or no class has any.
+bool is_undisputed(const host::Map& map, Int3 point, Label label) {
+  std::int64_t own = 0, others = 0;
+  for (const Label one : map.classes_near(point))
+    (one == label ? own : others) += map.class_sums(one)->at(point).weight;
+  return others <= own / 3;
 }
+
+/// Reads a hash of the training points in blocks that mostly are the one before.
+class TrainingHashes {
+ public:
+  explicit TrainingHashes(const host::Layer& layer) : layer_(layer) {}
+
+  std::uint8_t of(Int3 key) {
+    if (std::exchange(key_, key) == key) return hash_;
+    const host::TrainingBlock* block = layer_.training_block(key);
+    return hash_ = block == nullptr
+                       ? 0
+                       : static_cast<std::uint8_t>(block->active * 0x9E3779B97F4A7C15U >> 56);
+  }
+
+ private:
+  const host::Layer& layer_;
+  Int3 key_ = kernels::splat(INT32_MAX);
+  std::uint8_t hash_ = 0;
+};
 
 int difference_of(Rgb a, Rgb b) {
   return std::max(
@@ -102,6 +122,7 @@ ChunkRecord::Mark ChunkRecord::mark_at(Double3 vertex) const {
 
 std::vector<std::uint32_t> ChunkRecord::survey(const Surface& surface, const host::Map& map) {
   host::StoreReader<kernels::Moments> sums(map.geometry_sums());
+  TrainingHashes hashes(map.geometry_as_refreshed());
   Matcher matcher(*this, looked_, std::max(grid_.tolerance, kLeastMoveForLook));
   std::vector<Mark> now;
   now.reserve(surface.vertices.size());
@@ -119,18 +140,26 @@ std::vector<std::uint32_t> ChunkRecord::survey(const Surface& surface, const hos
     const Int3 point =
         host::points_of(grid_.chunk).low + (mark.position + Float3{0.5F, 0.5F, 0.5F}).cast<int>();
     mark.weight = static_cast<float>(sums.at(point).weight);
-    mark.vote = map.has_classes() ? vote_at(map, point) : 0;
+    mark.training = hashes.of(block_of(point));
     const Mark* earlier = matches.emplace_back(matcher.find(mark));
-    // A vertex halfway between two points may change from one to the other, and is then renewed.
-    is_stale[block_of_mark(mark)] |=
-        earlier == nullptr || earlier->vote != mark.vote ||
-        (earlier->edge == mark.edge && std::max(mark.weight, earlier->weight) >
-                                           kMostGrowth * std::min(mark.weight, earlier->weight));
+    if (map.dimensions() == 2 && mark.position.z != 0) continue;  // Only the contour is given.
+    bool& stale = is_stale[block_of_mark(mark)];
+    stale = stale || earlier == nullptr ||
+            (map.has_classes() && mark.weight != earlier->weight &&
+             !is_undisputed(map, point, earlier->look.label));
+    if (stale || earlier->edge != mark.edge) continue;
+    // A vertex halfway between two points may change from one to the other, and is then renewed
+    // too.
+    stale = std::max(mark.weight, earlier->weight) >
+                kMostGrowth * std::min(mark.weight, earlier->weight) ||
+            (earlier->look.is_marginal && mark.training != earlier->training);
   }
   std::vector<std::uint32_t> renewed;
   for (std::uint32_t i = 0; i < now.size(); ++i) {
     if (is_stale[block_of_mark(now[i])]) {
       renewed.push_back(i);
+    } else if (matches[i] == nullptr) {
+      now[i].look = {Eigen::Vector3f::Zero(), 0, 0, false, false};
     } else if (matches[i]->edge == now[i].edge) {
       now[i] = *matches[i];
     } else {
@@ -160,10 +189,15 @@ std::optional<std::vector<Look>> ChunkRecord::settle(const Surface& surface, con
                                                      const Look* looks) {
   for (const std::uint32_t i : renewed) looked_[i].look = *looks++;
   std::vector<bool> is_used(looked_.size());
-  for (const auto& [a, b, c] : surface.triangles) {
-    if (looked_[a].look.is_sure && looked_[b].look.is_sure && looked_[c].look.is_sure)
-      is_used[a] = is_used[b] = is_used[c] = true;
-  }
+  const auto use = [&](const auto& faces) {
+    for (const auto& face : faces) {
+      if (!std::all_of(face.begin(), face.end(),
+                       [&](std::uint32_t i) { return looked_[i].look.is_sure; }))
+        continue;
+      for (const std::uint32_t i : face) is_used[i] = true;
+    }
+  };
+  map.dimensions() == 2 ? use(lower_edges(surface)) : use(surface.triangles);
   host::StoreReader<kernels::ColorSums> colors(map.colors());
   const Double3 origin = host::points_of(grid_.chunk).low.cast<double>();
   std::vector<Mark> now;

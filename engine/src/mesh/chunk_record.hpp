@@ -38,9 +38,10 @@ class ChunkRecord {
     std::uint32_t edge;        ///< Of the lattice. Marks are in the order of these.
     kernels::Float3 position;  ///< From the chunk's first point.
     Look look;
-    /// For `looked_`: the evidence at the nearest grid point, and the class with the most of it.
+    /// For `looked_`: the evidence at the nearest grid point, and a hash of its block's training
+    /// points.
     float weight;
-    Label vote;
+    std::uint8_t training;
     Rgb color;  ///< For `given_`.
   };
   class Matcher;

@@ -26,7 +26,7 @@ LiveMeshes::LiveMeshes(const Config& config)
 MeshChanges LiveMeshes::changes(PagedMap& map, std::uint64_t since, const MeshOptions& options) {
   // If this throws, the caller is forgotten, as its records may be ahead of what it was given.
   Caller caller = take_caller(since, options);
-  const std::vector<Int3> chunks = map.changes().since(since);
+  const std::vector<Int3> chunks = map.changes().since(caller.revision);
   MeshChanges changes{caller.revision = map.new_revision(), {}};
   map.visit_chunks(chunks, [&](host::Map& part, auto some) {
     add_changes(caller, part, some, changes.chunks);
@@ -38,13 +38,13 @@ MeshChanges LiveMeshes::changes(PagedMap& map, std::uint64_t since, const MeshOp
 }
 
 LiveMeshes::Caller LiveMeshes::take_caller(std::uint64_t since, const MeshOptions& options) {
-  const auto found = std::find_if(callers_.begin(), callers_.end(), [&](const Caller& caller) {
-    const auto fields = [](const MeshOptions& all) {
-      return std::tie(all.subdivisions, all.max_deviation_voxels, all.tolerance_voxels);
-    };
-    return caller.revision == since && fields(caller.options) == fields(options);
-  });
+  const auto found = std::find_if(callers_.begin(), callers_.end(),
+                                  [&](const Caller& caller) { return caller.revision == since; });
   if (found == callers_.end()) return {since, options, {}, 0};
+  const auto fields = [](const MeshOptions& all) {
+    return std::tie(all.subdivisions, all.max_deviation_voxels, all.tolerance_voxels);
+  };
+  if (fields(found->options) != fields(options)) return {0, options, {}, 0};
   Caller caller = std::move(*found);
   callers_.erase(found);
   return caller;

@@ -18,18 +18,6 @@ namespace {
 
 constexpr Rgb kGrey{200, 200, 200};
 
-/// A 2-D surface is an upright strip, whose lower edge is the contour.
-std::vector<std::array<std::uint32_t, 2>> lower_edges(const Surface& strip) {
-  std::vector<std::array<std::uint32_t, 2>> edges;
-  for (const auto& corners : strip.triangles) {
-    for (std::size_t i = 0; i < 3; ++i) {
-      const std::array<std::uint32_t, 2> edge{corners[(i + 1) % 3], corners[i]};
-      if (strip.vertices[edge[0]].z == 0 && strip.vertices[edge[1]].z == 0) edges.push_back(edge);
-    }
-  }
-  return edges;
-}
-
 /// Keeps the faces whose vertices are all sure, renumbers those in order of use, and returns the
 /// old number of each.
 template <class Face, class IsSure>
@@ -69,6 +57,17 @@ Surface find_surface(host::Map& map, int subdivisions, kernels::Span<const Int3>
   return march_cubes(sample_mean(map.geometry(), chunks, subdivisions, map.dimensions() == 2));
 }
 
+std::vector<std::array<std::uint32_t, 2>> lower_edges(const Surface& strip) {
+  std::vector<std::array<std::uint32_t, 2>> edges;
+  for (const auto& corners : strip.triangles) {
+    for (std::size_t i = 0; i < 3; ++i) {
+      const std::array<std::uint32_t, 2> edge{corners[(i + 1) % 3], corners[i]};
+      if (strip.vertices[edge[0]].z == 0 && strip.vertices[edge[1]].z == 0) edges.push_back(edge);
+    }
+  }
+  return edges;
+}
+
 std::vector<Look> looks_at(host::Map& map, const Config& config, const MeshOptions& options,
                            kernels::Span<const Double3> vertices) {
   host::RawVector<kernels::Prediction> posterior(vertices.size());
@@ -82,7 +81,8 @@ std::vector<Look> looks_at(host::Map& map, const Config& config, const MeshOptio
     const host::ClassEvidence* best = classes.best(i);
     looks[i] = {Eigen::Vector3f(at.gradient.x, at.gradient.y, at.gradient.z).normalized(),
                 variance_m2(at, calibration), best == nullptr ? Label{0} : best->label,
-                at.variance <= max_variance && at.gap <= kernels::kKnownRadius};
+                at.variance <= max_variance && at.gap <= kernels::kKnownRadius,
+                !(at.variance <= max_variance / 2 && at.gap <= 0.9F * kernels::kKnownRadius)};
   });
   return looks;
 }

@@ -13,12 +13,16 @@ void validate(const MeshOptions& options);
 /// The zero level of a map within some chunks.
 Surface find_surface(host::Map& map, int subdivisions, kernels::Span<const kernels::Int3> chunks);
 
+/// A 2-D surface is an upright strip, whose lower edge is the contour.
+std::vector<std::array<std::uint32_t, 2>> lower_edges(const Surface& strip);
+
 /// What the GPs say at a vertex. It takes a Cholesky factor, and so most of a mesh's time.
 struct Look {
   Eigen::Vector3f normal;
   float variance_m2;
   Label label;
-  bool is_sure;  ///< Else the surface is cut there.
+  bool is_sure;      ///< Else the surface is cut there.
+  bool is_marginal;  ///< A training point more or less nearby may change that.
 };
 
 std::vector<Look> looks_at(host::Map& map, const Config& config, const MeshOptions& options,

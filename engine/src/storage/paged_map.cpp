@@ -19,9 +19,10 @@ using kernels::Statistics;
 
 namespace {
 
-/// The rest of the budget is for the copy of the statistics that eviction makes.
-constexpr double kFullShare = 0.6;
-constexpr double kKeptShare = 0.3;
+/// The rest of the budget is for working memory, such as the copy of the statistics that eviction
+/// makes.
+constexpr double kFullShare = 0.5;
+constexpr double kKeptShare = 0.25;
 
 /// Chunks that are brought into memory together when all must be visited.
 constexpr std::size_t kChunksPerVisit = 8;
@@ -72,18 +73,21 @@ void PagedMap::erase(const host::Volume& volume) {
   const auto is_met = [&](Int3 region) {
     return volume.meets(region * host::kRegionSide, host::kRegionSide);
   };
-  std::vector<Int3> keys;
-  const host::Regions resident = map_->regions(is_met);
-  for (const auto& [key, statistics] : resident) keys.push_back(key);
+  // Taking one region out may bring others back from the shelf.
+  const auto take_out = [&](const Statistics& region) {
+    add(host::negated(host::clipped(region, volume)));
+  };
+  std::vector<Int3> shelved;
   if (shelf_) {
     for (const auto& [key, entry] : shelf_->entries()) {
-      if (is_met(key)) keys.push_back(key);
+      if (is_met(key)) shelved.push_back(key);
     }
   }
-  for (const Int3 key : keys) {
-    const auto found = resident.find(key);
-    add(host::negated(
-        host::clipped(found != resident.end() ? found->second : shelf_->read(key), volume)));
+  for (const auto& [key, region] : map_->regions(is_met)) take_out(region);
+  for (const Int3 key : shelved) {
+    take_out(shelf_->entries().count(key) != 0 ? shelf_->read(key) : map_->regions([&](Int3 at) {
+      return at == key;
+    })[key]);
   }
   // Emptied blocks keep their memory, which a robot that forgets as it goes must get back.
   const auto& blocks = map_->geometry_sums().blocks();

@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "apps/sim/polygon_world.hpp"
 #include "tests/support/scenes.hpp"
 #include "tests/support/soup.hpp"
 
@@ -43,6 +44,8 @@ TEST(IncrementalMesh, EqualsTheFullOneAndReportsOnlyWhatChanged) {
 class Viewer {
  public:
   explicit Viewer(const MeshOptions& options) : options_(options) {}
+
+  void set_tolerance(double voxels) { options_.tolerance_voxels = voxels; }
 
   /// Returns how many chunks with a surface came.
   int catch_up(const Mapper& mapper) {
@@ -135,6 +138,37 @@ TEST(LiveMesh, GivesAChunkAgainJustWhenItMovesOrChangesColourOrClassOrGoes) {
     EXPECT_TRUE(viewer.vertices().empty());
   }
   EXPECT_THROW(Mapper().mesh_changes(0, {1, 0.4, -1}), InputError);
+}
+
+TEST(LiveMesh, FollowsAClassThatIsSlowlyOutvoted) {
+  Mapper mapper(config_with_voxel(0.1));
+  Viewer viewer({1, 0.4, 0.05});
+  apps::Frame frame = ball_frames()[0];
+  for (int i = 0; i < 12; ++i) {
+    frame.labels = apps::Image<Label>(1, 1, i < 3 ? 3 : 5);
+    frame.integrate_into(mapper);
+    viewer.catch_up(mapper);
+    EXPECT_EQ(share_matched(mapper.mesh({1}).vertices, viewer.vertices(), 0.005), 1) << i;
+  }
+}
+
+TEST(LiveMesh, FollowsContoursAndGivesWhatItHeldBackOnceTheToleranceGoes) {
+  apps::PolygonWorld world(4);
+  Config config = config_with_voxel(0.1);
+  config.dimensions = 2;
+  Mapper mapper(config);
+  Viewer viewer({1, 0.4, 0.2});
+  for (int i = 0; i < 30; ++i) {
+    world.scan({0.02, 0}).integrate_into(mapper);
+    viewer.catch_up(mapper);
+  }
+  const std::vector<Vertex> exact = mapper.mesh({1}).vertices;
+  EXPECT_GT(share_matched(exact, viewer.vertices(), 0.022), 0.98);
+  EXPECT_LT(share_matched(exact, viewer.vertices(), 0), 0.98);
+  viewer.set_tolerance(0);
+  viewer.catch_up(mapper);
+  EXPECT_EQ(share_matched(exact, viewer.vertices(), 0), 1);
+  EXPECT_EQ(viewer.catch_up(mapper), 0);
 }
 
 }  // namespace

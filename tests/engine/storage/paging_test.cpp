@@ -50,6 +50,8 @@ TEST(MemoryBudget, ChangesNoAnswer) {
   }
   paged.save(folder / "m.gpb");
   EXPECT_EQ(Mapper::load(folder / "m.gpb", config.execution).digest(), whole.digest());
+  for (Mapper* mapper : {&paged, &whole}) mapper->forget_beyond({12, 0, 0}, 6);
+  EXPECT_EQ(paged.digest(), whole.digest());
   config.execution.spill_folder = folder / "absent";
   EXPECT_THROW(Mapper{config}, FileError);
 }
