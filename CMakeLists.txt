@@ -9,6 +9,7 @@ option(GPBLOX_BUILD_TESTS "Build the tests" OFF)
 option(GPBLOX_BUILD_BENCHMARKS "Build the benchmarks" OFF)
 option(GPBLOX_WARNINGS_AS_ERRORS "Fail on any compiler warning" OFF)
 set(GPBLOX_CUDA AUTO CACHE STRING "Build the CUDA back end: ON, OFF, or AUTO if there is a toolkit")
+option(GPBLOX_CUDA_EVERY_GPU "Build for every GPU that we target, as a package must" OFF)
 set(GPBLOX_SANITIZE "" CACHE STRING "Sanitizers, as -fsanitize takes them")
 
 include(cmake/Options.cmake)

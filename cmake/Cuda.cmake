@@ -14,15 +14,38 @@ if(NOT CUDAToolkit_FOUND OR NOT CUDAToolkit_NVCC_EXECUTABLE)
   return()
 endif()
 
-# By default, code for each GPU we target that this nvcc knows, and PTX for any other.
+# nvcc turns down a host compiler that is newer than itself, and enable_language() would then stop.
+if(GPBLOX_CUDA STREQUAL "AUTO" AND NOT CMAKE_CUDA_COMPILER)
+  set(host_compiler ${CMAKE_CUDA_HOST_COMPILER} $ENV{CUDAHOSTCXX})
+  list(TRANSFORM host_compiler PREPEND -ccbin=)
+  file(WRITE ${PROJECT_BINARY_DIR}/nvcc_check.cu "__global__ void kernel() {}\n")
+  execute_process(COMMAND ${CUDAToolkit_NVCC_EXECUTABLE} ${host_compiler} -std=c++17 -c nvcc_check.cu
+                  WORKING_DIRECTORY ${PROJECT_BINARY_DIR} RESULT_VARIABLE failed OUTPUT_QUIET ERROR_VARIABLE why)
+  if(failed)
+    message(WARNING "nvcc cannot compile here, so gpblox is built for the CPU only. "
+                    "Set CUDAHOSTCXX to a compiler that it accepts. It said:\n${why}")
+    return()
+  endif()
+endif()
+
+# Code for the GPUs that are here, or PTX alone, which a driver compiles for any. A package has code
+# for each GPU we target that this nvcc knows, and the PTX too.
 if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
   execute_process(COMMAND ${CUDAToolkit_NVCC_EXECUTABLE} --list-gpu-code OUTPUT_VARIABLE known)
-  set(CMAKE_CUDA_ARCHITECTURES 75-virtual)
-  foreach(architecture 75 86 87 89 110 120)
+  set(wanted 75 86 87 89 110 120)
+  if(NOT GPBLOX_CUDA_EVERY_GPU)
+    execute_process(COMMAND ${CUDAToolkit_BIN_DIR}/__nvcc_device_query OUTPUT_VARIABLE wanted ERROR_QUIET)
+    string(REGEX MATCHALL "[0-9][0-9]+" wanted "${wanted}")
+    list(REMOVE_DUPLICATES wanted)
+  endif()
+  foreach(architecture ${wanted})
     if(known MATCHES "sm_${architecture}[\r\n]")
       list(APPEND CMAKE_CUDA_ARCHITECTURES ${architecture}-real)
     endif()
   endforeach()
+  if(GPBLOX_CUDA_EVERY_GPU OR NOT CMAKE_CUDA_ARCHITECTURES)
+    list(APPEND CMAKE_CUDA_ARCHITECTURES 75-virtual)
+  endif()
 endif()
 
 if(NOT CMAKE_CUDA_COMPILER)

@@ -190,8 +190,13 @@ void store_factors(const System system, Span<const LeafTask> group) {
   HWY_ALIGN float quads[kRun * kLanes];
   for (std::ptrdiff_t first = 0; first < total; first += kRun) {
     for (std::ptrdiff_t i = first; i < std::min(first + kRun, total); i += 4) {
+#if HWY_MAJOR == 0  // It interleaves only bytes.
+      for (std::ptrdiff_t j = 0; j < 4 * kLanes; ++j)
+        quads[(i - first) * kLanes + j] = matrix.at(i + j % 4, j / 4);
+#else
       hn::StoreInterleaved4(matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3], kD,
                             quads + (i - first) * kLanes);
+#endif
     }
     const float* lane = quads;
     for (const LeafTask& task : group) {
