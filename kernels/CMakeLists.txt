@@ -11,6 +11,7 @@ add_library(gpblox_kernels OBJECT
   cpu/solve.cpp
   reference/gp.cpp
   reference/parity.cpp
+  reference/sampling_parity.cpp
   sampling/batch_builder.cpp
   sight/bridges.cpp
   sight/cloud_sight.cpp

@@ -78,6 +78,12 @@ class Backend {
     throw BackendFailure("this back end has no device memory");
   }
 
+  /// To be called before any use of the caller's device memory. It makes later work wait for what
+  /// the caller has queued. Returns why the memory cannot be used, or nothing.
+  virtual std::string admit(const void* /*first*/, std::size_t /*bytes*/) {
+    return "the back end is the CPU";
+  }
+
   /// A copy in host memory, good until the next download. For GPU back ends only.
   virtual Raster download(const Raster& /*image*/, std::size_t /*pixel_bytes*/) {
     throw BackendFailure("this back end has no device memory");

@@ -65,6 +65,7 @@ add_dependencies(apps_tests gpblox_cli)
 include(simt/Emulation.cmake)
 gpblox_test(emulated_tests
   $<TARGET_OBJECTS:conformance>
+  cuda/boundary_test.cpp
   cuda/emulated_backends.cpp
   cuda/mapper_test.cpp
   simt/harness_test.cpp)

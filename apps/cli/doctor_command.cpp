@@ -8,7 +8,8 @@ namespace {
 Report examine(Backend backend, CudaSolver solver, Arguments arguments) {
   arguments.config.execution.backend = backend;
   arguments.config.execution.cuda_solver = solver;
-  const BackendCheck check = check_backend(backend, arguments.config.execution);
+  const BackendCheck check =
+      check_backend(backend, arguments.config.execution, arguments.config.max_leaf_points);
   if (!check.available) return {{"unavailable", check.description}};
   Report report{{"device", check.description},
                 {"parity", check.passed ? "passed" : "failed: " + check.problem},
@@ -19,7 +20,8 @@ Report examine(Backend backend, CudaSolver solver, Arguments arguments) {
   if (!check.passed) return report;
   const Report timings = time_stages(*demo_recording(16, {}), arguments);
   for (const char* key :
-       {"fuse_ms", "update_ms", "mesh_ms", "queries_per_s", "variance_queries_per_s"}) {
+       {"fuse_ms", "update_ms", "mesh_ms", "queries_per_s", "variance_queries_per_s", "plan_ms",
+        "live_mesh_ms", "clearances_per_s", "ray_cast_ms"}) {
     report[key] = timings[key];
   }
   return report;

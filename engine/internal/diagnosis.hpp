@@ -22,6 +22,7 @@ struct BackendCheck {
 };
 
 /// The check that Backend::kAuto makes before it trusts a GPU. `backend` is kCpu or kCuda.
-BackendCheck check_backend(Backend backend, const Execution& execution = {});
+BackendCheck check_backend(Backend backend, const Execution& execution = {},
+                           int largest_leaf = Config().max_leaf_points);
 
 }  // namespace gpblox

@@ -16,7 +16,7 @@ std::unique_ptr<kernels::Backend> make_backend(Backend which, const kernels::Mod
       model, {execution.cuda_stream, execution.cuda_solver == CudaSolver::kVendor});
 }
 
-BackendCheck check_backend(Backend backend, const Execution& execution) {
+BackendCheck check_backend(Backend backend, const Execution& execution, int largest_leaf) {
   const kernels::cuda::Availability found =
       backend == Backend::kCuda ? kernels::cuda::availability()
                                 : kernels::cuda::Availability{true, kernels::cpu::simd_target()};
@@ -24,11 +24,14 @@ BackendCheck check_backend(Backend backend, const Execution& execution) {
   if (!check.available) return check;
   try {
     const kernels::reference::Parity parity = kernels::reference::check_parity(
-        [&](const kernels::Model& model) { return make_backend(backend, model, execution); });
+        [&](const kernels::Model& model) { return make_backend(backend, model, execution); },
+        largest_leaf);
     return {true,
             found.description,
             parity.passes(),
-            parity.passes() ? "" : "its results differ from the reference",
+            parity.passes()             ? ""
+            : parity.samples_as_the_cpu ? "its results differ from the reference"
+                                        : "its samples differ from the CPU's",
             parity.sampling_error,
             parity.mean_error,
             parity.gradient_error,
@@ -49,7 +52,7 @@ std::unique_ptr<kernels::Backend> choose_backend(const Config& config, std::stri
       return make_backend(Backend::kCuda, model, execution);
     }
     if (execution.backend == Backend::kAuto) {
-      const BackendCheck check = check_backend(Backend::kCuda, execution);
+      const BackendCheck check = check_backend(Backend::kCuda, execution, config.max_leaf_points);
       if (check.passed) return make_backend(Backend::kCuda, model, execution);
       if (check.available)
         throw kernels::BackendFailure("it failed the parity check: " + check.problem);

@@ -216,6 +216,31 @@ void drop_classes(const std::vector<Label>& labels, kernels::CloudJob& job,
   job.points = {storage.data(), 1, job.size(), 3 * sizeof(float), false};
 }
 
+void admit(kernels::Backend& backend, const char* name, const kernels::Raster& image,
+           std::size_t pixel_bytes, std::size_t alignment) {
+  if (!image.on_device || image.data == nullptr) return;
+  if (reinterpret_cast<std::uintptr_t>(image.data) % alignment != 0)
+    reject("the address of the ", name, " must be a multiple of ", alignment);
+  const std::size_t bytes = image.height == 0
+                                ? 0
+                                : image.stride * static_cast<std::size_t>(image.height - 1) +
+                                      pixel_bytes * static_cast<std::size_t>(image.width);
+  if (const std::string problem = backend.admit(image.data, bytes); !problem.empty())
+    reject("the ", name, " is marked as device memory, but ", problem,
+           "; check its pointer and size, or pass host memory");
+}
+
+void admit(kernels::Backend& backend, const kernels::DepthJob& job) {
+  admit(backend, "depth image", job.depth, return_bytes(job), return_bytes(job));
+  admit(backend, "colour image", job.color, sizeof(Rgb), alignof(Rgb));
+  admit(backend, "label image", job.labels, sizeof(Label), alignof(Label));
+}
+
+void admit(kernels::Backend& backend, const kernels::CloudJob& job) {
+  admit(backend, "cloud", job.points, return_bytes(job), alignof(float));
+  admit(backend, "array of labels", job.labels, sizeof(Label), alignof(Label));
+}
+
 std::uint64_t fingerprint_of(const kernels::Raster& image, std::size_t pixel_bytes) {
   const std::size_t row_bytes = pixel_bytes * static_cast<std::size_t>(image.width);
   std::uint64_t hash = 0;

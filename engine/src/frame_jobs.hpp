@@ -6,7 +6,7 @@
 #include "gpblox/config.hpp"
 #include "gpblox/frame.hpp"
 #include "host/obstacles/obstacle.hpp"
-#include "kernels/sampling/cloud_job.hpp"
+#include "kernels/backend.hpp"
 
 namespace gpblox {
 
@@ -29,11 +29,12 @@ inline std::size_t return_bytes(const kernels::CloudJob& /*job*/) { return 3 * s
 /// A hash of some rows of an image in host memory.
 std::uint64_t fingerprint_of(const kernels::Raster& image, std::size_t pixel_bytes);
 
-/// Whether any of its data is.
-inline bool is_on_device(const kernels::DepthJob& job) {
-  return job.depth.on_device || job.color.on_device || job.labels.on_device;
-}
-inline bool is_on_device(const kernels::CloudJob& job) { return job.points.on_device; }
+/// Throws InputError unless a back end can use what a job has in device memory, and makes it wait
+/// for the caller's work on that.
+void admit(kernels::Backend& backend, const kernels::DepthJob& job);
+void admit(kernels::Backend& backend, const kernels::CloudJob& job);
+void admit(kernels::Backend& backend, const char* name, const kernels::Raster& image,
+           std::size_t pixel_bytes, std::size_t alignment);
 
 /// Points a job at a copy of its data, in `storage`, without the returns of some classes.
 void drop_classes(const std::vector<Label>& labels, kernels::DepthJob& job,

@@ -54,10 +54,7 @@ Batch Mapper::State::sample(const Frame& frame, const Eigen::Isometry3d& world_f
   data->dimensions = config.dimensions;
   data->time = time_of(frame.time_s);
   const auto sample_on = [&](kernels::Backend& backend) {
-    if (is_on_device(job) && backend.name() != "cuda") {
-      throw InputError(
-          "the frame is in device memory, but the back end is the CPU; pass a host copy");
-    }
+    admit(backend, whole);
     kernels::Raster& returns = returns_of(whole);
     if (returns.on_device) returns = backend.download(returns, return_bytes(whole));
     data->fingerprint = fingerprint_of(returns, return_bytes(whole));

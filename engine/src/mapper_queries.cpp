@@ -1,6 +1,7 @@
 // The methods of Mapper that ask about points.
 #include <tbb/parallel_for.h>
 
+#include "engine/src/frame_jobs.hpp"
 #include "engine/src/mapper_state.hpp"
 #include "engine/src/settings.hpp"
 #include "host/bulk.hpp"
@@ -85,6 +86,11 @@ void Mapper::query_to_device(Points points_m, DeviceAnswer* answers,
     const Positions positions = in_voxels(points_m, config());
     if (!state_->on_gpu()) throw InputError("the back end is the CPU; use query() instead");
     if (positions.empty()) return;
+    if (answers == nullptr || positions.size() > INT32_MAX)
+      throw InputError("give an array for the answers, and fewer than 2^31 points");
+    admit(state_->map.backend(), "array of answers",
+          {answers, 1, static_cast<int>(positions.size()), sizeof *answers, true}, sizeof *answers,
+          alignof(DeviceAnswer));
     state_->map.covering(positions).geometry().read_on_device(
         positions, moment_of(options), calibration_of(config()),
         reinterpret_cast<kernels::Reading*>(answers));

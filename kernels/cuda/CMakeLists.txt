@@ -9,7 +9,7 @@ if(NOT GPBLOX_HAS_CUDA)
   return()
 endif()
 
-add_library(gpblox_cuda OBJECT ${sources} vendor_library.cpp)
+add_library(gpblox_cuda OBJECT ${sources} context.cpp vendor_library.cpp)
 gpblox_target(gpblox_cuda)
 set_target_properties(gpblox_cuda PROPERTIES CUDA_STANDARD 17 CUDA_RUNTIME_LIBRARY None UNITY_BUILD OFF)
 # The static runtime looks for the driver only when it is called, so the program starts anywhere.

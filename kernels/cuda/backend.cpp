@@ -17,11 +17,18 @@ class CudaBackend final : public Backend {
   CudaBackend(const Model& model, const Options& options)
       : stream_(options.stream),
         model_(model),
-        largest_fused_(options.vendor_solver ? 0 : largest_fused_leaf(stream_)),
+        largest_fused_(options.vendor_solver ? 0 : kLargestFusedLeaf),
         table_(table_upload_.send(stream_, covariance_table(model.prior, model.extent))) {}
 
   // Work may still be queued after a failure, and must not outlive its buffers.
-  ~CudaBackend() override { cudaStreamSynchronize(stream_.get()); }
+  ~CudaBackend() override {
+    try {
+      last_call_.emplace(stream_, "gpblox::release");
+    } catch (const BackendFailure&) {
+      return;  // The device is lost, and its work with it.
+    }
+    cudaStreamSynchronize(stream_.get());
+  }
 
   std::string name() const override { return "cuda"; }
 
@@ -118,6 +125,15 @@ class CudaBackend final : public Backend {
     });
   }
 
+  std::string admit(const void* first, std::size_t bytes) override {
+    const Call call(stream_, "gpblox::admit");
+    if (bytes > 0 && !can_reach(first)) return "this GPU cannot reach it";
+    if (bytes > 0 && !can_reach(static_cast<const char*>(first) + bytes - 1))
+      return "this GPU cannot reach its last byte";
+    stream_.follow_default_stream();
+    return "";
+  }
+
   Raster download(const Raster& image, std::size_t pixel_bytes) override {
     const Call call(stream_, "gpblox::download");
     const std::size_t bytes = image.height == 0
@@ -143,6 +159,13 @@ class CudaBackend final : public Backend {
   struct SlotMemory {
     Pool::Piece weights, factor, precision;
   };
+
+  bool can_reach(const void* address) const {
+    cudaPointerAttributes found{};
+    check(cudaPointerGetAttributes(&found, address), "looking up a pointer");
+    return found.type != cudaMemoryTypeUnregistered && found.devicePointer == address &&
+           (found.type != cudaMemoryTypeDevice || found.device == stream_.device());
+  }
 
   /// Makes room for the jobs' slots and outcomes, and sends their points.
   SolveContext prepare(const LeafJobs& jobs) {
@@ -183,7 +206,7 @@ class CudaBackend final : public Backend {
       const int bucket = fused_bucket(stream_, tasks[first].leaf.size);
       while (end < tasks.size() && fused_bucket(stream_, tasks[end].leaf.size) == bucket) ++end;
       launch_fused_solve(stream_, context, on_device + first, retries_.data() + first,
-                         static_cast<int>(end - first), bucket);
+                         static_cast<int>(end - first), bucket, overflow_);
     }
   }
 
@@ -220,6 +243,7 @@ class CudaBackend final : public Backend {
     return job;
   }
 
+  std::optional<Call> last_call_;  ///< It outlasts the members below, as they free their memory.
   Stream stream_;
   Model model_;
   int largest_fused_;
@@ -243,6 +267,7 @@ class CudaBackend final : public Backend {
   std::vector<SolveTask> tasks_;
   Upload<TrainingPoint> points_;
   Upload<SolveTask> solves_;
+  DeviceBuffer<float> overflow_;
   Upload<UpdateTask> updates_;
   PinnedBuffer<Retries> retries_;
   Upload<Probe> probes_;
@@ -274,6 +299,9 @@ Availability availability() {
 }
 
 std::unique_ptr<Backend> make_backend(const Model& model, const Options& options) {
+  int device = 0;
+  check(cudaGetDevice(&device), "finding a device");
+  const Call call(device, "gpblox::start");
   return std::make_unique<CudaBackend>(model, options);
 }
 

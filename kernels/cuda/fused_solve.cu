@@ -1,4 +1,4 @@
-// One thread block per leaf: build K, factor it and solve for α, all in shared memory.
+// One thread block per leaf: build K, factor it and solve for α, all in shared memory if it fits.
 //
 // A thread owns a row. The factorisation is left-looking in panels of four columns, so its inner
 // loop does four FMAs for one conflict-free load and one broadcast, and K is never stored: its
@@ -11,7 +11,10 @@ namespace gpblox::kernels::cuda {
 namespace {
 
 constexpr int kPanel = 4;
-constexpr int kMaxRows = 256;
+constexpr int kMaxRows = kLargestFusedLeaf + 1;
+
+/// Leaves per launch whose factors are in device memory, each in 130 KiB.
+constexpr int kMostOverflowing = 128;
 
 GPBLOX_PORTABLE int rows_for(int size) { return round_up(size + 1, kPanel); }
 
@@ -34,20 +37,21 @@ struct Triangle {
 struct Workspace {
   float4* diagonal;  ///< The rows of the current diagonal block.
   float* solution;
-  Triangle factor;
   TrainingPoint* points;
+  Triangle factor;
 
-  static std::size_t bytes(int rows) {
+  static std::size_t bytes(int rows, bool with_factor) {
     return sizeof(float4) * kPanel +
-           sizeof(float) * static_cast<std::size_t>(rows + Triangle::floats(rows)) +
+           sizeof(float) *
+               static_cast<std::size_t>(rows + (with_factor ? Triangle::floats(rows) : 0)) +
            sizeof(TrainingPoint) * static_cast<std::size_t>(rows);
   }
 
   __device__ explicit Workspace(int rows)
       : diagonal(shared_memory<float4>()),
         solution(reinterpret_cast<float*>(diagonal + kPanel)),
-        factor{solution + rows, rows},
-        points(reinterpret_cast<TrainingPoint*>(factor.data + Triangle::floats(rows))) {}
+        points(reinterpret_cast<TrainingPoint*>(solution + rows)),
+        factor{reinterpret_cast<float*>(points + rows), rows} {}
 };
 
 __device__ float4 load4(const float* at) { return *reinterpret_cast<const float4*>(at); }
@@ -156,12 +160,15 @@ __device__ float back_substitute(const Workspace& work, int size) {
   return mine;
 }
 
+template <bool kOverflows>
 __global__ void __launch_bounds__(kMaxRows)
-    fused_solve(SolveContext context, const SolveTask* tasks, Retries* retries) {
+    fused_solve(SolveContext context, const SolveTask* tasks, Retries* retries, float* overflow) {
   const SolveTask task = tasks[blockIdx.x];
   const LeafView& leaf = task.leaf;
   const int row = thread_in_block();
-  const Workspace work(rows_for(leaf.size));
+  Workspace work(rows_for(leaf.size));
+  if (kOverflows)
+    work.factor.data = overflow + static_cast<std::size_t>(Triangle::floats(kMaxRows)) * blockIdx.x;
   if (row < leaf.size) work.points[row] = (context.points + task.first)[row];
   __syncthreads();
 
@@ -188,24 +195,33 @@ __global__ void __launch_bounds__(kMaxRows)
 
 int most_rows(const Stream& stream) {
   int rows = kMaxRows;
-  while (Workspace::bytes(rows) > stream.max_shared_bytes()) rows -= kPanel;
+  while (Workspace::bytes(rows, true) > stream.max_shared_bytes()) rows -= kPanel;
   return rows;
 }
 
 }  // namespace
 
-int largest_fused_leaf(const Stream& stream) { return most_rows(stream) - 1; }
-
 // Shared memory limits how many leaves are in flight, so it is sized in steps of whole warps.
 int fused_bucket(const Stream& stream, int size) {
-  const int rows = std::max(round_up(rows_for(size), kWarp), 2 * kWarp);
-  return Workspace::bytes(rows) <= stream.max_shared_bytes() ? rows : most_rows(stream);
+  const int most = most_rows(stream);
+  if (rows_for(size) > most) return kMaxRows;
+  return std::min(std::max(round_up(rows_for(size), kWarp), 2 * kWarp), most);
 }
 
 void launch_fused_solve(const Stream& stream, const SolveContext& context, const SolveTask* tasks,
-                        Retries* retries, int count, int bucket) {
-  launch(stream, {count, round_up(bucket, kWarp), Workspace::bytes(bucket)}, fused_solve, context,
-         tasks, retries);
+                        Retries* retries, int count, int bucket, DeviceBuffer<float>& overflow) {
+  if (bucket <= most_rows(stream)) {
+    launch(stream, {count, round_up(bucket, kWarp), Workspace::bytes(bucket, true)},
+           fused_solve<false>, context, tasks, retries, overflow.data());
+    return;
+  }
+  const int at_once = std::min(count, kMostOverflowing);
+  overflow.reserve(static_cast<std::size_t>(at_once) *
+                   static_cast<std::size_t>(Triangle::floats(kMaxRows)));
+  for (int first = 0; first < count; first += at_once) {
+    launch(stream, {std::min(at_once, count - first), bucket, Workspace::bytes(bucket, false)},
+           fused_solve<true>, context, tasks + first, retries + first, overflow.data());
+  }
 }
 
 }  // namespace gpblox::kernels::cuda

@@ -1,7 +1,7 @@
 // Leaves as the device holds them, and the kernels that work on them.
 #pragma once
 
-#include "kernels/cuda/runtime.hpp"
+#include "kernels/cuda/memory.hpp"
 #include "kernels/reading.hpp"
 
 namespace gpblox::kernels::cuda {
@@ -58,14 +58,14 @@ GPBLOX_PORTABLE WeightedPoint weighted(const TrainingPoint& point, float alpha) 
   return {point.packed, alpha, point.scatter};
 }
 
-/// The largest leaf that the fused kernel can hold on this device.
-int largest_fused_leaf(const Stream& stream);
+constexpr int kLargestFusedLeaf = 255;
 
 /// The fused kernel has one launch per run of tasks for which this is equal.
 int fused_bucket(const Stream& stream, int size);
 
+/// Factors that do not fit shared memory are worked out in `overflow`.
 void launch_fused_solve(const Stream& stream, const SolveContext& context, const SolveTask* tasks,
-                        Retries* retries, int count, int bucket);
+                        Retries* retries, int count, int bucket, DeviceBuffer<float>& overflow);
 
 void launch_update(const Stream& stream, const SolveContext& context, const UpdateTask* tasks,
                    Retries* retries, int count, int largest);

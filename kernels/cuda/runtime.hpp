@@ -7,6 +7,7 @@
 #include <string>
 
 #include "kernels/backend.hpp"
+#include "kernels/cuda/context.hpp"
 
 namespace gpblox::kernels::cuda {
 
@@ -31,6 +32,7 @@ class Stream {
   Stream(const Stream&) = delete;
   Stream& operator=(const Stream&) = delete;
   ~Stream() {
+    if (event_ != nullptr) cudaEventDestroy(event_);
     if (owned_) cudaStreamDestroy(stream_);
   }
 
@@ -41,6 +43,15 @@ class Stream {
   std::size_t max_shared_bytes() const { return static_cast<std::size_t>(max_shared_bytes_); }
 
   void synchronize() const { check(cudaStreamSynchronize(stream_), "running kernels"); }
+
+  /// A caller who gave no stream works on the default one, which ours does not wait for by itself.
+  void follow_default_stream() {
+    if (!owned_) return;
+    if (event_ == nullptr)
+      check(cudaEventCreateWithFlags(&event_, cudaEventDisableTiming), "creating an event");
+    check(cudaEventRecord(event_, cudaStreamLegacy), "following the default stream");
+    check(cudaStreamWaitEvent(stream_, event_, 0), "following the default stream");
+  }
 
   template <class T>
   void fill_bytes(T* to, int byte, std::size_t count) const {
@@ -62,6 +73,7 @@ class Stream {
   }
 
   cudaStream_t stream_;
+  cudaEvent_t event_ = nullptr;
   bool owned_ = false;
   int device_ = 0;
   int processors_ = 0;
@@ -69,23 +81,26 @@ class Stream {
 };
 
 /// One call to the back end: an NVTX range, with our device current on whichever thread runs it.
+/// The thread may allocate meanwhile without breaking a graph that another is capturing.
 class Call {
  public:
-  Call(const Stream& stream, const char* name) : ours_(stream.device()) {
-    check(cudaGetDevice(&theirs_), "finding a device");
-    if (theirs_ != ours_) check(cudaSetDevice(ours_), "selecting the device");
+  Call(int device, const char* name) {
+    check(cudaSetDevice(device), "selecting the device");
+    cudaThreadExchangeStreamCaptureMode(&mode_);
     nvtxRangePushA(name);
   }
+  Call(const Stream& stream, const char* name) : Call(stream.device(), name) {}
   Call(const Call&) = delete;
   Call& operator=(const Call&) = delete;
   ~Call() {
     nvtxRangePop();
-    if (theirs_ != ours_) cudaSetDevice(theirs_);
+    cudaThreadExchangeStreamCaptureMode(&mode_);
+    set_current_context(theirs_);
   }
 
  private:
-  int ours_;
-  int theirs_ = 0;
+  void* theirs_ = current_context();
+  cudaStreamCaptureMode mode_ = cudaStreamCaptureModeRelaxed;
 };
 
 }  // namespace gpblox::kernels::cuda

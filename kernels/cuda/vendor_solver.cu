@@ -50,12 +50,14 @@ __global__ void fill_systems(SolveContext context, PaddedBatch batch, float extr
   }
 }
 
-__global__ void store_solutions(SolveContext context, PaddedBatch batch) {
+__global__ void store_solutions(SolveContext context, PaddedBatch batch, int* info) {
   const SolveTask task = batch.tasks[blockIdx.x];
   const LeafView& leaf = task.leaf;
   const float* matrix = batch.matrices[blockIdx.x];
   for (int row = thread_in_block(); row < leaf.size; row += kCopyThreads) {
-    leaf.weights[row] = weighted((context.points + task.first)[row], batch.sides[blockIdx.x][row]);
+    const float alpha = batch.sides[blockIdx.x][row];
+    leaf.weights[row] = weighted((context.points + task.first)[row], alpha);
+    if (!(std::abs(alpha) < HUGE_VALF)) info[blockIdx.x] = 1;
     for (int column = 0; leaf.factor != nullptr && column <= row; ++column) {
       const float value = matrix[column * batch.size + row];
       leaf.factor[leaf.column_start(column) + row] = row == column ? 1 / value : value;
@@ -128,9 +130,10 @@ std::vector<SolveTask> VendorSolver::attempt(const SolveContext& context,
                                 batch.size, batch.sides, batch.size, batch.count),
           "cublasStrsmBatched");
     }
-    launch(stream_, {batch.count, kCopyThreads}, store_solutions, context, batch);
+    launch(stream_, {batch.count, kCopyThreads}, store_solutions, context, batch, info + first);
   }
-  // potrfBatched reports success for a matrix that is not positive definite; only `info` tells.
+  // potrfBatched reports success for a matrix that is not positive definite; only `info` tells, and
+  // that misses NaNs, which store_solutions has added.
   stream_.copy(info_on_host, info, tasks.size());
   stream_.synchronize();
   std::vector<SolveTask> failed;

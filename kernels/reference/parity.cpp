@@ -2,52 +2,18 @@
 
 #include <vector>
 
+#include "kernels/cpu/backend.hpp"
 #include "kernels/reference/gp.hpp"
+#include "kernels/reference/sampling_parity.hpp"
 
 namespace gpblox::kernels::reference {
 namespace {
 
-constexpr Model kModel{{3, 64, 0.17F, 0}, 8};
+constexpr Model kModel{{3, 64, 0.17F, 0}, 12};
 
 /// NaN counts as the worst.
 void keep_worst(double& worst, double error) {
   worst = std::isnan(error) ? HUGE_VAL : std::max(worst, std::abs(error));
-}
-
-double sampling_error(Backend& backend) {
-  constexpr int kSide = 48;
-  constexpr double kDistance = 20;
-  const Double3 normal{0.28, 0, 0.96};
-  DepthJob job{};
-  job.camera = {60, 60, 23.5F, 23.5F};
-  std::vector<float> depth;
-  for_each_in_box({}, {kSide - 1, kSide - 1, 0}, [&](Int3 pixel) {
-    const Float3 ray = job.camera.ray(static_cast<float>(pixel.x), static_cast<float>(pixel.y));
-    depth.push_back(static_cast<float>(kDistance / dot(normal, ray.cast<double>())));
-  });
-  job.depth = {depth.data(), kSide, kSide, kSide * sizeof(float), false};
-  job.float_depth = true;
-  job.units_per_voxel = job.min_depth = 1;
-  job.max_depth = job.free_range = 40;
-  job.pose = {{}, {}, {1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
-  job.voxel_m = 0.1F;
-  job.truncation = 3;
-  job.reach = job.tile_bits = 1;
-
-  Statistics batch;
-  const bool whole = backend.sample(job, batch).used == std::int64_t{kSide} * kSide &&
-                     batch.geometry.cells.size() > 500 && !batch.free_space.cells.empty();
-  double worst = whole ? 0 : HUGE_VAL;
-  const Moments* sums = batch.geometry.cells.data();
-  for (const BlockMask& block : batch.geometry.blocks) {
-    for_each_bit(block.mask, [&](int bit) {
-      const Double3 point = (first_point(block.key) + offset_of(bit)).cast<double>();
-      const double mean = static_cast<double>(sums->distance) / static_cast<double>(sums->weight);
-      keep_worst(worst, mean / kDistanceScale - (kDistance - dot(normal, point)));
-      ++sums;
-    });
-  }
-  return worst;
 }
 
 void compare(Backend& backend, const LeafJobs& jobs, Moment moment, Parity& parity) {
@@ -76,18 +42,22 @@ void compare(Backend& backend, const LeafJobs& jobs, Moment moment, Parity& pari
 
 }  // namespace
 
-Parity check_parity(const std::function<std::unique_ptr<Backend>(const Model&)>& make) {
+Parity check_parity(const std::function<std::unique_ptr<Backend>(const Model&)>& make,
+                    int largest_leaf) {
   const std::unique_ptr<Backend> backend = make(kModel);
-  Parity parity{sampling_error(*backend), 0, 0, 0};
+  Parity parity{sampling_error(*backend), 0, 0, 0,
+                sample_alike(*backend, *cpu::make_backend(kModel))};
 
   std::vector<TrainingPoint> points;
-  for_each_in_box({}, {4, 4, 2}, [&](Int3 at) {
+  for_each_in_box({}, {9, 9, 2}, [&](Int3 at) {
     points.push_back(
         {pack_position(at),
          std::sin(static_cast<float>(at.x + 2 * at.y)) * 0.1F + static_cast<float>(at.z - 4), 0.01F,
          0});
   });
-  std::vector<LeafJob> leaves{{0, 0, 75, 0}, {1, 0, 18, 0}};
+  // A large leaf needs more shared memory than a kernel gets unasked, or else another solver.
+  const int large = clamp(largest_leaf, 75, static_cast<int>(points.size()));
+  std::vector<LeafJob> leaves{{0, 0, large, 0}, {1, 0, 18, 0}, {2, 0, min(large, 160), 0}};
   backend->solve({leaves, points}, Moment::kVariance);
   compare(*backend, {leaves, points}, Moment::kVariance, parity);
 

@@ -14,14 +14,16 @@ struct Parity {
   double mean_error;
   double gradient_error;
   double variance_error;
+  bool samples_as_the_cpu;  ///< Bit for bit.
 
   bool passes() const {
-    return sampling_error < 0.002 && mean_error < 0.005 && gradient_error < 0.005 &&
-           variance_error < 0.001;
+    return samples_as_the_cpu && sampling_error < 0.002 && mean_error < 0.005 &&
+           gradient_error < 0.005 && variance_error < 0.001;
   }
 };
 
-/// Takes about a millisecond. Throws BackendFailure.
-Parity check_parity(const std::function<std::unique_ptr<Backend>(const Model&)>& make);
+/// Takes a few milliseconds. Throws BackendFailure.
+Parity check_parity(const std::function<std::unique_ptr<Backend>(const Model&)>& make,
+                    int largest_leaf);
 
 }  // namespace gpblox::kernels::reference

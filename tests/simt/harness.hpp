@@ -11,6 +11,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <set>
 #include <string>
 
 namespace simt {
@@ -27,6 +28,15 @@ struct Device {
   int launches_until_failure = -1;
   /// Kernels are accepted but do nothing, as on a device that is broken.
   bool skips_kernels = false;
+  /// Of GPUs. They share one memory, but a thread that has chosen none uses the first.
+  int count = 1;
+  /// Another thread is capturing a graph in the global mode. A call that breaks that clears it.
+  bool is_capturing = false;
+
+  // What has happened since the reset.
+
+  unsigned devices_used = 0;  ///< A bit for each that has had a context.
+  std::set<const void*> kernels_run = {};
 };
 
 struct Counters {
@@ -48,6 +58,9 @@ void reset(const Device& wanted = {});
 
 /// What the last error was about.
 const std::string& diagnosis();
+
+/// As the caller's own kernel would be. It runs once something waits for it.
+void enqueue_on_default_stream(std::function<void()> work);
 
 /// For the stand-ins of libraries.
 cudaError_t enqueue(cudaStream_t stream, std::function<void()> work);

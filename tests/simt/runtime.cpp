@@ -1,14 +1,20 @@
 // Streams, launches and errors.
+#include <array>
 #include <list>
 #include <map>
 #include <utility>
 #include <vector>
 
+#include "kernels/cuda/context.hpp"
 #include "tests/simt/block.hpp"
 #include "tests/simt/memory.hpp"
 
 struct CUstream_st {
   std::vector<std::function<void()>> pending;
+};
+
+struct CUevent_st {
+  std::vector<std::function<void()>> awaited;
 };
 
 namespace simt {
@@ -21,6 +27,7 @@ struct Runtime {
   Counters counters;
   Memory memory;
   std::list<CUstream_st> streams;
+  CUstream_st legacy;
   std::map<const void*, std::size_t> shared_allowed;
   cudaError_t sticky = cudaSuccess;  ///< A kernel's fault fails every later call, as on a GPU.
   cudaError_t last = cudaSuccess;
@@ -30,6 +37,30 @@ struct Runtime {
 Runtime& runtime() {
   static Runtime one;
   return one;
+}
+
+struct ThreadState {
+  int* context = nullptr;  ///< It points to its device's number.
+  cudaStreamCaptureMode mode = cudaStreamCaptureModeGlobal;
+};
+
+ThreadState& this_thread() {
+  thread_local ThreadState one;
+  return one;
+}
+
+void use_device(int number) {
+  static std::array contexts{0, 1};
+  this_thread().context = &contexts.at(static_cast<std::size_t>(number));
+  runtime().device.devices_used |= 1U << number;
+}
+
+int current_device() { return this_thread().context == nullptr ? 0 : *this_thread().context; }
+
+/// Allocating, freeing and waiting make a context, and are unsafe during a capture.
+void note_unsafe_call() {
+  use_device(current_device());
+  runtime().device.is_capturing &= this_thread().mode == cudaStreamCaptureModeRelaxed;
 }
 
 cudaError_t fail(cudaError_t error, const std::string& why) {
@@ -54,6 +85,7 @@ void drain(CUstream_st& stream) {
 
 cudaError_t allocate(void** memory, std::size_t bytes, bool on_device) {
   Runtime& r = runtime();
+  note_unsafe_call();
   if (r.sticky != cudaSuccess) return r.sticky;
   *memory = counts_down(r.device.allocations_until_failure) ? nullptr
                                                             : r.memory.allocate(bytes, on_device);
@@ -65,7 +97,9 @@ cudaError_t allocate(void** memory, std::size_t bytes, bool on_device) {
 
 cudaError_t release(void* memory, bool on_device) {
   Runtime& r = runtime();
+  note_unsafe_call();
   ++r.counters.synchronizations;
+  drain(r.legacy);
   for (CUstream_st& stream : r.streams) drain(stream);
   if (!r.memory.free(memory, on_device))
     return fail(cudaErrorInvalidValue, "freeing a bad pointer");
@@ -94,6 +128,10 @@ cudaError_t enqueue(cudaStream_t stream, std::function<void()> work) {
   return runtime().sticky;
 }
 
+void enqueue_on_default_stream(std::function<void()> work) {
+  enqueue(&runtime().legacy, std::move(work));
+}
+
 cudaError_t allow_shared_memory(const void* kernel, int bytes) {
   if (bytes > device().max_shared_bytes)
     return fail(cudaErrorInvalidValue, "too much shared memory");
@@ -112,6 +150,7 @@ cudaError_t launch(const cudaLaunchConfig_t& config, const void* kernel,
     return fail(cudaErrorInvalidValue, "more shared memory than the kernel opted in to");
   }
   ++r.counters.launches;
+  r.device.kernels_run.insert(kernel);
   const bool doomed = counts_down(r.device.launches_until_failure);
   return enqueue(config.stream, [&r, config, doomed, thread = std::move(thread)] {
     gridDim = config.gridDim;
@@ -142,25 +181,68 @@ cudaError_t cudaDriverGetVersion(int* version) {
   return cudaSuccess;
 }
 
-cudaError_t cudaSetDevice(int device) {
-  return simt::device().present && device == 0 ? cudaSuccess : fail(cudaErrorNoDevice, "no device");
-}
-
 cudaError_t cudaGetDeviceCount(int* count) {
-  *count = simt::device().present ? 1 : 0;
-  return cudaSetDevice(0);
+  *count = simt::device().present ? simt::device().count : 0;
+  return *count > 0 ? cudaSuccess : fail(cudaErrorNoDevice, "no device");
 }
 
-cudaError_t cudaGetDevice(int* device) { return cudaSetDevice(*device = 0); }
+cudaError_t cudaSetDevice(int device) {
+  int count = 0;
+  if (cudaGetDeviceCount(&count) != cudaSuccess || device >= count)
+    return fail(cudaErrorNoDevice, "no device");
+  simt::use_device(device);
+  return cudaSuccess;
+}
+
+cudaError_t cudaGetDevice(int* device) {
+  const cudaError_t status = cudaGetDeviceCount(device);
+  *device = simt::current_device();
+  return status;
+}
 
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device) {
   *properties = {"Emulated GPU", 8, 7};
-  return cudaSetDevice(device);
+  return cudaGetDeviceCount(&device);
 }
 
 cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr which, int device) {
   *value = which == cudaDevAttrMultiProcessorCount ? 2 : simt::device().max_shared_bytes;
-  return cudaSetDevice(device);
+  return cudaGetDeviceCount(&device);
+}
+
+cudaError_t cudaThreadExchangeStreamCaptureMode(cudaStreamCaptureMode* mode) {
+  std::swap(*mode, simt::this_thread().mode);
+  return cudaSuccess;
+}
+
+cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* found, const void* address) {
+  const bool is_ours = runtime().memory.holds(address, 1);
+  *found = {is_ours ? cudaMemoryTypeDevice : cudaMemoryTypeUnregistered, simt::current_device(),
+            is_ours ? address : nullptr};
+  return cudaSuccess;
+}
+
+cudaStream_t simt_legacy_stream() { return &runtime().legacy; }
+
+cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned /*flags*/) {
+  *event = new CUevent_st;
+  return cudaSuccess;
+}
+
+cudaError_t cudaEventDestroy(cudaEvent_t event) {
+  delete event;
+  return cudaSuccess;
+}
+
+// The work before an event moves to the stream that waits for it.
+cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
+  event->awaited = std::exchange(stream->pending, {});
+  return cudaSuccess;
+}
+
+cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned /*flags*/) {
+  for (auto& work : std::exchange(event->awaited, {})) simt::enqueue(stream, std::move(work));
+  return runtime().sticky;
 }
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) {
@@ -177,6 +259,7 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
   if (stream == nullptr) return simt::enqueue(stream, {});
+  simt::note_unsafe_call();
   ++simt::counters().synchronizations;
   simt::drain(*stream);
   return runtime().sticky;
@@ -207,3 +290,8 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaM
 }
 
 }  // namespace simt_runtime
+
+void* gpblox::kernels::cuda::current_context() { return simt::this_thread().context; }
+void gpblox::kernels::cuda::set_current_context(void* context) {
+  simt::this_thread().context = static_cast<int*>(context);
+}

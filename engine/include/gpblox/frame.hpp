@@ -18,7 +18,8 @@ struct Rgb {
 
 enum class Memory {
   kHost,
-  /// For the CUDA back end only. The data must be ready in the order of `Execution::cuda_stream`.
+  /// For the CUDA back end only. The data must be ready in the order of `Execution::cuda_stream`,
+  /// or of the default stream if that is null.
   kDevice,
 };
 
