@@ -126,7 +126,7 @@ class Tables:
     def loop(self) -> None:
         open3d = self.options.open3d[-1]
         mesh = ["--mesh", self.scratch / "peer.ply"]
-        rivals = {
+        rivals: dict[str, Callable[[], Report]] = {
             "depth": self.bench(self.depth, "--subdivisions", 1, "--no-labels", "--passes", 2),
             "peer": partial(peer, open3d, "voxel_block_grid", self.depth, 0.05, *mesh),
         }

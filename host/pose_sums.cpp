@@ -76,7 +76,7 @@ std::optional<Vector3d> PoseSums::up() const {
   const Vector3d& spread = solver.eigenvalues();
   const bool has_turned = spread[1] > 0.03 && spread[1] > 4 * spread[0];
   if (!has_turned) {
-    if (const std::optional<Vector3d> axis = likely_axis(own_up, rights)) return axis;
+    if (std::optional<Vector3d> axis = likely_axis(own_up, rights)) return axis;
     return own_up.norm() > 0.1 ? own_up.normalized() : Vector3d::UnitZ();
   }
   Vector3d up = solver.eigenvectors().col(0);

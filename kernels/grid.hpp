@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cmath>
+#include <cstddef>
 #include <cstdint>
 
 #include "kernels/portable.hpp"
@@ -49,6 +50,7 @@ using Float3 = Vec3<float>;
 using Double3 = Vec3<double>;
 
 GPBLOX_PORTABLE float sum_of(Float3 a) { return a.x + a.y + a.z; }
+GPBLOX_PORTABLE float length_of(Float3 a) { return std::sqrt(dot(a, a)); }
 GPBLOX_PORTABLE Float3 abs(Float3 a) { return {std::abs(a.x), std::abs(a.y), std::abs(a.z)}; }
 
 /// Divides by 2^bits, rounding down.
@@ -64,6 +66,11 @@ GPBLOX_PORTABLE Int3 unit(int axis) {
 
 /// Corner 0 to 7 of the unit cube, x fastest.
 GPBLOX_PORTABLE Int3 cube_corner(int index) { return {index & 1, (index >> 1) & 1, index >> 2}; }
+
+/// The place of an item in an array that is stored row by row.
+GPBLOX_PORTABLE std::size_t index_of(int column, int row, int columns) {
+  return static_cast<std::size_t>(std::ptrdiff_t{row} * columns + column);
+}
 
 /// Visits the keys from `low` to `high`, both included, in canonical order.
 template <class Visit>

@@ -101,7 +101,7 @@ class Trial {
   }
 
   static double range_of(const Frame& frame, std::size_t i) {
-    return frame.lidar ? frame.points[i].norm() : frame.depth.pixels[i];
+    return frame.lidar ? double{frame.points[i].norm()} : frame.depth.pixels[i];
   }
 
   /// Returns which of the returns were moved.

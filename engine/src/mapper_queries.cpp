@@ -4,6 +4,7 @@
 #include "engine/src/frame_jobs.hpp"
 #include "engine/src/mapper_state.hpp"
 #include "engine/src/settings.hpp"
+#include "engine/src/vectors.hpp"
 #include "host/bulk.hpp"
 #include "host/class_posterior.hpp"
 
@@ -61,8 +62,6 @@ void answer(host::Map& map, const Config& config, const Positions& positions,
     }
   }
 }
-
-Eigen::Vector3d vector_of(Double3 position) { return {position.x, position.y, position.z}; }
 
 }  // namespace
 

@@ -74,7 +74,8 @@ void ObstacleBlock::unite(const ObstacleBlock& other) {
       ours.extent.extend(theirs.extent);
       const Float3 moved = ours.extent.centre() - theirs.extent.centre();
       theirs.extent = ours.extent;
-      const float shift = theirs.facet.shift - Facet::kSteps * dot(theirs.facet.normal(), moved);
+      const float shift = static_cast<float>(theirs.facet.shift) -
+                          Facet::kSteps * dot(theirs.facet.normal(), moved);
       theirs.facet.shift =
           static_cast<std::int8_t>(std::clamp(shift, -Facet::kSteps, Facet::kSteps));
       if (!ours.facet.exists()) theirs.facet = {};

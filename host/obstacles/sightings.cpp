@@ -55,7 +55,7 @@ ChunkJobs<Job> jobs_for(const ObstacleTree& tree, const kernels::Sight& sight) {
   }
   const RangeImage& image = sight.image;
   // A camera's range is along z, so the corners of its view are farther.
-  const float reach = image.free_range * (image.lens.spherical ? 1 : 2);
+  const float reach = image.free_range * (image.lens.spherical ? 1.0F : 2.0F);
   int half = 1;
   while (static_cast<float>((half - 1) * kChunkSide) < reach) half *= 2;
   if (reach > 0)
@@ -139,8 +139,8 @@ class Sighting {
     Mask spent = 0;
     for_each_missed([&](int bit, Obstacle& obstacle, const kernels::Place& place) {
       const bool was_live = obstacle.is_live();
-      const int evidence =
-          was_live ? evidence_against(obstacle, place) : int{looks_past(image_, place)};
+      const int evidence = was_live ? evidence_against(obstacle, place)
+                                    : static_cast<int>(looks_past(image_, place));
       if (evidence == 0) return;
       const int passes = std::min(obstacle.passes + evidence * count_, Obstacle::kLastPass);
       if (!was_live && passes == Obstacle::kLastPass) spent |= only(bit);

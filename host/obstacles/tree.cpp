@@ -1,6 +1,7 @@
 #include "host/obstacles/tree.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace gpblox::host {
 namespace {
@@ -53,7 +54,7 @@ std::shared_ptr<const Node> replaced(const Node& old, Entry* first, Entry* end) 
     Entry* const own = first;
     while (first != end && child_of(old, first->key) == bit) ++first;
     if (old.level == 0) {
-      ChunkPlace chunk = own == first ? old.chunks[place] : std::move(own->place);
+      ChunkPlace chunk = own == first ? old.chunks[place] : std::exchange(own->place, {});
       if (!chunk.resident && !chunk.shelved) continue;
       node->chunks.push_back(std::move(chunk));
     } else if (own == first) {

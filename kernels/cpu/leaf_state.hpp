@@ -19,7 +19,7 @@ class LeafWeights {
     size_ = static_cast<int>(points.size());
     if (capacity_ < size_) {
       capacity_ = round_up(size_, 4);
-      memory_.reset(new float[static_cast<std::size_t>(capacity_ / 4 * 7)]);
+      memory_.reset(new float[static_cast<std::size_t>(capacity_) / 4 * 7]);
     }
     auto* x = reinterpret_cast<std::int8_t*>(alpha() + capacity_);
     std::int8_t* y = x + capacity_;
@@ -33,7 +33,7 @@ class LeafWeights {
     }
   }
 
-  void prefetch() const { kernels::prefetch(alpha(), static_cast<std::size_t>(capacity_ / 4 * 7)); }
+  void prefetch() const { kernels::prefetch(alpha(), static_cast<std::size_t>(capacity_) / 4 * 7); }
 
   int size() const { return size_; }
   const float* alpha() const { return memory_.get(); }

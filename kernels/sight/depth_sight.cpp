@@ -124,7 +124,8 @@ class TileReader {
     float high[kRun * kTile];
     float sum[kRun * kTile];
     const float* pixels[kTile];
-    for (int i = 0; i < kTile; ++i) pixels[i] = rows_.row(row * kTile + i) + first * kTile;
+    for (int i = 0; i < kTile; ++i)
+      pixels[i] = rows_.row(row * kTile + i) + std::ptrdiff_t{first} * kTile;
     for (int x = 0; x < count * kTile; ++x) {
       float least = pixels[0][x], most = least, total = least;
       GPBLOX_UNROLL
@@ -184,14 +185,15 @@ class TileReader {
     float depth[kPixels], tolerance[kPixels];
     int in_range[kPixels], in_doubt[kPixels], x[kPixels], y[kPixels], z[kPixels];
     float before[kPixels], after[kPixels], above[kPixels], below[kPixels];
-    for (int i = 0; i < kTile; ++i) {
-      const float* pixels = rows_.row(row * kTile + i) + column * kTile;
-      std::copy_n(pixels, kTile, depth + i * kTile);
-      std::copy_n(pixels - 1, kTile, before + i * kTile);
-      std::copy_n(pixels + 1, kTile, after + i * kTile);
-      std::copy_n(rows_.row(row * kTile + i - 1) + column * kTile, kTile, above + i * kTile);
-      std::copy_n(rows_.row(row * kTile + i + 1) + column * kTile, kTile, below + i * kTile);
-    }
+    const auto copy_tile = [&](int across, int down, float* out) GPBLOX_INLINE_LAMBDA {
+      for (int i = 0; i < kTile; ++i, out += kTile)
+        std::copy_n(rows_.row(row * kTile + i + down) + (column * kTile + across), kTile, out);
+    };
+    copy_tile(0, 0, depth);
+    copy_tile(-1, 0, before);
+    copy_tile(1, 0, after);
+    copy_tile(0, -1, above);
+    copy_tile(0, 1, below);
 #pragma GCC unroll 1  // Or it is unrolled instead of vectorised.
     for (int i = 0; i < kPixels; ++i) {
       in_range[i] = static_cast<int>(all(depth[i] >= min_depth_, depth[i] <= image_.max_range));
@@ -204,8 +206,9 @@ class TileReader {
       const int support =
           agrees(before[i]) + agrees(after[i]) + agrees(above[i]) + agrees(below[i]);
       in_doubt[i] = static_cast<int>(support < 2) & in_range[i];
-      const Int3 steps = steps_to(static_cast<float>(column * kTile + i % kTile),
-                                  static_cast<float>(row * kTile + i / kTile), used);
+      const int v = row * kTile + i / kTile;
+      const Int3 steps =
+          steps_to(static_cast<float>(column * kTile + i % kTile), static_cast<float>(v), used);
       x[i] = steps.x;
       y[i] = steps.y;
       z[i] = steps.z;

@@ -19,7 +19,6 @@ constexpr float kThinnestM = 0.009F;
 /// So many of a lidar's pixels, 1.4°, are searched to each side for a ray.
 constexpr int kMaxSearchColumns = 8;
 
-float length_of(Float3 vector) { return std::sqrt(dot(vector, vector)); }
 int whole(float value) { return static_cast<int>(std::floor(clamp(value, -1e6F, 1e6F))); }
 
 /// A sphere's columns wrap around. Beyond the image there is no ray.
@@ -141,7 +140,7 @@ bool lidar_passes(const RangeImage& image, Spot spot, const Appearance& u, const
   const Lens& lens = image.lens;
   const auto ray_in_row = [&](int row) -> std::optional<Spot> {
     if (row < 0 || row >= lens.height) return std::nullopt;
-    const std::uint32_t* rays = &image.rays[static_cast<std::size_t>(row * lens.width)];
+    const std::uint32_t* rays = &image.rays[index_of(0, row, lens.width)];
     return deciding_ray(spot.u, u, kMaxSearchColumns, &Spot::u,
                         [&](int column) -> std::optional<Spot> {
                           const std::uint32_t ray = rays[column & (lens.width - 1)];

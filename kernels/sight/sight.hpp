@@ -83,9 +83,7 @@ struct RangeImage {
   std::vector<std::uint32_t> rays;
 
   float deviation(float range) const { return noise_floor + noise_growth * range * range; }
-  std::size_t tile(int column, int row) const {
-    return static_cast<std::size_t>(row * lens.columns() + column);
-  }
+  std::size_t tile(int column, int row) const { return index_of(column, row, lens.columns()); }
 
   /// What `clear` is for a ray of this range.
   float clear_before(float range) const {

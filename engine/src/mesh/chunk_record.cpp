@@ -132,8 +132,7 @@ std::vector<std::uint32_t> ChunkRecord::survey(const Surface& surface, const hos
   std::array<bool, std::size_t{kBricksPerSide} * kBricksPerSide * kBricksPerSide> is_stale{};
   const auto block_of_mark = [](const Mark& mark) {
     const Int3 block = block_of((mark.position + Float3{0.5F, 0.5F, 0.5F}).cast<int>());
-    return static_cast<std::size_t>((block.z * kBricksPerSide + block.y) * kBricksPerSide +
-                                    block.x);
+    return kernels::index_of(block.x, block.z * kBricksPerSide + block.y, kBricksPerSide);
   };
   for (const Double3& vertex : surface.vertices) {
     Mark& mark = now.emplace_back(mark_at(vertex));

@@ -30,7 +30,7 @@ void take_vertices(const Surface& whole, Surface& part) {
   std::uint32_t high = 0;
   for (const auto& triangle : part.triangles) {
     for (const std::uint32_t vertex : triangle) {
-      used[vertex / 64] |= kernels::only(vertex % 64);
+      used[vertex / 64] |= kernels::Mask{1} << vertex % 64;
       low = std::min(low, vertex / 64);
       high = std::max(high, vertex / 64);
     }
@@ -44,8 +44,8 @@ void take_vertices(const Surface& whole, Surface& part) {
   }
   for (auto& triangle : part.triangles) {
     for (std::uint32_t& vertex : triangle)
-      vertex = before[vertex / 64] +
-               static_cast<std::uint32_t>(kernels::rank(used[vertex / 64], vertex % 64));
+      vertex = before[vertex / 64] + static_cast<std::uint32_t>(kernels::rank(
+                                         used[vertex / 64], static_cast<int>(vertex % 64)));
   }
   for (std::size_t word = low; word <= high; ++word) used[word] = 0;
 }

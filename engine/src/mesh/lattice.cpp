@@ -48,7 +48,7 @@ std::vector<BlockMask> points_near_data(const host::Layer& layer, Int3 chunk) {
     }
   }
   for_each_in_box(splat(1), kAround.high, [&](Int3 at) {
-    const Mask mask = near[static_cast<std::size_t>((at.z * kSide + at.y) * kSide + at.x)];
+    const Mask mask = near[kernels::index_of(at.x, at.z * kSide + at.y, kSide)];
     if (mask == 0) return;
     blocks.push_back(
         {first_block + at, mask & cube(first_point(splat(1) - at), host::kChunkSide + 1)});

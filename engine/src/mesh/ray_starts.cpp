@@ -20,15 +20,16 @@ constexpr float kNearSurface = 0.6F;
 Int3 round_down(Float3 position) {
   const Int3 whole = position.cast<int>();
   const Float3 back = whole.cast<float>();
-  return whole - Int3{int{back.x > position.x}, int{back.y > position.y}, int{back.z > position.z}};
+  return whole - Int3{static_cast<int>(back.x > position.x), static_cast<int>(back.y > position.y),
+                      static_cast<int>(back.z > position.z)};
 }
 
 }  // namespace
 
 RangeBounds::RangeBounds(const host::Layer& layer, const kernels::DepthJob& view, float range)
     : columns_(kernels::divide_up(view.depth.width, 1 << kTileBits)),
-      tiles_(static_cast<std::size_t>(columns_ *
-                                      kernels::divide_up(view.depth.height, 1 << kTileBits))) {
+      tiles_(
+          kernels::index_of(0, kernels::divide_up(view.depth.height, 1 << kTileBits), columns_)) {
   const kernels::Lens lens{
       false, false, view.pose, view.camera, view.depth.width, view.depth.height, 0, 0};
   const Float3 half = Float3{sum_of(abs(view.pose.x_axis)), sum_of(abs(view.pose.y_axis)),
@@ -66,7 +67,7 @@ RangeBounds::RangeBounds(const host::Layer& layer, const kernels::DepthJob& view
       const float distance = std::sqrt(dot(centre, centre));
       const kernels::Box box = outline(centre, 2);
       kernels::for_each_in_box(box.low, box.high, [&](Int3 at) {
-        Interval& tile = tiles_[static_cast<std::size_t>(at.y * columns_ + at.x)];
+        Interval& tile = tiles_[kernels::index_of(at.x, at.y, columns_)];
         tile = {std::min(tile.near, std::max(distance - kRadius, 0.0F)),
                 std::max(tile.far, std::min(distance + kRadius, range))};
       });

@@ -19,7 +19,7 @@ class RangeBounds {
   RangeBounds(const host::Layer& layer, const kernels::DepthJob& view, float range);
 
   Interval at(int u, int v) const {
-    return tiles_[static_cast<std::size_t>((v >> kTileBits) * columns_ + (u >> kTileBits))];
+    return tiles_[kernels::index_of(u >> kTileBits, v >> kTileBits, columns_)];
   }
 
  private:

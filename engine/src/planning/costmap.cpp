@@ -4,6 +4,7 @@
 #include <tbb/parallel_for.h>
 
 #include "engine/src/planning/distance_transform.hpp"
+#include "engine/src/vectors.hpp"
 #include "gpblox/error.hpp"
 
 namespace gpblox {
@@ -18,8 +19,6 @@ constexpr double kMaxCells = 1 << 28;
 
 /// Obstacles up to so many cells outside the area count towards its distances.
 constexpr int kMargin = 128;
-
-Vector3d vector_of(kernels::Double3 v) { return {v.x, v.y, v.z}; }
 
 /// Its x is as near the world's as can be.
 Matrix3d level_frame(const Vector3d& up) {
@@ -74,7 +73,7 @@ class Band {
           (box.max().head<2>().array() + 0.499).floor().cast<int>().min(last);
       for (int y = low.y(); y <= high.y(); ++y) {
         for (int x = low.x(); x <= high.x(); ++x)
-          map.occupancy[static_cast<std::size_t>((y - first.y()) * map.width + x - first.x())] =
+          map.occupancy[kernels::index_of(x - first.x(), y - first.y(), map.width)] =
               Occupancy::kOccupied;
       }
     };

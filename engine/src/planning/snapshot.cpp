@@ -18,8 +18,6 @@ constexpr float kThickness = 1.05F;
 /// Beyond this, the voxel's own state decides.
 constexpr float kVicinity = 1.8F;
 
-float length_of(Float3 vector) { return std::sqrt(dot(vector, vector)); }
-
 /// Whether there is a free voxel within so many steps.
 bool reaches_free(host::VoxelReader& voxels, Double3 position, Float3 step, int steps) {
   for (int i = 1; i <= steps; ++i) {

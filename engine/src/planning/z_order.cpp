@@ -14,7 +14,7 @@ constexpr std::uint64_t kDigit = (1 << kDigitBits) - 1;
 
 /// Puts two zeros after each of ten bits.
 std::uint64_t spread(double coordinate) {
-  auto bits = static_cast<std::uint64_t>(coordinate + kernels::kMaxCoordinate + 0.5) >> 1 & kDigit;
+  auto bits = static_cast<std::uint64_t>(coordinate + kernels::kMaxCoordinate) >> 1 & kDigit;
   bits = (bits | bits << 16) & 0x30000FF;
   bits = (bits | bits << 8) & 0x300F00F;
   bits = (bits | bits << 4) & 0x30C30C3;
