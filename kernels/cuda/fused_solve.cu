@@ -160,8 +160,10 @@ __device__ float back_substitute(const Workspace& work, int size) {
   return mine;
 }
 
+/// Unless it is told that one block at a time will do, the compiler spills registers for an
+/// overflow.
 template <bool kOverflows>
-__global__ void __launch_bounds__(kMaxRows)
+__global__ void __launch_bounds__(kMaxRows, kOverflows ? 1 : 0)
     fused_solve(SolveContext context, const SolveTask* tasks, Retries* retries, float* overflow) {
   const SolveTask task = tasks[blockIdx.x];
   const LeafView& leaf = task.leaf;
