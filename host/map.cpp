@@ -83,6 +83,7 @@ std::map<Int3, std::size_t> Map::region_sizes() const {
 
 void Map::refresh() {
   geometry().refresh();
+  pass_crossings_to_classes();
   for (auto& [label, layer] : classes_) layer.refresh();
   // A vertex takes its colour from the points within a voxel.
   colors_.take_touched([&](std::uint32_t number, Mask /*touched*/) {
@@ -104,7 +105,7 @@ Layer& Map::geometry() {
 }
 
 Layer* Map::class_layer(Label label) {
-  pass_on_crossings();
+  pass_crossings_to_classes();
   const auto found = classes_.find(label);
   return found == classes_.end() ? nullptr : &found->second;
 }
@@ -131,10 +132,19 @@ void Map::pass_on_crossings() {
   free_space_.take_touched([&](std::uint32_t number, Mask mask) {
     const kernels::BlockMask cells{free_space_.blocks()[number].key, mask};
     geometry_.reconsider(cells);
-    for (const Label label : classes_near(cells.key * kernels::kFreeBlockSide)) {
-      classes_.at(label).reconsider(cells);
-    }
+    if (has_classes()) crossed_since_classes_.insert(cells.key, cells.mask);
   });
+}
+
+/// Class layers are seldom asked, so they hear of many frames at once.
+void Map::pass_crossings_to_classes() {
+  pass_on_crossings();
+  if (crossed_since_classes_.blocks().empty()) return;
+  for (const kernels::BlockMask& cells : crossed_since_classes_.blocks()) {
+    for (const Label label : classes_near(cells.key * kernels::kFreeBlockSide))
+      classes_.at(label).reconsider(cells);
+  }
+  crossed_since_classes_.clear();
 }
 
 }  // namespace gpblox::host

@@ -6,6 +6,7 @@
 
 #include "host/layer.hpp"
 #include "host/regions.hpp"
+#include "kernels/point_set.hpp"
 
 namespace gpblox::host {
 
@@ -68,6 +69,7 @@ class Map {
   void add_classes(const kernels::Statistics& batch);
   void list_class(Label label, Int3 block);
   void pass_on_crossings();
+  void pass_crossings_to_classes();
 
   MapSettings settings_;
   ChangeLog& changes_;
@@ -76,6 +78,7 @@ class Map {
   Scheduler scheduler_;
   Layer geometry_;
   std::map<Label, Layer> classes_;
+  kernels::PointSet crossed_since_classes_;
   /// By cubes that coincide with the blocks of free space.
   kernels::GridIndex region_index_;
   std::vector<std::vector<Label>> region_classes_;

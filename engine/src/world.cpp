@@ -58,8 +58,6 @@ World::World(const Config& config, std::unique_ptr<kernels::Backend> backend)
 void World::add(const FrameData& frame, host::Delta* told) {
   const bool is_inverse = frame.frames < 0;
   const bool is_changing = config_.scene == SceneKind::kChanging;
-  const host::ObstacleLayer::Frame sighting{*frame.sight, count_of(frame),
-                                            time_of(frame, told != nullptr)};
   const kernels::RangeImage& image = frame.sight->image;
   host::Sum all;
   host::Sum* const sum = told != nullptr && is_changing ? &all : nullptr;
@@ -68,6 +66,8 @@ void World::add(const FrameData& frame, host::Delta* told) {
   sensor_ = image.lens.pose.origin;
   make_room();
   const host::Map& map = sums_.covering(frame.statistics, frame.sight->hits.blocks);
+  const host::ObstacleLayer::Frame sighting{*frame.sight, count_of(frame),
+                                            time_of(frame, told != nullptr)};
   const bool is_cancelled = cancels_a_debt(frame);
   if (is_changing && !is_inverse)
     add_sums(host::outdated_by(map, frame.statistics, image, sighting.count), sum);

@@ -8,9 +8,6 @@
 
 namespace gpblox::kernels::cpu {
 
-/// The widest vector of any target we dispatch to, in floats.
-constexpr int kMaxLanes = 16;
-
 /// A leaf's weights α and the coordinates of their points, in seven bytes each.
 class LeafWeights {
  public:

@@ -37,7 +37,7 @@ GPBLOX_PORTABLE void run_cloud_item(const CloudStamps& work, int item) {
 struct CloudOutcome {
   std::uint64_t voxel_blocks, groups, point_blocks, free_blocks;
   std::uint64_t gap[8];  ///< Keeps those, which are often read, off the cache line of these.
-  std::uint64_t no_return, out_of_range, voxels, stamps;
+  std::uint64_t no_return, out_of_range, voxels, grouped_blocks, stamps;
   std::uint64_t end_gap[8];
 };
 
@@ -121,7 +121,7 @@ class CloudPlan {
                             &outcome.no_return,
                             &outcome.out_of_range,
                             {voxels, &outcome.voxels, arena.take<int>(places)},
-                            groups,
+                            {groups, &outcome.grouped_blocks, arena.take<int>(places)},
                             arena.take<int>(returns),
                             arena.take<CloudSurfels::Voxel>(returns),
                             arena.take<CloudSurfels::VoxelSums>(returns),

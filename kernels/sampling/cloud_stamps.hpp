@@ -80,6 +80,22 @@ struct StampSums {
   }
 };
 
+/// Places for stamps that one thread has claimed. Threads that claimed each alone would take turns
+/// at the count, and write to each other's cache lines.
+struct StampClaim {
+  std::uint64_t least = 0;  ///< It claims so many at a time, or more.
+  std::uint64_t next = 0, end = 0;
+
+  GPBLOX_PORTABLE std::uint64_t take(std::uint64_t* total, std::uint64_t count) {
+    if (next + count > end) {
+      next = atomic_add(total, max(count, least));
+      end = next + max(count, least);
+    }
+    next += count;
+    return next - count;
+  }
+};
+
 struct CloudStamps {
   CloudSurfels cloud;
   BlockTable blocks;           ///< Those with stamps.
@@ -93,13 +109,14 @@ struct CloudStamps {
     return static_cast<int>(last_stamps[place]) - 1;
   }
 
-  GPBLOX_PORTABLE void add_stamp(const Surfel& surfel, Float3 centre, int shift) const {
+  GPBLOX_PORTABLE void add_stamp(const Surfel& surfel, Float3 centre, int shift,
+                                 StampClaim& claim) const {
     const CloudJob& job = cloud.job;
     Int3 low = job.pose.origin + nearest_point(centre) - splat(job.reach);
     if (job.planar) low.z = 0;
     const Box box{block_of(low),
                   block_of(low + Int3{2 * job.reach, 2 * job.reach, stamp_height(job) - 1})};
-    std::uint64_t index = atomic_add(stamp_count, static_cast<std::uint64_t>(box.size()));
+    std::uint64_t index = claim.take(stamp_count, static_cast<std::uint64_t>(box.size()));
     for_each_in_box(box.low, box.high, [&](Int3 block) {
       const int place = blocks.insert(block, 0);
       if (place == BlockTable::kNone || index >= stamp_capacity) return;
@@ -118,8 +135,8 @@ struct CloudStamps {
   }
 
   /// A grazing ray leaves gaps along itself, which copies of the surfel fill from both sides.
-  GPBLOX_PORTABLE void add_stamps(const Surfel& surfel) const {
-    add_stamp(surfel, surfel.position, 0);
+  GPBLOX_PORTABLE void add_stamps(const Surfel& surfel, StampClaim& claim) const {
+    add_stamp(surfel, surfel.position, 0, claim);
     const Float3 ray = surfel.position - cloud.job.pose.position;
     const Float3 along = ray - surfel.normal * dot(ray, surfel.normal);
     if (cloud.job.rule == TrainingRule::kPaper || !(dot(along, along) > 0.8F * dot(ray, ray)))
@@ -128,9 +145,9 @@ struct CloudStamps {
          static_cast<float>(2 * shift - 2) < max(surfel.gap_before, surfel.gap_after); shift += 2) {
       const Float3 step = along * (static_cast<float>(shift) / std::sqrt(dot(along, along)));
       if (static_cast<float>(2 * shift - 2) < surfel.gap_after)
-        add_stamp(surfel, surfel.position + step, shift);
+        add_stamp(surfel, surfel.position + step, shift, claim);
       if (static_cast<float>(2 * shift - 2) < surfel.gap_before)
-        add_stamp(surfel, surfel.position - step, shift);
+        add_stamp(surfel, surfel.position - step, shift, claim);
     }
   }
 
@@ -161,8 +178,16 @@ struct CloudStamps {
 
   /// Step 6, per voxel.
   GPBLOX_PORTABLE void enter_surfel(int index) const {
-    const Surfel surfel = cloud.surfel_of(index);
-    add_stamps(surfel);
+    StampClaim claim;
+    enter_surfel(index, claim, [&](int radius) GPBLOX_INLINE_LAMBDA {
+      return cloud.near_patch(cloud.voxel_at[index], cloud.centroids[index].position, radius);
+    });
+  }
+
+  template <class PatchWithin>
+  GPBLOX_PORTABLE void enter_surfel(int index, StampClaim& claim, PatchWithin patch_within) const {
+    const Surfel surfel = cloud.surfel_of(index, patch_within);
+    add_stamps(surfel, claim);
     // In 3-D one ray per block is enough, as rays crowd together on their way from the sensor.
     if (cloud.job.planar || cloud.voxels.first[cloud.voxel_at[index].place] == index)
       cross_free_space(surfel);

@@ -73,13 +73,13 @@ struct CloudSurfels {
   std::uint64_t* no_return;
   std::uint64_t* out_of_range;
   NumberedTable voxels;
-  BlockTable groups;  ///< Its points are the blocks of `voxels`.
+  NumberedTable groups;  ///< Its points are the blocks of `voxels`.
   int* place_of_return;
   Voxel* voxel_at;  ///< These three are per voxel,
   VoxelSums* sums;
   Centroid* centroids;
-  Centroid* block_centroids;  ///< and these three per place.
-  WidePatch* wide_patches;
+  Centroid* block_centroids;  ///< this is per block as `groups` numbers them,
+  WidePatch* wide_patches;    ///< and these two are per place.
   Neighbours* neighbours;
 
   GPBLOX_PORTABLE Float3 ray_of(int index) const {
@@ -116,11 +116,12 @@ struct CloudSurfels {
       sums[index] = {};
       voxel_at[index++] = {place, bit};
     });
-    groups.insert(block_of(block.key), only(bit_of(block.key)));
+    groups.table.insert(block_of(block.key), only(bit_of(block.key)));
   }
 
-  /// Step 3, per return.
+  /// Step 3, per return. There are no more groups than returns, so it numbers those too.
   GPBLOX_PORTABLE void sum_return(int index) const {
+    if (index < groups.table.size()) groups.number(groups.table.place_of(index));
     if (place_of_return[index] == BlockTable::kNone) return;
     const Float3 position = job.pose.position + ray_of(index);
     const Int3 nearest = nearest_point(position);
@@ -134,6 +135,10 @@ struct CloudSurfels {
     const std::uint16_t label = *job.labels.row<std::uint16_t>(index);
     const auto nearness = static_cast<std::uint32_t>(1e6F * (1 - dot(offset, offset)));
     if (label != 0) atomic_raise(&voxel.label, std::uint64_t{nearness} << 16 | label);
+  }
+
+  GPBLOX_PORTABLE Centroid& block_centroid(Int3 key) const {
+    return block_centroids[groups.index(groups.table.find(block_of(key)), bit_of(key))];
   }
 
   /// Step 4, per block.
@@ -155,30 +160,30 @@ struct CloudSurfels {
       total = total + position;
     });
     const auto count = static_cast<float>(count_bits(block.mask));
-    block_centroids[place] = {total * (1 / count), count};
+    block_centroid(block.key) = {total * (1 / count), count};
   }
 
-  /// Calls `visit` with the key of each block that has returns, within `radius` blocks of `centre`.
+  /// Calls `visit` with the centroid of each block within `radius` blocks of `centre`.
   template <class Visit>
   GPBLOX_PORTABLE void for_each_block_near(Int3 centre, int radius, Visit visit) const {
     const Int3 low = centre - splat(radius);
     for_each_in_box(block_of(low), block_of(centre + splat(radius)), [&](Int3 key) {
-      const int place = groups.find(key);
+      const int place = groups.table.find(key);
       if (place == BlockTable::kNone) return;
-      for_each_bit(groups.mask(place) & cube(low - first_point(key), 2 * radius + 1),
-                   [&](int bit) { visit(first_point(key) + offset_of(bit)); });
+      for_each_bit(groups.table.mask(place) & cube(low - first_point(key), 2 * radius + 1),
+                   [&](int bit) { visit(block_centroids[groups.index(place, bit)]); });
     });
   }
 
   /// The patch of the blocks around one, for voxels whose own neighbours form only a line.
   GPBLOX_PORTABLE WidePatch wide_patch(int place, int radius) const {
-    const Float3 centre = block_centroids[place].position;
+    const Int3 key = voxels.table.block(place).key;
+    const Float3 centre = block_centroid(key).position;
     const Float3 ray = centre - job.pose.position;
     const Float3 ahead = ray * (1 / std::sqrt(max(dot(ray, ray), 1e-6F)));
     PatchFit fit;
     WidePatch wide{};
-    for_each_block_near(voxels.table.block(place).key, radius, [&](Int3 key) {
-      const Centroid& other = block_centroids[voxels.table.find(key)];
+    for_each_block_near(key, radius, [&](const Centroid& other) {
       const Float3 offset = other.position - centre;
       // The next ring lies along the ray; what stands beside it would spoil the fit.
       const float along = dot(offset, ahead);
@@ -239,7 +244,9 @@ struct CloudSurfels {
     return fit.solve(job.planar);
   }
 
-  GPBLOX_PORTABLE Surfel surfel_of(int index) const {
+  /// `patch_within(radius)` gives what near_patch() does for this voxel.
+  template <class PatchWithin>
+  GPBLOX_PORTABLE Surfel surfel_of(int index, PatchWithin patch_within) const {
     const Voxel voxel = voxel_at[index];
     const Float3 position = centroids[index].position;
     const Float3 to_sensor = job.pose.position - position;
@@ -255,12 +262,12 @@ struct CloudSurfels {
       surfel.normal = dot(normal, front) < 0 ? normal * -1.0F : normal;
       surfel.weight = weight;
     };
-    const Patch close = near_patch(voxel, position, 1);
+    const Patch close = patch_within(1);
     const int radius =
         close.is_broad(1) && !job.planar ? 2 : 3;  // In foliage, more only costs time.
     if (close.is_broad(1) && (close.is_flat() || job.rule == TrainingRule::kPaper)) {
       take(close.normal, 1);
-    } else if (const Patch farther = near_patch(voxel, position, radius);
+    } else if (const Patch farther = patch_within(radius);
                farther.is_broad(static_cast<float>(radius))) {
       take(farther.normal, farther.is_flat() ? 0.5F : 0.1F);
       const bool between_rings = !close.is_broad(1) && farther.thickness < 0.06F && !job.planar;

@@ -21,22 +21,24 @@ class PatchFit {
  public:
   /// Points should be given relative to one of them.
   GPBLOX_PORTABLE void add(Float3 point, float weight) {
-    const Float3 weighted = point * weight;
-    total_ += weight;
-    sum_ = sum_ + weighted;
-    x_ = x_ + weighted * point.x;
-    y_ = y_ + weighted * point.y;
-    z_ = z_ + weighted * point.z;
+    const float weighted[4] = {point.x * weight, point.y * weight, point.z * weight, weight};
+    const float factors[4] = {point.x, point.y, point.z, 1};
+    GPBLOX_UNROLL
+    for (int row = 0; row < 4; ++row) {
+      GPBLOX_UNROLL
+      for (int column = 0; column < 4; ++column)
+        sums_[row][column] += weighted[column] * factors[row];
+    }
   }
 
   /// The adjugate of the covariance has the normal as its dominant eigenvector, and finding that
   /// takes only operations that round alike everywhere. In 2-D, points count as upright lines.
   GPBLOX_PORTABLE Patch solve(bool planar) const {
-    const float share = 1 / total_;
-    const Float3 mean = sum_ * share;
-    const Float3 x = x_ * share - mean * mean.x;
-    const Float3 y = y_ * share - mean * mean.y;
-    const Float3 z = planar ? Float3{0, 0, 1e4F} : z_ * share - mean * mean.z;
+    const float share = 1 / sums_[3][3];
+    const Float3 mean = row(3) * share;
+    const Float3 x = row(0) * share - mean * mean.x;
+    const Float3 y = row(1) * share - mean * mean.y;
+    const Float3 z = planar ? Float3{0, 0, 1e4F} : row(2) * share - mean * mean.z;
     const Float3 ax = cross(y, z);
     const Float3 ay = cross(z, x);
     const Float3 az = cross(x, y);
@@ -53,8 +55,10 @@ class PatchFit {
   }
 
  private:
-  float total_ = 0;
-  Float3 sum_{}, x_{}, y_{}, z_{};
+  GPBLOX_PORTABLE Float3 row(int i) const { return {sums_[i][0], sums_[i][1], sums_[i][2]}; }
+
+  /// Σ w p pᵀ for p = (x, y, z, 1), so that a row is one short vector.
+  float sums_[4][4] = {};
 };
 
 }  // namespace gpblox::kernels
