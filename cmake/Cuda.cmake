@@ -53,3 +53,16 @@ if(NOT CMAKE_CUDA_COMPILER)
 endif()
 enable_language(CUDA)
 set(GPBLOX_HAS_CUDA ON)
+
+# Gives a target in the current folder nvcc's flags for our kernels.
+function(gpblox_cuda_target target)
+  set_target_properties(${target} PROPERTIES CUDA_STANDARD 17 CUDA_RUNTIME_LIBRARY None)
+  # Host code passes its lambdas, which are constexpr, to templates that the device shares.
+  set(flags --expt-relaxed-constexpr -Xptxas=-warn-spills -Xcompiler=-Wall,-Wextra)
+  if(GPBLOX_WARNINGS_AS_ERRORS)
+    list(APPEND flags -Werror=all-warnings)
+  endif()
+  target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${flags}>")
+  get_property(exact GLOBAL PROPERTY GPBLOX_CUDA_EXACT_SOURCES)
+  set_source_files_properties(${exact} PROPERTIES COMPILE_OPTIONS --fmad=false)
+endfunction()

@@ -3,14 +3,15 @@ add_library(gpblox
   src/batch.cpp
   src/config.cpp
   src/frame_jobs.cpp
+  src/loop_parity.cpp
   src/mapper.cpp
+  src/mapper_device.cpp
   src/mapper_edits.cpp
   src/mapper_meshes.cpp
   src/mapper_planning.cpp
   src/mapper_queries.cpp
   src/mesh/chunk_record.cpp
   src/mesh/chunks.cpp
-  src/mesh/cube_cases.cpp
   src/mesh/lattice.cpp
   src/mesh/live_meshes.cpp
   src/mesh/marching_cubes.cpp

@@ -4,19 +4,23 @@ add_library(gpblox_host OBJECT
   envelope.cpp
   forgetting.cpp
   layer.cpp
+  layer_mirror.cpp
   map.cpp
   obstacles/block.cpp
   obstacles/chunk.cpp
   obstacles/codec.cpp
+  obstacles/device_copies.cpp
   obstacles/fused_surface.cpp
   obstacles/layer.cpp
   obstacles/nearest.cpp
   obstacles/shadows.cpp
+  obstacles/sighting_jobs.cpp
   obstacles/sightings.cpp
   obstacles/tree.cpp
   octree.cpp
   pose_sums.cpp
   scheduler.cpp
+  scheduler_precisions.cpp
   sums.cpp
   team/averaging.cpp
   team/echoless.cpp

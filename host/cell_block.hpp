@@ -72,6 +72,19 @@ class CellBlock {
     });
   }
 
+  /// Writes every sum of every cell that is present.
+  void copy_rounded(float* out) const {
+    const int cells = kernels::count_bits(present);
+    if (!is_wide) {
+      for (std::size_t i = 0; i < first_word(cells); ++i) out[i] = static_cast<float>(words_[i]);
+      return;
+    }
+    for (int rank = 0; rank < cells; ++rank) {
+      const Cell cell = nth(rank);
+      for (const auto sum : Cell::sums()) *out++ = static_cast<float>(cell.*sum);
+    }
+  }
+
   /// Takes a cell for each bit of the mask.
   void add(Mask mask, const Cell* cells) {
     lay_out(present | mask, is_wide);

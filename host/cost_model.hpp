@@ -1,8 +1,16 @@
 #pragma once
 
 #include <algorithm>
+#include <chrono>
 
 namespace gpblox::host {
+
+template <class Work>
+double seconds_of(Work work) {
+  const auto start = std::chrono::steady_clock::now();
+  work();
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
 
 /// Predicts the time of the two ways to update a leaf from how long each has been taking.
 struct CostModel {

@@ -14,16 +14,16 @@ namespace {
 
 void clear_unless_covered(Span<Prediction> out, Span<const Probe> probes) {
   if (probes.size() == out.size()) return;
-  for_each_index(out.size(), [&](std::size_t i) {
-    out[i] = {NAN, NAN, {NAN, NAN, NAN}, HUGE_VALF, NAN};
-  });
+  for_each_index(out.size(), [&](std::size_t i) { out[i] = Prediction::unknown(); });
 }
 
 }  // namespace
 
 void Layer::refresh() {
-  const Octree::Changes& changes = tree_.refresh(training_.refresh());
-  scheduler_.note(changes, solving_);
+  const std::vector<TrainingBlock*>& blocks = training_.refresh();
+  const Octree::Changes& changes = tree_.refresh(blocks);
+  scheduler_.note(changes, mirror_.id() == 0 ? Solving::kOnUpdate : Solving::kWhenAsked, &mirror_);
+  if (has_device()) mirror_.note_training(blocks, changes);
   for (const Leaf* leaf : changes.changed) changes_.mark(leaf->region());
   for (const kernels::Box& region : changes.vacated) changes_.mark(region);
 }
@@ -34,10 +34,15 @@ void Layer::update() {
 }
 
 void Layer::predict(Span<const Double3> positions, kernels::Moment moment, Span<Prediction> out) {
-  answer(locate(positions), moment, out);
+  if (!has_device()) return answer(locate(positions), moment, out);
+  if (positions.empty()) return;
+  const Span<const Prediction> found =
+      ask_device(kernels::Positions::of(positions), moment).predictions();
+  std::copy(found.begin(), found.end(), out.begin());
 }
 
 void Layer::predict_once(Span<const Double3> positions, Span<Prediction> out) {
+  if (has_device()) return predict(positions, kernels::Moment::kVariance, out);
   const Span<const Probe> probes = locate(positions);
   clear_unless_covered(out, probes);
   scheduler_.predict_once(probes, out.data());
@@ -62,12 +67,24 @@ void Layer::answer(Span<const Probe> probes, kernels::Moment moment, Span<Predic
   });
 }
 
-void Layer::read_on_device(Span<const Double3> positions, kernels::Moment moment,
-                           const kernels::Calibration& calibration, kernels::Reading* out) {
-  scheduler_.backend().clear_on_device({out, positions.size()});
-  scheduler_.prepare(locate(positions), moment, [&](Span<const Probe> ready) {
-    scheduler_.backend().read_on_device(ready, moment, calibration, out);
-  });
+kernels::Resident& Layer::device_with_sums() {
+  kernels::Resident& device = *scheduler_.backend().resident();
+  mirror_.send_blocks(device);
+  return device;
+}
+
+kernels::Resident& Layer::current_device() {
+  refresh();
+  kernels::Resident& device = device_with_sums();
+  mirror_.send_roots(device, scheduler_.slot_count());
+  return device;
+}
+
+kernels::Resident& Layer::ask_device(const kernels::Positions& positions, kernels::Moment moment) {
+  kernels::Resident& device = current_device();
+  scheduler_.prepare_slots(device.route(mirror_.id(), positions), moment,
+                           [&](Span<const kernels::Slot> ready) { device.answer(ready, moment); });
+  return device;
 }
 
 Span<const Probe> Layer::locate(Span<const Double3> positions) {

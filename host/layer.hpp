@@ -20,17 +20,20 @@ struct LayerSettings {
 class Layer {
  public:
   /// Layers share a scheduler, and so one cache.
-  Layer(const LayerSettings& settings, const Store<kernels::Crossings>& free_space,
-        Scheduler& scheduler, ChangeLog& changes, Solving solving)
+  Layer(kernels::LayerId id, const LayerSettings& settings,
+        const Store<kernels::Crossings>& free_space, Scheduler& scheduler, ChangeLog& changes)
       : training_(settings.observations, store_, free_space),
         tree_(settings.shape, training_),
-        solving_(solving),
+        mirror_(id, store_, training_, tree_),
         scheduler_(scheduler),
         changes_(changes) {}
   Layer(const Layer&) = delete;
   Layer& operator=(const Layer&) = delete;
 
-  void add(const kernels::BlockList<kernels::Moments>& batch) { store_.add(batch); }
+  void add(const kernels::BlockList<kernels::Moments>& batch) {
+    store_.add(batch);
+    if (has_device()) mirror_.note_sums();
+  }
 
   /// Takes note that these free-space cells have changed.
   void reconsider(kernels::BlockMask cells) { training_.reconsider(cells); }
@@ -58,9 +61,17 @@ class Layer {
   void predict_once(kernels::Span<const kernels::Double3> positions,
                     kernels::Span<kernels::Prediction> out);
 
-  /// predict(), left in the back end's device memory.
-  void read_on_device(kernels::Span<const kernels::Double3> positions, kernels::Moment moment,
-                      const kernels::Calibration& calibration, kernels::Reading* out);
+  /// Solves the leaves of some tiles as predict_exactly() would.
+  void solve_exactly(kernels::Span<const kernels::Tile> tiles) { scheduler_.refactor_for(tiles); }
+
+  /// Whether the back end keeps a copy of the layer. The next three need that.
+  bool has_device() const { return scheduler_.backend().resident() != nullptr; }
+  /// The device, with the layer's sums up to date. It refreshes nothing.
+  kernels::Resident& device_with_sums();
+  /// The same with its training points and leaves, too.
+  kernels::Resident& current_device();
+  /// As predict(), but leaves the answers with the device.
+  kernels::Resident& ask_device(const kernels::Positions& positions, kernels::Moment moment);
 
   // These four are as of the last refresh.
 
@@ -90,7 +101,7 @@ class Layer {
   Store<kernels::Moments> store_;
   TrainingSet training_;
   Octree tree_;
-  Solving solving_;
+  LayerMirror mirror_;
   Scheduler& scheduler_;
   ChangeLog& changes_;
 

@@ -27,10 +27,9 @@ void Map::add_classes(const kernels::Statistics& batch) {
   std::vector<Addition> additions;
   additions.reserve(batch.classes.size());
   for (const auto& [label, list] : batch.classes) {
-    Layer& layer = classes_
-                       .try_emplace(label, settings_.classes, free_space_, scheduler_, changes_,
-                                    Solving::kWhenAsked)
-                       .first->second;
+    Layer& layer =
+        classes_.try_emplace(label, label, settings_.classes, free_space_, scheduler_, changes_)
+            .first->second;
     additions.push_back({label, &list, &layer, layer.store().blocks().size()});
   }
   tbb::parallel_for(std::size_t{0}, additions.size(),

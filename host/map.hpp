@@ -26,7 +26,7 @@ class Map {
       : settings_(settings),
         changes_(changes),
         scheduler_(backend, settings.policy, settings.cache_bytes),
-        geometry_(settings.geometry, free_space_, scheduler_, changes, Solving::kOnUpdate) {}
+        geometry_(0, settings.geometry, free_space_, scheduler_, changes) {}
 
   void add(const kernels::Statistics& batch);
 
@@ -45,6 +45,11 @@ class Map {
   /// The layer that every ray trains.
   Layer& geometry();
   const Layer& geometry_as_refreshed() const { return geometry_; }
+
+  /// The device that has the geometry's sums as they are now, or null if there is none.
+  kernels::Resident* device() {
+    return geometry_.has_device() ? &geometry_.device_with_sums() : nullptr;
+  }
 
   /// The layer that rays with this label train, or null if there were none.
   Layer* class_layer(Label label);

@@ -27,7 +27,7 @@ Mask around(const TrainingBlock& block, Int3 corner, int side, int margin) {
 }  // namespace
 
 void Leaf::gather(kernels::TrainingPoint* out) const {
-  const Int3 low = corner - splat((extent - side) / 2) - root->corner;
+  const Int3 low = this->low() - root->corner;
   const auto width = static_cast<unsigned>(extent + kernels::kBlockSide - 1);
   const Int3 least = low - splat(kernels::kBlockSide - 1);
   auto entry = std::partition_point(root->entries.begin(), root->entries.end(),
@@ -150,6 +150,7 @@ class Octree::Descent {
     if (!node.leaf) {
       node.leaf = std::make_unique<Leaf>();
       ++root_.leaves;
+      root_.is_reshaped = true;
     }
     Leaf& leaf = *node.leaf;
     wanted.slot = leaf.slot;
@@ -164,6 +165,7 @@ class Octree::Descent {
     changes_.vacated.push_back(node.leaf->region());
     node.leaf.reset();
     --root_.leaves;
+    root_.is_reshaped = true;
   }
 
   void remove_children(Node& node) {  // NOLINT(misc-no-recursion)
@@ -197,8 +199,11 @@ const Octree::Changes& Octree::refresh(const std::vector<TrainingBlock*>& touche
   changes_.changed.clear();
   changes_.removed.clear();
   changes_.vacated.clear();
+  changes_.reshaped_roots.clear();
   for (std::size_t i = 0; i < queue_.size(); ++i) {
     queue_[i]->queued = false;
+    if (std::exchange(queue_[i]->is_reshaped, false))
+      changes_.reshaped_roots.push_back(queue_[i]->number);
     leaf_count_ += queue_[i]->leaves;
     move_all(queue_changes_[i].changed, changes_.changed);
     move_all(queue_changes_[i].removed, changes_.removed);
@@ -217,6 +222,7 @@ void Octree::enlist(const TrainingBlock& block) {
     const std::uint32_t number = root_index_.insert(key);
     if (number == roots_.size()) roots_.emplace_back().support = {&training_, key * kRootSide, {}};
     Root& root = roots_[number];
+    root.number = number;
     if (!block.had_points) {
       const auto first = (first_point(block.key) - root.support.corner).cast<std::int8_t>();
       std::vector<Support::Entry>& entries = root.support.entries;
@@ -227,6 +233,16 @@ void Octree::enlist(const TrainingBlock& block) {
     }
     if (!std::exchange(root.queued, true)) queue_.push_back(&root);
   });
+}
+
+void Octree::for_each_leaf(std::uint32_t root,
+                           const std::function<void(const Leaf&)>& visit) const {
+  for (std::vector<const Node*> left{&roots_[root].node}; !left.empty();) {
+    const Node& node = *left.back();
+    left.pop_back();
+    if (node.leaf) visit(*node.leaf);
+    for (std::size_t i = 0; node.children && i < 8; ++i) left.push_back(&(*node.children)[i]);
+  }
 }
 
 const Leaf* Octree::find(Int3 point) const {

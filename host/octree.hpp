@@ -3,6 +3,7 @@
 #include <array>
 #include <atomic>
 #include <deque>
+#include <functional>
 #include <memory>
 #include <vector>
 
@@ -58,6 +59,9 @@ struct Leaf {
 
   kernels::Box region() const { return {corner, corner + kernels::splat(side - 1)}; }
 
+  /// The first grid point of its support.
+  Int3 low() const { return corner - kernels::splat((extent - side) / 2); }
+
   /// Writes its `size` training points, in canonical order.
   void gather(kernels::TrainingPoint* out) const;
 };
@@ -73,6 +77,8 @@ class Octree {
     std::vector<Leaf*> changed;          ///< Leaves that are new or have other data.
     std::vector<kernels::Slot> removed;  ///< The slots of leaves that are gone.
     std::vector<kernels::Box> vacated;   ///< And their test regions.
+    /// The numbers of roots that are new, or have gained or lost a leaf.
+    std::vector<std::uint32_t> reshaped_roots;
   };
 
   Octree(const TreeShape& shape, const TrainingSet& training)
@@ -83,6 +89,9 @@ class Octree {
 
   /// The leaf whose test region holds a grid point, or null.
   const Leaf* find(Int3 point) const;
+
+  Int3 root_key(std::uint32_t number) const { return roots_[number].support.corner >> kRootBits; }
+  void for_each_leaf(std::uint32_t root, const std::function<void(const Leaf&)>& visit) const;
 
   std::size_t leaf_count() const { return leaf_count_; }
 
@@ -95,7 +104,9 @@ class Octree {
   struct Root {
     Support support;
     Node node;
+    std::uint32_t number = 0;
     bool queued = false;
+    bool is_reshaped = true;
     std::size_t leaves = 0;
   };
 

@@ -3,8 +3,6 @@
 #include <tbb/parallel_for.h>
 
 #include <algorithm>
-#include <chrono>
-#include <tuple>
 
 namespace gpblox::host {
 
@@ -15,56 +13,17 @@ using kernels::Span;
 using kernels::TrainingPoint;
 using Kind = MatrixCache::Kind;
 
-namespace {
-
-std::size_t weight_bytes(int points) { return 7 * static_cast<std::size_t>(points); }
-
-std::size_t matrix_bytes(Kind kind, int size) {
+std::size_t Scheduler::matrix_bytes(Kind kind, int size) {
   return kind == Kind::kFactor ? sizeof(float) * static_cast<std::size_t>(kernels::triangle(size))
                                : sizeof(double) * static_cast<std::size_t>(size * size);
 }
 
-template <class Work>
-double seconds_of(Work work) {
-  const auto start = std::chrono::steady_clock::now();
-  work();
-  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
-}
-
-/// Moves the points of `order` to the front of `points`, in that order. Returns how many of them
-/// have another noise, or -1 if one has gone.
-int match_order(const std::vector<TrainingPoint>& order, Span<TrainingPoint> points) {
-  const auto before = [](const TrainingPoint& a, const TrainingPoint& b) {
-    return a.position() < b.position();
-  };
-  std::vector<TrainingPoint> sorted(points.begin(), points.end());
-  std::sort(sorted.begin(), sorted.end(), before);
-  std::vector<bool> taken(sorted.size());
-  std::vector<TrainingPoint> matched;
-  int changed = 0;
-  for (const TrainingPoint& old : order) {
-    const auto now = std::lower_bound(sorted.begin(), sorted.end(), old, before);
-    if (now == sorted.end() || before(old, *now)) return -1;
-    taken[static_cast<std::size_t>(now - sorted.begin())] = true;
-    matched.push_back(*now);
-    changed += now->noise != old.noise ? 1 : 0;
-  }
-  for (std::size_t i = 0; i < sorted.size(); ++i) {
-    if (!taken[i]) matched.push_back(sorted[i]);
-  }
-  std::copy(matched.begin(), matched.end(), points.begin());
-  return changed;
-}
-
-}  // namespace
-
-void Scheduler::note(const Octree::Changes& changes, Solving solving) {
+void Scheduler::note(const Octree::Changes& changes, Solving solving, LayerMirror* mirror) {
   for (const Slot slot : changes.removed) {
     drop(slot, Kind::kFactor);
     drop(slot, Kind::kPrecision);
     const State old = std::exchange(states_[slot], State());
     states_[slot].listed = old.listed;
-    states_[slot].most_points = old.most_points;
     free_slots_.push_back(slot);
   }
   for (Leaf* leaf : changes.changed) {
@@ -81,7 +40,8 @@ void Scheduler::note(const Octree::Changes& changes, Solving solving) {
     }
     State& state = states_[leaf->slot];
     state.leaf = leaf;
-    state.last_use = now_;
+    state.mirror = mirror;
+    ages_.use(leaf->slot);
     state.dirty = true;
     state.changes = std::min(state.changes + leaf->changes, leaf->size);
     state.solving = solving;
@@ -93,20 +53,15 @@ void Scheduler::note(const Octree::Changes& changes, Solving solving) {
 }
 
 void Scheduler::age() {
-  if (++now_ % 4 != 0 || weight_bytes_ <= kSparedBytes) return;
-  const auto cool = [&](Slot slot) {
-    State& state = states_[slot];
-    if (weight_bytes_ <= kSparedBytes || now_ - state.last_use < kColdAge) return false;
+  ages_.tick([&](Slot slot) {
     drop(slot, Kind::kFactor);
     drop(slot, Kind::kPrecision);
     backend_->drop_weights(slot);
-    weight_bytes_ -= weight_bytes(std::exchange(state.most_points, 0));
-    if (state.leaf == nullptr) return true;
+    State& state = states_[slot];
+    if (state.leaf == nullptr) return;
     state.changes = state.leaf->size;
     state.dirty = has_unlisted_ = true;
-    return true;
-  };
-  warm_.erase(std::remove_if(warm_.begin(), warm_.end(), cool), warm_.end());
+  });
 }
 
 /// A slot that was listed may since have gone to a layer that is not up to date.
@@ -131,7 +86,11 @@ std::size_t Scheduler::solve_near(kernels::Double3 position, double seconds) {
     const kernels::Double3 offset = (region.low + region.high).cast<double>() * 0.5 - position;
     return dot(offset, offset);
   };
+  const auto wait = [device = backend_->resident()] {
+    if (device != nullptr) device->wait();
+  };
   seconds -= seconds_of([&] {
+    wait();
     weed_dirty();
     std::sort(dirty_.begin(), dirty_.end(),
               [&](Slot a, Slot b) { return distance(a) > distance(b); });
@@ -145,7 +104,10 @@ std::size_t Scheduler::solve_near(kernels::Double3 position, double seconds) {
           CostModel::refactor_work(states_[dirty_[dirty_.size() - 1 - count]].leaf->size));
     }
     const Span<const Slot> slice(&dirty_[dirty_.size() - count], count);
-    seconds -= seconds_of([&] { solve_weights(slice); });
+    seconds -= seconds_of([&] {
+      solve_weights(slice);
+      wait();
+    });
     for (const Slot slot : slice) states_[slot].listed = false;
     dirty_.resize(dirty_.size() - count);
   }
@@ -166,11 +128,26 @@ void Scheduler::refactor_inexact(Span<const Slot> slots) {
 void Scheduler::prepare(Span<const Probe> probes, Moment moment, const Answerer& answer) {
   if (probes.empty()) return;
   if (moment == Moment::kVariance) {
-    prepare_factors(probes, answer);
+    in_waves(cached_first(slots_of(probes)), probes,
+             [&](Span<const Slot> wave, Span<const Probe> some) {
+               with_factors(wave, [&] { answer(some); });
+             });
     return;
   }
   if (!dirty_.empty() || has_unlisted_) solve_weights(slots_of(probes));
   answer(probes);
+}
+
+void Scheduler::prepare_slots(Span<const Slot> slots, Moment moment,
+                              const std::function<void(Span<const Slot>)>& answer) {
+  for (const Slot slot : slots) ages_.use(slot);
+  if (moment == Moment::kMean) {
+    solve_weights(slots);
+    return answer(slots);
+  }
+  const std::vector<Slot> in_order = cached_first({slots.begin(), slots.end()});
+  for (const Span<const Slot> wave : waves_of(in_order, Kind::kFactor))
+    with_factors(wave, [&] { answer(wave); });
 }
 
 void Scheduler::rebind(kernels::Backend& backend) {
@@ -178,13 +155,14 @@ void Scheduler::rebind(kernels::Backend& backend) {
   cache_ = MatrixCache(cache_.budget());
   costs_ = CostModel();
   dirty_.clear();
-  warm_.clear();
-  weight_bytes_ = 0;
+  ages_ = WeightAges();
   for (Slot slot = 0; slot < states_.size(); ++slot) {
     const State old = std::exchange(states_[slot], State());
+    ages_.use(slot);
     if (old.leaf == nullptr) continue;
     State& state = states_[slot];
     state.leaf = old.leaf;
+    state.mirror = old.mirror;
     state.solving = old.solving;
     state.dirty = state.listed = true;
     state.changes = old.leaf->size;
@@ -209,21 +187,12 @@ void Scheduler::solve_weights(Span<const Slot> slots) {
     with_room(wave, Kind::kPrecision, [&] { update(wave); });
 }
 
-/// A precision is dear to build, so a leaf gets one only when it has lost as much by refactoring.
-bool Scheduler::prefers_incremental(State& state) const {
-  if (policy_ != UpdatePolicy::kByCost) return policy_ == UpdatePolicy::kIncremental;
-  const int size = state.leaf->size;
-  // With half of the points changed, an update is three times the work of refactoring.
-  if (2 * state.changes >= size || matrix_bytes(Kind::kPrecision, size) > cache_.budget())
-    return false;
-  const double saving = costs_.refactor.seconds(CostModel::refactor_work(size)) -
-                        costs_.incremental.seconds(CostModel::update_work(size, state.changes));
-  if (!state.order.empty()) return saving > 0;
-  state.regret = std::max(state.regret + static_cast<float>(saving), 0.0F);
-  return state.regret > costs_.incremental.seconds(CostModel::build_work(size));
-}
-
 void Scheduler::refactor(std::vector<Slot>& slots, Moment moment) {
+  if (kernels::Resident* device = backend_->resident()) {
+    for_each_run(Span<const Slot>(slots), backend_->leaves_per_call(),
+                 [&](Span<const Slot> part) { refactor_on(*device, part, moment); });
+    return;
+  }
   // A back end solves like leaves together, so they should not be spread over its calls.
   if (slots.size() > backend_->leaves_per_call()) {
     std::vector<std::uint64_t> order;
@@ -244,6 +213,17 @@ void Scheduler::refactor(std::vector<Slot>& slots, Moment moment) {
   });
 }
 
+/// They are all of one layer, as only the geometry is solved unasked.
+void Scheduler::refactor_on(kernels::Resident& device, Span<const Slot> slots, Moment moment) {
+  LayerMirror& mirror = *states_[slots[0]].mirror;
+  mirror.send_blocks(device);
+  list_jobs(slots);
+  supports_.clear();
+  for (const Slot slot : slots)
+    supports_.push_back({states_[slot].leaf->corner, states_[slot].leaf->low()});
+  note_refactored(slots, device.solve(mirror.id(), jobs_, supports_, moment));
+}
+
 double Scheduler::note_refactored(Span<const Slot> slots, int retries) {
   double work = 0;
   for (const Slot slot : slots) {
@@ -259,45 +239,19 @@ double Scheduler::note_refactored(Span<const Slot> slots, int retries) {
   return work;
 }
 
-void Scheduler::update(Span<const Slot> slots) {
-  gather(slots);
-  double work = 0;
-  for (kernels::LeafJob& job : jobs_) {
-    State& state = states_[job.slot];
-    const Span<TrainingPoint> points(&points_[job.first], static_cast<std::size_t>(job.size));
-    const int changed = state.order.empty() ? -1 : match_order(state.order, points);
-    const int terms = changed + job.size - static_cast<int>(state.order.size());
-    if (changed >= 0 && state.rank_one_updates + terms <= kMaxRankOneUpdates) {
-      job.kept = static_cast<int>(state.order.size());
-      state.rank_one_updates += terms;
-      work += CostModel::update_work(job.size, terms);
-    } else {
-      state.rank_one_updates = 0;
-      work += CostModel::build_work(job.size);
-    }
-    state.order.assign(points.begin(), points.end());
-    state.regret = 0;
-  }
-  costs_.incremental.record(work, seconds_of([&] { backend_->update({jobs_, points_}); }));
-  for (const Slot slot : slots) {
-    states_[slot].dirty = false;
-    states_[slot].from_precision = true;
-    states_[slot].changes = 0;
-  }
-  counts_.updated += slots.size();
-}
-
-void Scheduler::gather(Span<const Slot> slots) {
+std::uint32_t Scheduler::list_jobs(Span<const Slot> slots) {
   jobs_.clear();
   std::uint32_t total = 0;
   for (const Slot slot : slots) {
     jobs_.push_back({slot, total, states_[slot].leaf->size, 0, states_[slot].leaf->extent});
     total += static_cast<std::uint32_t>(jobs_.back().size);
-    int& room = states_[slot].most_points;
-    if (room == 0) warm_.push_back(slot);
-    weight_bytes_ += weight_bytes(std::max(jobs_.back().size - room, 0));
-    room = std::max(room, jobs_.back().size);
+    ages_.hold(slot, jobs_.back().size);
   }
+  return total;
+}
+
+void Scheduler::gather(Span<const Slot> slots) {
+  const std::uint32_t total = list_jobs(slots);
   if (points_.size() < total) points_ = std::vector<TrainingPoint>(total + total / 8);
   tbb::parallel_for(tbb::blocked_range<std::size_t>(0, jobs_.size(), 32), [&](auto range) {
     for (std::size_t i = range.begin(); i < range.end(); ++i) {
@@ -306,19 +260,19 @@ void Scheduler::gather(Span<const Slot> slots) {
   });
 }
 
-/// Variances need factors, and those of all the leaves asked about may not fit the cache at once.
-void Scheduler::prepare_factors(Span<const Probe> probes, const Answerer& answer) {
-  std::vector<Slot> slots = slots_of(probes);
-  // Factors in the cache go first, before new ones push them out.
+std::vector<Slot> Scheduler::cached_first(std::vector<Slot> slots) const {
   std::partition(slots.begin(), slots.end(), [&](Slot slot) { return states_[slot].has_factor; });
-  in_waves(slots, probes, [&](Span<const Slot> wave, Span<const Probe> some) {
-    with_room(wave, Kind::kFactor, [&] {
-      to_refactor_.clear();
-      std::copy_if(wave.begin(), wave.end(), std::back_inserter(to_refactor_),
-                   [&](Slot slot) { return !std::exchange(states_[slot].has_factor, true); });
-      refactor(to_refactor_, Moment::kVariance);
-      answer(some);
-    });
+  return slots;
+}
+
+template <class Work>
+void Scheduler::with_factors(Span<const Slot> wave, Work work) {
+  with_room(wave, Kind::kFactor, [&] {
+    to_refactor_.clear();
+    std::copy_if(wave.begin(), wave.end(), std::back_inserter(to_refactor_),
+                 [&](Slot slot) { return !std::exchange(states_[slot].has_factor, true); });
+    refactor(to_refactor_, Moment::kVariance);
+    work();
   });
 }
 
@@ -341,7 +295,7 @@ std::vector<Slot> Scheduler::slots_of(Span<const Item> items) {
   }
   for (const Slot slot : slots) {
     is_marked_[slot] = 0;
-    states_[slot].last_use = now_;
+    ages_.use(slot);
   }
   return slots;
 }

@@ -5,8 +5,9 @@
 #include <vector>
 
 #include "host/cost_model.hpp"
+#include "host/layer_mirror.hpp"
 #include "host/matrix_cache.hpp"
-#include "host/octree.hpp"
+#include "host/weight_ages.hpp"
 #include "kernels/backend.hpp"
 
 namespace gpblox::host {
@@ -33,14 +34,14 @@ class Scheduler {
             const CostModel& costs = {})
       : backend_(&backend), policy_(policy), cache_(cache_bytes), costs_(costs) {}
 
-  /// Gives new leaves a slot, and marks changed ones dirty.
-  void note(const Octree::Changes& changes, Solving solving = Solving::kOnUpdate);
+  /// Gives new leaves a slot, and marks changed ones dirty. A back end with memory of its own
+  /// needs their layer's mirror.
+  void note(const Octree::Changes& changes, Solving solving = Solving::kOnUpdate,
+            LayerMirror* mirror = nullptr);
 
-  /// Counts a batch. Once weights take more than kSparedBytes, the leaves that no batch or query
-  /// has reached for kColdAge batches lose theirs, and are solved again when they are asked.
+  /// Counts a batch. Leaves that have gone cold lose their weights, and are solved again when they
+  /// are asked.
   void age();
-  static constexpr std::size_t kSparedBytes = std::size_t{4} << 20;
-  static constexpr std::uint32_t kColdAge = 32;
 
   /// Brings the weights of every leaf up to date.
   void solve_all();
@@ -61,6 +62,10 @@ class Scheduler {
   void prepare(kernels::Span<const kernels::Probe> probes, kernels::Moment moment,
                const Answerer& answer);
 
+  /// The same for the leaves of one layer, each listed once.
+  void prepare_slots(kernels::Span<const kernels::Slot> slots, kernels::Moment moment,
+                     const std::function<void(kernels::Span<const kernels::Slot>)>& answer);
+
   /// Predicts with variances, from new factors that are not kept: for leaves that will have changed
   /// before they are asked again, or are too many to cache.
   void predict_once(kernels::Span<const kernels::Probe> probes, kernels::Prediction* out);
@@ -69,26 +74,28 @@ class Scheduler {
   void rebind(kernels::Backend& backend);
 
   kernels::Backend& backend() const { return *backend_; }
+  std::size_t slot_count() const { return states_.size(); }
   const SolveCounts& counts() const { return counts_; }
   /// About what the leaves and their weights take.
-  std::size_t leaf_bytes() const { return 240 * states_.size() + weight_bytes_; }
+  std::size_t leaf_bytes() const { return 240 * states_.size() + ages_.bytes(); }
   std::size_t cached_bytes() const { return cache_.bytes(); }
 
  private:
   struct State {
     const Leaf* leaf = nullptr;
+    LayerMirror* mirror = nullptr;
     bool dirty = false;
     bool listed = false;  ///< In `dirty_`.
     bool has_factor = false;
     bool from_precision = false;
     Solving solving = Solving::kOnUpdate;
-    int changes = 0;             ///< Since its weights were solved.
-    int most_points = 0;         ///< That its slot has room for. It is in `warm_` unless this is 0.
-    std::uint32_t last_use = 0;  ///< In batches.
-    float regret = 0;            ///< Seconds that having a precision would have saved.
+    int changes = 0;   ///< Since its weights were solved.
+    float regret = 0;  ///< Seconds that having a precision would have saved.
     int rank_one_updates = 0;
     std::vector<kernels::TrainingPoint> order;  ///< The rows of its precision, if it has one.
   };
+
+  static std::size_t matrix_bytes(MatrixCache::Kind kind, int size);
 
   void weed_dirty();
   void solve_weights(kernels::Span<const kernels::Slot> slots);
@@ -98,9 +105,17 @@ class Scheduler {
   /// Returns their work, as the cost model counts it.
   double note_refactored(kernels::Span<const kernels::Slot> slots, int retries);
   void update(kernels::Span<const kernels::Slot> slots);
-  /// Also takes note of the room that their weights will need.
+  /// Fills `jobs_`, takes note of the room that their weights will need, and counts their points.
+  std::uint32_t list_jobs(kernels::Span<const kernels::Slot> slots);
+  /// Also fills `points_`.
   void gather(kernels::Span<const kernels::Slot> slots);
-  void prepare_factors(kernels::Span<const kernels::Probe> probes, const Answerer& answer);
+  void refactor_on(kernels::Resident& device, kernels::Span<const kernels::Slot> slots,
+                   kernels::Moment moment);
+  /// Puts those with a factor first, before new ones push them out of the cache.
+  std::vector<kernels::Slot> cached_first(std::vector<kernels::Slot> slots) const;
+  /// Calls `work` while all of a wave have factors.
+  template <class Work>
+  void with_factors(kernels::Span<const kernels::Slot> wave, Work work);
   void refactor_inexact(kernels::Span<const kernels::Slot> slots);
   /// Of probes or tiles, each once.
   template <class Item>
@@ -128,15 +143,14 @@ class Scheduler {
   std::vector<kernels::Slot> free_slots_;
   std::vector<kernels::Slot> dirty_;
   std::vector<std::uint8_t> is_marked_;  ///< Per slot; all zero between calls.
-  std::vector<kernels::Slot> warm_;
-  std::size_t weight_bytes_ = 0;
-  std::uint32_t now_ = 0;
+  WeightAges ages_;
   bool has_unlisted_ = false;  ///< Some leaves may be dirty without being in `dirty_`.
 
   // Kept between calls for their memory only.
   std::vector<kernels::Slot> to_refactor_;
   std::vector<kernels::Slot> to_update_;
   std::vector<kernels::LeafJob> jobs_;
+  std::vector<kernels::LeafSupport> supports_;
   std::vector<kernels::TrainingPoint> points_;
 };
 

@@ -115,6 +115,12 @@ class Store {
     touched_.clear();
   }
 
+  /// Calls `visit(number)` for each block of the latest add().
+  template <class Visit>
+  void for_each_latest(Visit visit) const {
+    for (const Addition& addition : additions_) visit(addition.number);
+  }
+
   /// Everything, in an order that does not depend on how it arrived.
   kernels::BlockList<Cell> sorted() const {
     std::vector<const Block*> order;

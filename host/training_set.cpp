@@ -96,16 +96,8 @@ TrainingPoint* TrainingSet::copy_sums(const TrainingBlock& block, Mask mask, Int
 
 void TrainingSet::finish(kernels::Span<TrainingPoint> points) const {
   const ObservationModel model = model_;  // A copy cannot alias the points.
-  for (TrainingPoint& point : points) {
-    const float weight = point.noise;
-    const float inverse = 1 / kernels::max(weight, 1.0F);
-    const float mean = point.residual * inverse * (1 / kernels::kDistanceScale);
-    const float spread =
-        kernels::max(point.scatter * inverse * (1 / kernels::kDistanceScale) - mean * mean, 0.0F);
-    point = {point.packed, mean - model.prior_mean,
-             model.noise_floor + model.unit_noise * kernels::kWeightScale * inverse,
-             expected_error(spread, weight / kernels::kWeightScale, model.sensor_noise)};
-  }
+  for (TrainingPoint& point : points)
+    point = training_point(model, point.packed, {point.noise, point.residual, point.scatter});
 }
 
 }  // namespace gpblox::host

@@ -14,10 +14,11 @@ add_library(gpblox_kernels OBJECT
   reference/sampling_parity.cpp
   sampling/batch_builder.cpp
   sight/bridges.cpp
+  sight/cloud_rays.cpp
   sight/cloud_sight.cpp
   sight/depth_sight.cpp
-  sight/seeing_through.cpp
-  sight/visibility.cpp)
+  sight/visibility.cpp
+  surface/cube_cases.cpp)
 gpblox_target(gpblox_kernels)
 target_link_libraries(gpblox_kernels PRIVATE gpblox_internals)
 # Highway compiles a file once per target by including it again.

@@ -5,9 +5,9 @@
 #include <string>
 
 #include "kernels/leaf_jobs.hpp"
+#include "kernels/positions.hpp"
 #include "kernels/reading.hpp"
-#include "kernels/sampling/cloud_job.hpp"
-#include "kernels/statistics.hpp"
+#include "kernels/sight/sight.hpp"
 
 namespace gpblox::kernels {
 
@@ -26,20 +26,28 @@ struct Model {
   int lattice_reach(int subdivisions) const { return extent * subdivisions + kTileSide; }
 };
 
+template <class Job>
+struct FrameJob {
+  Job surface;  ///< Without the returns of ignored classes, which are obstacles all the same.
+  Job whole;
+  bool no_return_is_free;
+};
+
+class Resident;
+
 /// All the arithmetic of mapping. Weights, factors and precisions stay with the back end, in slots.
 /// One thread at a time may call it, unless it says otherwise.
-class Backend {
+class Backend : public DeviceUser {
  public:
-  Backend() = default;
-  Backend(const Backend&) = delete;
-  Backend& operator=(const Backend&) = delete;
-  virtual ~Backend() = default;
-
   virtual std::string name() const = 0;
 
   /// Fills an empty `out` with the statistics of one frame, its blocks in any order.
   virtual ReturnTally sample(const DepthJob& job, Statistics& out) = 0;
   virtual ReturnTally sample(const CloudJob& job, Statistics& out) = 0;
+
+  /// The same, and also what the frame says about obstacles.
+  virtual ReturnTally observe(const FrameJob<DepthJob>& job, Statistics& out, Sight& sight) = 0;
+  virtual ReturnTally observe(const FrameJob<CloudJob>& job, Statistics& out, Sight& sight) = 0;
 
   /// Whether any number of threads may sample while another makes any other call.
   virtual bool samples_side_by_side() const { return false; }
@@ -69,20 +77,8 @@ class Backend {
   /// The mean on a lattice with `subdivisions` points to a voxel's edge. The slots are solved.
   virtual void predict_tiles(Span<const Tile> tiles, int subdivisions, TileMeans* out) = 0;
 
-  /// predict() into device memory, and a way to mark it all unknown first. For GPU back ends only.
-  virtual void read_on_device(Span<const Probe> /*probes*/, Moment /*moment*/,
-                              const Calibration& /*calibration*/, Reading* /*out*/) {
-    throw BackendFailure("this back end has no device memory");
-  }
-  virtual void clear_on_device(Span<Reading> /*readings*/) {
-    throw BackendFailure("this back end has no device memory");
-  }
-
-  /// To be called before any use of the caller's device memory. It makes later work wait for what
-  /// the caller has queued. Returns why the memory cannot be used, or nothing.
-  virtual std::string admit(const void* /*first*/, std::size_t /*bytes*/) {
-    return "the back end is the CPU";
-  }
+  /// Null unless it has memory of its own.
+  virtual Resident* resident() { return nullptr; }
 
   /// A copy in host memory, good until the next download. For GPU back ends only.
   virtual Raster download(const Raster& /*image*/, std::size_t /*pixel_bytes*/) {
@@ -92,7 +88,7 @@ class Backend {
   virtual void drop_weights(Slot slot) = 0;
   virtual void drop_factor(Slot slot) = 0;
   virtual void drop_precision(Slot slot) = 0;
-  /// Empties every slot.
+  /// Empties every slot, and forgets every layer.
   virtual void drop_all() = 0;
 };
 

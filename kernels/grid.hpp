@@ -141,6 +141,15 @@ GPBLOX_PORTABLE Mask only(int bit) { return Mask{1} << bit; }
 /// How many members of `mask` come before `bit`: its index in a packed array.
 GPBLOX_PORTABLE int rank(Mask mask, int bit) { return count_bits(mask & (only(bit) - 1)); }
 
+/// The inverse of rank(), for a rank that the mask has.
+GPBLOX_PORTABLE int nth_bit(Mask mask, int n) {
+  int bit = 0;
+  GPBLOX_UNROLL
+  for (int step = kBlockPoints / 2; step > 0; step /= 2)
+    bit += rank(mask, bit + step) <= n ? step : 0;
+  return bit;
+}
+
 /// The points of a block whose offset along `axis` is below `bound`, which may be any integer.
 GPBLOX_PORTABLE Mask below(int axis, int bound) {
   if (bound >= kBlockSide) return ~Mask{0};

@@ -63,6 +63,10 @@ struct Prediction {
   /// The scatter of the training points nearby, averaged by scatter_weight(). NaN without
   /// kVariance.
   float scatter;
+
+  GPBLOX_PORTABLE static Prediction unknown() {
+    return {NAN, NAN, {NAN, NAN, NAN}, HUGE_VALF, NAN};
+  }
 };
 
 /// The map is unknown farther than this, in voxels, from every training point.

@@ -6,10 +6,13 @@
 
 #if defined(__CUDACC__)
 #define GPBLOX_PORTABLE __host__ __device__ __forceinline__
+#define GPBLOX_SHARED GPBLOX_PORTABLE
 #define GPBLOX_INLINE_LAMBDA
 #else
 // Forced inlining compiles a formula for the SIMD target of the loop that calls it.
 #define GPBLOX_PORTABLE inline __attribute__((always_inline))
+// For longer functions, which the host compiler may inline as it sees fit.
+#define GPBLOX_SHARED inline
 #define GPBLOX_INLINE_LAMBDA __attribute__((always_inline))
 #endif
 

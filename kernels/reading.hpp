@@ -31,15 +31,27 @@ GPBLOX_PORTABLE float variance_m2(const Prediction& posterior, const Calibration
                calibration);
 }
 
+/// A surface is cut where this does not hold. `max_variance` is the GP's, in voxels².
+GPBLOX_PORTABLE bool is_sure(const Prediction& posterior, float max_variance) {
+  return posterior.variance <= max_variance && posterior.gap <= kKnownRadius;
+}
+
+GPBLOX_PORTABLE Float3 normal_of(const Prediction& posterior) {
+  const float length = length_of(posterior.gradient);
+  return length > 0 ? posterior.gradient * (1 / length) : posterior.gradient;
+}
+
 /// In metres; all NaN where the map is unknown.
 struct Reading {
   float distance;
   float variance;
   Float3 gradient;
+
+  GPBLOX_PORTABLE static Reading unknown() { return {NAN, NAN, {NAN, NAN, NAN}}; }
 };
 
 GPBLOX_PORTABLE Reading reading_of(const Prediction& posterior, const Calibration& calibration) {
-  if (!(posterior.gap <= kKnownRadius)) return {NAN, NAN, {NAN, NAN, NAN}};
+  if (!(posterior.gap <= kKnownRadius)) return Reading::unknown();
   return {posterior.mean * calibration.voxel_m, variance_m2(posterior, calibration),
           posterior.gradient};
 }

@@ -67,14 +67,23 @@ gpblox_test(emulated_tests
   $<TARGET_OBJECTS:conformance>
   cuda/boundary_test.cpp
   cuda/emulated_backends.cpp
+  cuda/failure_test.cpp
   cuda/mapper_test.cpp
+  cuda/results_test.cpp
   simt/harness_test.cpp)
 target_link_libraries(emulated_tests PRIVATE emulated_cuda)
-add_executable(emulate_recording cuda/emulate_recording.cpp)
-gpblox_test_target(emulate_recording)
-target_link_libraries(emulate_recording PRIVATE emulated_cuda)
 
 if(GPBLOX_HAS_CUDA)
+  find_package(CLI11 2 REQUIRED)
+  add_subdirectory(ptx)
+  target_sources(emulated_tests PRIVATE ptx/interpreter_test.cpp)
+  target_link_libraries(emulated_tests PRIVATE ptx_interpreter)
+  add_executable(emulate_recording cuda/emulate_recording.cpp)
+  gpblox_test_target(emulate_recording)
+  target_link_libraries(emulate_recording PRIVATE emulated_cuda ptx_interpreter CLI11::CLI11 nlohmann_json::nlohmann_json)
+  add_dependencies(emulated_tests ptx_files)
+  add_dependencies(emulate_recording ptx_files)
+
   gpblox_test(vendor_library_tests cuda/vendor_library_test.cpp)
   target_link_libraries(vendor_library_tests PRIVATE CUDA::cudart_static)
 endif()

@@ -20,13 +20,19 @@ struct Pass {
   std::vector<double> frame_ms;
 };
 
+/// A GPU would otherwise solve during the next stage, and be timed with that.
+void update_and_wait(Mapper& mapper) {
+  mapper.update();
+  if (mapper.backend() == "cuda") mapper.update(std::chrono::seconds(0));
+}
+
 Pass time_mapping(const std::vector<Frame>& frames, Mapper& mapper) {
   Pass pass;
   for (const Frame& frame : frames) {
     const Stopwatch clock;
     frame.integrate_into(mapper);
     const double fuse_ms = clock.milliseconds();
-    mapper.update();
+    update_and_wait(mapper);
     pass.frame_ms.push_back(clock.milliseconds());
     pass.fuse_ms += fuse_ms / static_cast<double>(frames.size());
     pass.update_ms += (pass.frame_ms.back() - fuse_ms) / static_cast<double>(frames.size());
@@ -64,7 +70,7 @@ Loop time_loop(const std::vector<Frame>& frames, Mapper& mapper) {
   for (std::size_t i = 0; i < frames.size(); ++i) {
     const Stopwatch clock;
     frames[i].integrate_into(mapper);
-    mapper.update();
+    update_and_wait(mapper);
     const double mapped_ms = clock.milliseconds();
     mapper.clearance(asked[i]);
     const double planned_ms = clock.milliseconds();

@@ -17,6 +17,13 @@ Report examine(Backend backend, CudaSolver solver, Arguments arguments) {
                 {"mean_error_voxels", check.mean_error},
                 {"gradient_error", check.gradient_error},
                 {"variance_error_voxels2", check.variance_error}};
+  if (backend == Backend::kCuda) {
+    report["obstacle_error_voxels"] = check.loop.obstacles;
+    report["clearance_error_voxels"] = check.loop.clearance;
+    report["query_error_voxels"] = check.loop.query;
+    report["mesh_error_voxels"] = check.loop.mesh;
+    report["ray_cast_error_voxels"] = check.loop.ray_cast;
+  }
   if (!check.passed) return report;
   const Report timings = time_stages(*demo_recording(16, {}), arguments);
   for (const char* key :

@@ -1,6 +1,6 @@
 #include "engine/src/backends.hpp"
 
-#include "engine/internal/diagnosis.hpp"
+#include "engine/src/loop_parity.hpp"
 #include "engine/src/settings.hpp"
 #include "gpblox/error.hpp"
 #include "kernels/cpu/backend.hpp"
@@ -26,20 +26,27 @@ BackendCheck check_backend(Backend backend, const Execution& execution, int larg
     const kernels::reference::Parity parity = kernels::reference::check_parity(
         [&](const kernels::Model& model) { return make_backend(backend, model, execution); },
         largest_leaf);
-    return {true,
-            found.description,
-            parity.passes(),
-            parity.passes()             ? ""
-            : parity.samples_as_the_cpu ? "its results differ from the reference"
-                                        : "its samples differ from the CPU's",
-            parity.sampling_error,
-            parity.mean_error,
-            parity.gradient_error,
-            parity.variance_error};
+    check = {true,
+             found.description,
+             false,
+             "",
+             parity.sampling_error,
+             parity.mean_error,
+             parity.gradient_error,
+             parity.variance_error};
+    if (!parity.passes()) {
+      check.problem = parity.samples_as_the_cpu ? "its results differ from the reference"
+                                                : "its samples differ from the CPU's";
+    } else if (backend == Backend::kCuda && !(check.loop = compare_loop(execution)).pass()) {
+      check.problem = "its obstacles, answers, meshes or rays differ from the CPU's";
+    }
+    check.passed = check.problem.empty();
+  } catch (const BackendError& error) {
+    check.problem = error.what();
   } catch (const kernels::BackendFailure& failure) {
     check.problem = failure.what();
-    return check;
   }
+  return check;
 }
 
 std::unique_ptr<kernels::Backend> choose_backend(const Config& config, std::string& warning) {

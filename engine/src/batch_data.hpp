@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "gpblox/batch.hpp"
-#include "host/obstacles/obstacle.hpp"
+#include "host/obstacles/block.hpp"
 
 namespace gpblox {
 

@@ -216,16 +216,13 @@ void drop_classes(const std::vector<Label>& labels, kernels::CloudJob& job,
   job.points = {storage.data(), 1, job.size(), 3 * sizeof(float), false};
 }
 
-void admit(kernels::Backend& backend, const char* name, const kernels::Raster& image,
+void admit(kernels::DeviceUser& device, const char* name, const kernels::Raster& image,
            std::size_t pixel_bytes, std::size_t alignment) {
   if (!image.on_device || image.data == nullptr) return;
   if (reinterpret_cast<std::uintptr_t>(image.data) % alignment != 0)
     reject("the address of the ", name, " must be a multiple of ", alignment);
-  const std::size_t bytes = image.height == 0
-                                ? 0
-                                : image.stride * static_cast<std::size_t>(image.height - 1) +
-                                      pixel_bytes * static_cast<std::size_t>(image.width);
-  if (const std::string problem = backend.admit(image.data, bytes); !problem.empty())
+  if (const std::string problem = device.admit(image.data, image.bytes(pixel_bytes));
+      !problem.empty())
     reject("the ", name, " is marked as device memory, but ", problem,
            "; check its pointer and size, or pass host memory");
 }
@@ -241,11 +238,14 @@ void admit(kernels::Backend& backend, const kernels::CloudJob& job) {
   admit(backend, "array of labels", job.labels, sizeof(Label), alignof(Label));
 }
 
-std::uint64_t fingerprint_of(const kernels::Raster& image, std::size_t pixel_bytes) {
+std::uint64_t fingerprint_of(kernels::Backend& backend, const kernels::Raster& image,
+                             std::size_t pixel_bytes) {
+  kernels::Raster some = image.every(1 + image.height / (image.width == 1 ? 256 : 16));
+  if (some.on_device) some = backend.download(some, pixel_bytes);
   const std::size_t row_bytes = pixel_bytes * static_cast<std::size_t>(image.width);
   std::uint64_t hash = 0;
-  for (int row = 0; row < image.height; row += 1 + image.height / (image.width == 1 ? 256 : 16))
-    hash = XXH3_64bits_withSeed(image.row<char>(row), row_bytes, hash);
+  for (int row = 0; row < some.height; ++row)
+    hash = XXH3_64bits_withSeed(some.row<char>(row), row_bytes, hash);
   return hash;
 }
 

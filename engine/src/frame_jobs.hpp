@@ -5,7 +5,7 @@
 
 #include "gpblox/config.hpp"
 #include "gpblox/frame.hpp"
-#include "host/obstacles/obstacle.hpp"
+#include "host/obstacles/block.hpp"
 #include "kernels/backend.hpp"
 
 namespace gpblox {
@@ -21,19 +21,20 @@ kernels::DepthJob job_of(const DepthFrame& frame, const Eigen::Isometry3d& world
 kernels::CloudJob job_of(const PointCloud& cloud, const Eigen::Isometry3d& world_from_sensor,
                          const Config& config);
 
-inline kernels::Raster& returns_of(kernels::DepthJob& job) { return job.depth; }
-inline kernels::Raster& returns_of(kernels::CloudJob& job) { return job.points; }
+inline const kernels::Raster& returns_of(const kernels::DepthJob& job) { return job.depth; }
+inline const kernels::Raster& returns_of(const kernels::CloudJob& job) { return job.points; }
 inline std::size_t return_bytes(const kernels::DepthJob& job) { return job.float_depth ? 4 : 2; }
 inline std::size_t return_bytes(const kernels::CloudJob& /*job*/) { return 3 * sizeof(float); }
 
-/// A hash of some rows of an image in host memory.
-std::uint64_t fingerprint_of(const kernels::Raster& image, std::size_t pixel_bytes);
+/// A hash of some rows of an image.
+std::uint64_t fingerprint_of(kernels::Backend& backend, const kernels::Raster& image,
+                             std::size_t pixel_bytes);
 
 /// Throws InputError unless a back end can use what a job has in device memory, and makes it wait
 /// for the caller's work on that.
 void admit(kernels::Backend& backend, const kernels::DepthJob& job);
 void admit(kernels::Backend& backend, const kernels::CloudJob& job);
-void admit(kernels::Backend& backend, const char* name, const kernels::Raster& image,
+void admit(kernels::DeviceUser& device, const char* name, const kernels::Raster& image,
            std::size_t pixel_bytes, std::size_t alignment);
 
 /// Points a job at a copy of its data, in `storage`, without the returns of some classes.

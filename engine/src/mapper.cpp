@@ -1,7 +1,5 @@
 #include "gpblox/mapper.hpp"
 
-#include <tbb/parallel_invoke.h>
-
 #include "engine/src/backends.hpp"
 #include "engine/src/frame_jobs.hpp"
 #include "engine/src/mapper_state.hpp"
@@ -32,21 +30,32 @@ Mapper::State::State(const Config& wanted)
       planning_arena(arena_for(config.execution, 8)),
       world(config, choose_backend(config, backend_warning)) {
   if (map.backend().samples_side_by_side()) side_by_side = &map.backend();
+  if (kernels::Resident* device = map.backend().resident()) obstacle_device = device->obstacles();
+  planning_device = obstacle_device.get();
+}
+
+void Mapper::State::move_to_cpu(const kernels::BackendFailure& failure) {
+  backend_warning = failure.what() + std::string("; the map is intact, and continues on the CPU");
+  planning_device = nullptr;
+  map.replace_backend(make_backend(Backend::kCpu, model_of(config), {}));
+  side_by_side = &map.backend();
 }
 
 void Mapper::State::recover_and_throw(const kernels::BackendFailure& failure) {
   if (!on_gpu()) throw BackendError(failure.what());
-  backend_warning = failure.what() + std::string("; the map is intact, and continues on the CPU");
-  map.replace_backend(make_backend(Backend::kCpu, model_of(config), {}));
-  side_by_side = &map.backend();
+  move_to_cpu(failure);
   throw BackendError(backend_warning);
+}
+
+void Mapper::State::leave_the_gpu(const kernels::BackendFailure& failure) {
+  const std::lock_guard lock(mutex);
+  if (on_gpu()) move_to_cpu(failure);
 }
 
 template <class Frame>
 Batch Mapper::State::sample(const Frame& frame, const Eigen::Isometry3d& world_from_sensor) {
-  auto job = job_of(frame, world_from_sensor, config);
-  // Returns of ignored classes stay out of the surface, but they are obstacles all the same.
-  auto whole = job;
+  const auto whole = job_of(frame, world_from_sensor, config);
+  auto job = whole;
   std::vector<float> masked;
   drop_classes(frame.ignored_labels, job, masked);
   auto data = std::make_shared<Batch::Data>();
@@ -55,16 +64,10 @@ Batch Mapper::State::sample(const Frame& frame, const Eigen::Isometry3d& world_f
   data->time = time_of(frame.time_s);
   const auto sample_on = [&](kernels::Backend& backend) {
     admit(backend, whole);
-    kernels::Raster& returns = returns_of(whole);
-    if (returns.on_device) returns = backend.download(returns, return_bytes(whole));
-    data->fingerprint = fingerprint_of(returns, return_bytes(whole));
-    kernels::ReturnTally tally{};
-    tbb::parallel_invoke(
-        [&] {
-          data->sight = std::make_shared<kernels::Sight>(sight_of(whole, frame.no_return_is_free));
-        },
-        [&] { tally = backend.sample(job, data->statistics); });
-    return tally;
+    data->fingerprint = fingerprint_of(backend, returns_of(whole), return_bytes(whole));
+    const auto sight = std::make_shared<kernels::Sight>();
+    data->sight = sight;
+    return backend.observe({job, whole, frame.no_return_is_free}, data->statistics, *sight);
   };
   kernels::Backend* const unlocked = side_by_side;
   const auto [used, out_of_range] = unlocked != nullptr
@@ -86,6 +89,7 @@ const FrameData& Mapper::State::frame_of(const Batch& batch) const {
 void Mapper::State::add(const FrameData& frame, host::Delta* told) {
   world.find_missing_obstacles();
   world.add(frame, told);
+  if (const auto failure = world.take_failure()) move_to_cpu(*failure);
 }
 
 void Mapper::State::write_contents(const Appender& append) {

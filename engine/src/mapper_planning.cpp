@@ -4,6 +4,8 @@
 #include "engine/src/mapper_state.hpp"
 #include "engine/src/planning/costmap.hpp"
 #include "engine/src/planning/z_order.hpp"
+#include "engine/src/settings.hpp"
+#include "host/obstacles/device_copies.hpp"
 
 namespace gpblox {
 namespace {
@@ -58,6 +60,22 @@ std::vector<Clearance> clearances_at(const Snapshot& now, tbb::task_arena& arena
   return answers;
 }
 
+std::vector<Clearance> clearances_on(kernels::ObstacleDevice& device, const Snapshot& now,
+                                     const Points& points_m, const Config& config) {
+  const kernels::NodeImage* top = host::copy_to(device, now.tree());
+  const kernels::Positions all = positions_of(points_m, config);
+  std::vector<Clearance> answers;
+  answers.reserve(all.count);
+  for (std::size_t first = 0; first < all.count; first += kPointsPerSort) {
+    device.clearances({top, all.part(first, kPointsPerSort), calibration_of(config)},
+                      [&](kernels::Span<const kernels::ClearanceReading> some) {
+                        std::transform(some.begin(), some.end(), std::back_inserter(answers),
+                                       as_clearance);
+                      });
+  }
+  return answers;
+}
+
 }  // namespace
 
 std::vector<Occupancy> Mapper::occupancy(Points points_m) const {
@@ -68,7 +86,17 @@ std::vector<Occupancy> Mapper::occupancy(Points points_m) const {
 }
 
 std::vector<Clearance> Mapper::clearance(Points points_m) const {
-  return clearances_at(state_->snapshot(), state_->planning_arena, points_m.size(),
+  const Snapshot now = state_->snapshot();
+  // A few are quicker than a launch, and under a budget the device is not to hold the whole map.
+  kernels::ObstacleDevice* const device = state_->planning_device;
+  if (device != nullptr && points_m.size() > kPointsPerTask && config().execution.memory_mib == 0) {
+    try {
+      return clearances_on(*device, now, points_m, config());
+    } catch (const kernels::BackendFailure& failure) {
+      state_->leave_the_gpu(failure);
+    }
+  }
+  return clearances_at(now, state_->planning_arena, points_m.size(),
                        [&](std::size_t i) { return points_m.begin()[i]; });
 }
 

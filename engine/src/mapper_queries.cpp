@@ -1,7 +1,6 @@
 // The methods of Mapper that ask about points.
 #include <tbb/parallel_for.h>
 
-#include "engine/src/frame_jobs.hpp"
 #include "engine/src/mapper_state.hpp"
 #include "engine/src/settings.hpp"
 #include "engine/src/vectors.hpp"
@@ -33,8 +32,9 @@ Positions in_voxels(const Points& points_m, const Config& config, Positions posi
   return positions;
 }
 
-Moment moment_of(const QueryOptions& options) {
-  return options.variance ? Moment::kVariance : Moment::kMean;
+Answer as_answer(const kernels::Reading& reading) {
+  const auto [x, y, z] = reading.gradient;
+  return {reading.distance, reading.variance, {x, y, z}, NAN, 0};
 }
 
 Predictions means_at(host::Map& map, const Positions& positions) {
@@ -50,8 +50,7 @@ void answer(host::Map& map, const Config& config, const Positions& positions,
   map.geometry().predict(positions, moment_of(options), posterior);
   const kernels::Calibration calibration = calibration_of(config);
   host::for_each_index(answers.size(), [&](std::size_t i) {
-    const auto [distance, variance, gradient] = reading_of(posterior[i], calibration);
-    answers[i] = {distance, variance, {gradient.x, gradient.y, gradient.z}, NAN, 0};
+    answers[i] = as_answer(reading_of(posterior[i], calibration));
   });
   if (!options.label || !map.has_classes()) return;
   const host::ClassPosterior classes = host::classify(map, positions, posterior);
@@ -63,11 +62,30 @@ void answer(host::Map& map, const Config& config, const Positions& positions,
   }
 }
 
+/// The host only copies the points in and the answers out.
+void answer_on_device(host::Layer& layer, const Config& config, const Points& points_m,
+                      const QueryOptions& options, std::vector<Answer>& answers) {
+  const kernels::Positions all = positions_of(points_m, config);
+  answers.reserve(all.count);
+  for (std::size_t first = 0; first < all.count; first += kPointsPerRun) {
+    kernels::Resident& device =
+        layer.ask_device(all.part(first, kPointsPerRun), moment_of(options));
+    for (const kernels::Reading& reading : device.readings(calibration_of(config)))
+      answers.push_back(as_answer(reading));
+  }
+}
+
 }  // namespace
 
 std::vector<Answer> Mapper::query(Points points_m, const QueryOptions& options) const {
-  std::vector<Answer> answers(points_m.size());
+  std::vector<Answer> answers;
   state_->run([&] {
+    host::Map& map = state_->map.resident();
+    const bool needs_host =
+        config().execution.memory_mib != 0 || (options.label && map.has_classes());
+    if (state_->on_gpu() && !needs_host)
+      return answer_on_device(map.geometry(), config(), points_m, options, answers);
+    answers.resize(points_m.size());
     Positions& positions = state_->positions;
     for_each_run(kernels::Span<Answer>(answers), kPointsPerRun, [&](kernels::Span<Answer> run) {
       const Points points(points_m.begin() + (run.data() - answers.data()), run.size());
@@ -76,24 +94,6 @@ std::vector<Answer> Mapper::query(Points points_m, const QueryOptions& options) 
     });
   });
   return answers;
-}
-
-void Mapper::query_to_device(Points points_m, DeviceAnswer* answers,
-                             const QueryOptions& options) const {
-  static_assert(sizeof(DeviceAnswer) == sizeof(kernels::Reading));
-  state_->run([&] {
-    const Positions positions = in_voxels(points_m, config());
-    if (!state_->on_gpu()) throw InputError("the back end is the CPU; use query() instead");
-    if (positions.empty()) return;
-    if (answers == nullptr || positions.size() > INT32_MAX)
-      throw InputError("give an array for the answers, and fewer than 2^31 points");
-    admit(state_->map.backend(), "array of answers",
-          {answers, 1, static_cast<int>(positions.size()), sizeof *answers, true}, sizeof *answers,
-          alignof(DeviceAnswer));
-    state_->map.covering(positions).geometry().read_on_device(
-        positions, moment_of(options), calibration_of(config()),
-        reinterpret_cast<kernels::Reading*>(answers));
-  });
 }
 
 std::vector<std::vector<ClassProbability>> Mapper::class_probabilities(Points points_m) const {

@@ -29,7 +29,11 @@ struct Mapper::State {
     }
   }
 
+  /// These two need the lock.
+  void move_to_cpu(const kernels::BackendFailure& failure);
   [[noreturn]] void recover_and_throw(const kernels::BackendFailure& failure);
+  /// For a planner's call, which has not got it.
+  void leave_the_gpu(const kernels::BackendFailure& failure);
   bool on_gpu() { return map.backend().name() == "cuda"; }
 
   /// Samples a DepthFrame or a PointCloud.
@@ -58,6 +62,9 @@ struct Mapper::State {
   LiveMeshes live_meshes{config};
   /// Null unless the back end can sample without the lock. Such a one is never replaced.
   std::atomic<kernels::Backend*> side_by_side{nullptr};
+  /// Null without a GPU, and once that has failed. Calls in flight then still have the second.
+  std::atomic<kernels::ObstacleDevice*> planning_device{nullptr};
+  std::shared_ptr<kernels::ObstacleDevice> obstacle_device;
 
   // Kept between queries for their memory only.
   host::RawVector<kernels::Double3> positions;

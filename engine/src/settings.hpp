@@ -2,6 +2,7 @@
 #pragma once
 
 #include "gpblox/config.hpp"
+#include "gpblox/query.hpp"
 #include "host/map.hpp"
 #include "kernels/backend.hpp"
 
@@ -16,5 +17,14 @@ void require_same_model(const Config& ours, const Config& theirs);
 kernels::Model model_of(const Config& config);
 kernels::Calibration calibration_of(const Config& config);
 host::MapSettings map_settings_of(const Config& config);
+
+inline kernels::Moment moment_of(const QueryOptions& options) {
+  return options.variance ? kernels::Moment::kVariance : kernels::Moment::kMean;
+}
+
+inline kernels::Positions positions_of(const Points& points_m, const Config& config) {
+  return {points_m.begin(),        points_m.size(),       sizeof(Eigen::Vector3d), false, false,
+          1 / config.voxel_size_m, config.dimensions == 2};
+}
 
 }  // namespace gpblox

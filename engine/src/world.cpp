@@ -20,7 +20,7 @@ int count_of(const FrameData& frame) {
 
 std::uint64_t checksum_of(const FrameData& frame) {
   const std::vector<kernels::Extent>& extents = frame.sight->hits.cells;
-  const kernels::GridPose& pose = frame.sight->image.lens.pose;
+  const kernels::GridPose& pose = frame.sight->ranges.lens.pose;
   const std::uint64_t seed =
       XXH3_64bits_withSeed(&pose, sizeof pose, static_cast<std::uint64_t>(count_of(frame)));
   return XXH3_64bits_withSeed(extents.data(), extents.size() * sizeof extents[0], seed);
@@ -58,7 +58,7 @@ World::World(const Config& config, std::unique_ptr<kernels::Backend> backend)
 void World::add(const FrameData& frame, host::Delta* told) {
   const bool is_inverse = frame.frames < 0;
   const bool is_changing = config_.scene == SceneKind::kChanging;
-  const kernels::RangeImage& image = frame.sight->image;
+  const kernels::RangeImage image = frame.sight->image();
   host::Sum all;
   host::Sum* const sum = told != nullptr && is_changing ? &all : nullptr;
 
@@ -77,7 +77,7 @@ void World::add(const FrameData& frame, host::Delta* told) {
 
   host::ObstacleLayer::Outcome outcome;
   if (!is_cancelled)
-    outcome = is_inverse ? obstacles_.remove(sighting, map) : obstacles_.add(sighting, map);
+    outcome = is_inverse ? obstacles_.remove(sighting, map) : add_obstacles(sighting);
   publish();
   const host::PoseSums pose(image.lens);
   const int times = is_inverse ? -sighting.count : sighting.count;
@@ -96,11 +96,22 @@ void World::add(const FrameData& frame, host::Delta* told) {
   told->poses.add(pose, times);
 }
 
+/// The sums have the frame already, so it is too late to refuse it if a device fails.
+host::ObstacleLayer::Outcome World::add_obstacles(const host::ObstacleLayer::Frame& frame) {
+  host::Map& map = sums_.resident();
+  try {
+    return obstacles_.add(frame, map, map.device());
+  } catch (const kernels::BackendFailure& failure) {
+    survived_ = failure;
+    return obstacles_.add(frame, map);
+  }
+}
+
 host::Time World::time_of(const FrameData& frame, bool is_in_team) {
   if (frame.time) return *frame.time;
   // A count of frames cannot order what two robots saw while they were apart.
   const host::Time now = is_in_team ? std::max(obstacles_.clock() + 1, system_time())
-                                    : obstacles_.clock() + 2 * host::ObstacleLayer::kSameTime;
+                                    : obstacles_.clock() + 2 * kernels::kSameTime;
   const Arrivals::Frame name{frame.fingerprint, checksum_of(frame)};
   return frame.frames < 0 ? arrivals_.remove(name, now) : arrivals_.add(name, now);
 }

@@ -43,6 +43,9 @@ class World {
   bool is_missing_obstacles() const { return is_missing_obstacles_; }
   Snapshot snapshot() const;
 
+  /// A failure of the back end that a call has worked around, once. It must not be used again.
+  std::optional<kernels::BackendFailure> take_failure() { return std::exchange(survived_, {}); }
+
   /// Where the sensor was for the latest frame.
   kernels::Int3 sensor() const { return sensor_; }
   PagedMap& sums() { return sums_; }
@@ -51,6 +54,7 @@ class World {
 
  private:
   void add_sums(const kernels::Statistics& sums, host::Sum* told);
+  host::ObstacleLayer::Outcome add_obstacles(const host::ObstacleLayer::Frame& frame);
   bool cancels_a_debt(const FrameData& frame);
   host::Time time_of(const FrameData& frame, bool is_in_team);
   void meet(const host::Delta& delta, host::ObstacleLayer::Take take);
@@ -69,6 +73,7 @@ class World {
   host::ObstacleTree before_;  ///< Under a budget, the obstacles before the latest change.
   /// Checksums of inverses that came before their frames.
   std::multiset<std::uint64_t> debts_;
+  std::optional<kernels::BackendFailure> survived_;
   std::set<kernels::Int3> bare_chunks_;
   std::atomic<bool> is_missing_obstacles_{false};
 

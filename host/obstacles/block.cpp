@@ -28,13 +28,6 @@ void ObstacleBlock::hold(Mask wanted) {
   present = wanted;
 }
 
-bool ObstacleBlock::set_hidden(Mask voxels, Time time) {
-  if (voxels == hidden) return false;
-  hidden = voxels;
-  hidden_at = std::max(hidden_at + 1, time);
-  return true;
-}
-
 void ObstacleBlock::catch_up(const ObstacleBlock& other) {
   if (other.hidden_at > hidden_at) {
     hidden = other.hidden | (hidden & ~other.seen);

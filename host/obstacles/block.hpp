@@ -2,16 +2,20 @@
 
 #include <vector>
 
-#include "host/obstacles/obstacle.hpp"
+#include "kernels/obstacles/sighting.hpp"
 
 namespace gpblox::host {
 
+using kernels::Facet;
+using kernels::Float3;
+using kernels::Int3;
+using kernels::Mask;
+using kernels::Obstacle;
+using kernels::Time;
+
 /// The obstacle layer in 4 × 4 × 4 voxels: the unit in which it is edited, saved and sent.
-struct ObstacleBlock {
+struct ObstacleBlock : kernels::BlockSpace {
   Int3 key{};
-  Mask seen = 0;       ///< Voxels that have been seen to be free,
-  Mask hidden = 0;     ///< and those that cannot be trusted to be so any more.
-  Time hidden_at = 0;  ///< When `hidden` last changed.
   Mask present = 0;
   std::vector<Obstacle> cells;  ///< One per present voxel, cleared or not.
 
@@ -21,9 +25,6 @@ struct ObstacleBlock {
 
   /// Makes `wanted` the present voxels. New ones count as cleared.
   void hold(Mask wanted);
-
-  /// Returns whether that is a change.
-  bool set_hidden(Mask voxels, Time time);
 
   /// Takes whatever is newer in another copy of the same history. The order in which copies arrive
   /// does not change the obstacles.

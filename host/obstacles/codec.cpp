@@ -8,6 +8,9 @@ namespace {
 /// Leaves room for times to go on rising.
 constexpr Time kLatest = Time{1} << 62;
 
+constexpr std::array<Mask ObstacleBlock::*, 3> kMasks{&ObstacleBlock::seen, &ObstacleBlock::hidden,
+                                                      &ObstacleBlock::present};
+
 /// The fields of an obstacle that fit a byte, in the order of the file.
 constexpr std::size_t kByteFields = 14;
 using Bytes = std::array<std::uint8_t, kByteFields>;
@@ -56,7 +59,7 @@ void encode(kernels::Span<const ObstacleBlock> blocks, ByteWriter& out) {
   out.varint(blocks.size());
   Int3 key{};
   for (const ObstacleBlock& block : blocks) encode_key(block.key, key, out);
-  for (const auto mask : {&ObstacleBlock::seen, &ObstacleBlock::hidden, &ObstacleBlock::present}) {
+  for (const auto mask : kMasks) {
     for (const ObstacleBlock& block : blocks) out.fixed(block.*mask);
   }
   Time time = 0;
@@ -81,7 +84,7 @@ std::vector<ObstacleBlock> decode_obstacles(ByteReader& in) {
   std::vector<ObstacleBlock> blocks(in.count(4 + 3 * sizeof(Mask)));
   Int3 key{};
   for (ObstacleBlock& block : blocks) block.key = key = decode_key(key, in);
-  for (const auto mask : {&ObstacleBlock::seen, &ObstacleBlock::hidden, &ObstacleBlock::present}) {
+  for (const auto mask : kMasks) {
     for (ObstacleBlock& block : blocks) block.*mask = in.fixed<Mask>();
   }
   Time time = 0;

@@ -29,12 +29,13 @@ class ChunkJobs {
     const auto is_same = [](const ObstacleTree::Entry& entry) { return !entry.place.resident; };
     entries.erase(std::remove_if(entries.begin(), entries.end(), is_same), entries.end());
     for (ObstacleTree::Entry& entry : entries) {
-      if (entry.place.resident->used() == 0) entry.place = {};
+      if (entry.place.resident->is_empty()) entry.place = {};
     }
     return tree.with(std::move(entries));
   }
 
   const std::vector<std::pair<Int3, Job>>& all() const { return jobs_; }
+  std::vector<std::pair<Int3, Job>>& all() { return jobs_; }
 
  private:
   kernels::GridIndex index_;

@@ -1,12 +1,11 @@
 #pragma once
 
 #include "host/map.hpp"
-#include "host/obstacles/obstacle.hpp"
+#include "host/obstacles/block.hpp"
 
 namespace gpblox::host {
 
-/// What a map's sums say around one block. It reads the means that train the GP and not the
-/// posterior, so it needs no solve.
+/// What a map's sums say around one block.
 class FusedSurface {
  public:
   FusedSurface(const Map& map, Int3 block) : map_(map), key_(block) {}
@@ -22,20 +21,28 @@ class FusedSurface {
     return std::abs(distance(bit)) <= (obstacle.time == 0 ? 1.6F : 0.6F);
   }
 
-  /// Whether `returns` lie so near an obstacle's facet that fit() would surely keep one.
-  static bool agrees(const Obstacle& obstacle, Float3 returns);
+  /// For an offset that is in the block, or one step out of it along one axis.
+  GPBLOX_PORTABLE kernels::PointSums sums_at(Int3 offset) {
+    const Int3 step = kernels::block_of(offset);
+    const int side = step.x + 2 * step.y + 3 * step.z;
+    const auto number = static_cast<std::size_t>(side < 0 ? 3 - side : side);
+    if ((found_ >> number & 1) == 0) blocks_[number] = map_.geometry_sums().find_block(key_ + step);
+    found_ |= 1U << number;
+    if (blocks_[number] == nullptr) return {};
+    return kernels::PointSums::of(blocks_[number]->at(kernels::bit_of(offset)));
+  }
+  GPBLOX_PORTABLE float mean_at(Int3 offset) {
+    const bool is_own = ((offset.x | offset.y | offset.z) & ~3) == 0;
+    return is_own ? distance(kernels::bit_of(offset)) : sums_at(offset).mean_or_nan();
+  }
 
-  /// Gives an obstacle the surface's plane and variance if that passes near `returns`, a position
-  /// from its grid point. Otherwise it is left with no facet.
-  void fit(Obstacle& obstacle, int bit, Float3 returns);
+  int dimensions() const { return map_.dimensions(); }
+  float sensor_noise() const { return map_.observations().sensor_noise; }
 
   /// The block's points that the sums hold to be free, or to be within `slack` steps of that.
   Mask free_points(int slack);
 
  private:
-  /// For an offset that is in the block, or one step out of it along one axis.
-  kernels::Moments sums_at(Int3 offset);
-  float mean_at(Int3 offset);
   void read_own_means();
 
   const Map& map_;

@@ -12,9 +12,6 @@ namespace gpblox::host {
 /// of a Map answer another question, where the surface is on average; see docs/planning.md.
 class ObstacleLayer {
  public:
-  /// Each change adds one to a time, so those within a millisecond count as the same.
-  static constexpr Time kSameTime = 1000;
-
   struct Frame {
     const kernels::Sight& sight;
     int count;  ///< It stands for so many like frames.
@@ -28,8 +25,9 @@ class ObstacleLayer {
     std::vector<kernels::BlockMask> cleared;
   };
 
-  /// `sums` has the frame's statistics already.
-  Outcome add(const Frame& frame, const Map& sums);
+  /// `sums` has the frame's statistics already, and so has `device` unless it is null. If that
+  /// fails, no obstacle has changed.
+  Outcome add(const Frame& frame, const Map& sums, kernels::Resident* device = nullptr);
   /// `sums` has lost them already.
   Outcome remove(const Frame& frame, const Map& sums);
 
@@ -57,6 +55,7 @@ class ObstacleLayer {
   Time clock() const { return clock_; }
 
  private:
+  kernels::Sighting begin(const Frame& frame);
   /// `change` is as for Chunk::edited(). Returns the blocks by chunk, as news.
   std::vector<kernels::BlockMask> edit_blocks(kernels::Span<const kernels::BlockMask> blocks,
                                               const std::function<bool(ObstacleBlock&)>& change);

@@ -26,12 +26,10 @@ constexpr hn::RebindToSigned<Floats> kInts;
 constexpr hn::Rebind<std::uint8_t, Floats> kBytes;
 constexpr int kLanes = static_cast<int>(hn::MaxLanes(kD));
 
-/// A squared distance as an integer in the same order, with a child's index or a voxel's bit in its
-/// six lowest bits. Those also decide between neighbours that are equally near.
-using Ranked = std::int32_t;
+using kernels::kFarthest;
+using kernels::kIndexBits;
+using kernels::Ranked;
 using VRanked = hn::Vec<decltype(kInts)>;
-constexpr Ranked kFarthest = INT32_MAX;
-constexpr Ranked kIndexBits = 63;
 
 HWY_INLINE VRanked ranked(V squared, VRanked index) {
   return hn::Or(hn::And(hn::BitCast(kInts, squared), hn::Set(kInts, ~kIndexBits)), index);
@@ -69,7 +67,8 @@ class Queue {
     Mask found = 0;
     for (int i = 0; i < count_; i += kLanes) {
       std::uint8_t bits[8] = {};
-      hn::StoreMaskBits(kInts, hn::Load(kInts, items_ + i) < hn::Set(kInts, above(bound)), bits);
+      hn::StoreMaskBits(kInts, hn::Load(kInts, items_ + i) < hn::Set(kInts, kernels::beyond(bound)),
+                        bits);
       found |= static_cast<Mask>(bits[0] | bits[1] << 8) << i;
     }
     return found;
@@ -83,12 +82,10 @@ class Queue {
       nearest = hn::Min(nearest, hn::IfThenElse(some > hn::Set(kInts, last_), some, nearest));
     }
     last_ = least(nearest);
-    return last_ < above(bound) ? last_ & kIndexBits : -1;
+    return last_ < kernels::beyond(bound) ? last_ & kIndexBits : -1;
   }
 
  private:
-  static Ranked above(Ranked bound) { return (bound | kIndexBits) + 1; }
-
   HWY_ALIGN Ranked items_[kernels::kBlockPoints];
   int count_;
   Ranked last_ = -1;
@@ -120,19 +117,19 @@ HWY_INLINE bool has_obstacles(const ObstacleTree::Node& node, int child) {
 }
 
 HWY_INLINE float in_bound_steps(float from_corner) {
-  return (from_corner + PieceIndex::kBoundMargin) * PieceIndex::kBoundSteps;
+  return (from_corner + ChunkImage::kBoundMargin) * ChunkImage::kBoundSteps;
 }
-constexpr float kBoundUnit2 = 1 / (PieceIndex::kBoundSteps * PieceIndex::kBoundSteps);
+constexpr float kBoundUnit2 = 1 / (ChunkImage::kBoundSteps * ChunkImage::kBoundSteps);
 
 /// A chunk's blocks, by their distance from a box that is given from the chunk's lowest corner.
-HWY_INLINE Queue queue_of(const PieceIndex& index, Float3 low, Float3 high) {
-  const auto count = static_cast<int>(index.runs.size());
+HWY_INLINE Queue queue_of(const ChunkImage& index, Float3 low, Float3 high) {
+  const int count = index.run_count();
   return {count, [&](int first) HWY_ATTR {
             V squared = hn::Zero(kD);
             GPBLOX_UNROLL
             for (int axis = 0; axis < 3; ++axis) {
               const auto side = [&](int row, float at) HWY_ATTR {
-                return hn::ConvertTo(kD, load_bytes(index.bounds.data() + (row * count + first))) -
+                return hn::ConvertTo(kD, load_bytes(index.bounds() + (row * count + first))) -
                        hn::Set(kD, in_bound_steps(at));
               };
               const V along = gap(side(axis, high[axis]), side(3 + axis, low[axis]));
@@ -144,7 +141,7 @@ HWY_INLINE Queue queue_of(const PieceIndex& index, Float3 low, Float3 high) {
 
 /// Pieces of one block. Lengths are in kHalfSteps to a voxel, from the block's lowest corner.
 struct Pieces {
-  static constexpr float kHalfSteps = 2 * PieceIndex::kPieceSteps;
+  static constexpr float kHalfSteps = 2 * ChunkImage::kPieceSteps;
 
   V centre[3], half[3], normal[3];
   V height;   ///< Of the centre, times the normal's length.
@@ -153,8 +150,8 @@ struct Pieces {
 
   HWY_INLINE Pieces() {}  // Not "= default", which GCC would not build for the SIMD target.
 
-  HWY_INLINE Pieces(const PieceIndex& index, PieceIndex::Run run, int first) {
-    const std::uint8_t* rows = index.pieces.data() + (PieceIndex::kPieceRows * run.first + first);
+  HWY_INLINE Pieces(const ChunkImage& index, ChunkImage::Run run, int first) {
+    const std::uint8_t* rows = index.pieces() + (ChunkImage::kPieceRows * run.first + first);
     const auto row = [&](std::ptrdiff_t number)
                          HWY_ATTR { return load_bytes(rows + number * run.count); };
     const V one = hn::Set(kD, 1);
@@ -199,15 +196,6 @@ struct Pieces {
     return ranked(squared * hn::Set(kD, 1 / (kHalfSteps * kHalfSteps)), bit);
   }
 };
-
-/// What a search has found, for a position that is `rest` from a grid point.
-inline NearestObstacle found_in(const Chunk& chunk, int block, Ranked found, Int3 point,
-                                Float3 rest) {
-  const int bit = found & kIndexBits;
-  const Int3 voxel = first_point(chunk.block_key(block)) + kernels::offset_of(bit);
-  const Obstacle& obstacle = chunk.at(block, bit);
-  return {obstacle, bearing_of(obstacle, (point - voxel).cast<float>() + rest)};
-}
 
 }  // namespace gpblox::host::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

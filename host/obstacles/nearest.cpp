@@ -39,7 +39,7 @@ class Search {
 
   std::optional<NearestObstacle> result() const {
     if (chunk_ == nullptr) return std::nullopt;
-    return found_in(*chunk_, block_, bound_, point_, rest_);
+    return found_in(chunk_->image(), block_, bound_, point_, rest_);
   }
 
  private:
@@ -47,22 +47,21 @@ class Search {
   bool enter(const Chunk& chunk) {
     const Ranked before = bound_;
     const Float3 from_corner = (point_ - points_of(chunk.key()).low).cast<float>() + rest_ + kHalf;
-    Queue queue = queue_of(chunk.index(), from_corner, from_corner);
+    Queue queue = queue_of(chunk.image(), from_corner, from_corner);
     // The nearest block mostly settles the bound. The rest then need no order, so they overlap.
     const int nearest = queue.next(bound_);
     if (nearest < 0) return false;
-    visit(chunk.index(), kernels::only(nearest), from_corner);
+    visit(chunk.image(), kernels::only(nearest), from_corner);
     const Mask rest = queue.within(bound_) & ~kernels::only(nearest);
-    if (rest != 0) visit(chunk.index(), rest, from_corner);
+    if (rest != 0) visit(chunk.image(), rest, from_corner);
     return bound_ < before;
   }
 
-  HWY_INLINE void visit(const PieceIndex& index, Mask children, Float3 from_corner) {
+  HWY_INLINE void visit(const ChunkImage& index, Mask children, Float3 from_corner) {
     VRanked nearest = hn::Set(kInts, kFarthest);
     VRanked owners = hn::Zero(kInts);
     for (; children != 0; children &= children - 1) {
-      const PieceIndex::Run run =
-          index.runs[static_cast<std::size_t>(kernels::lowest_bit(children))];
+      const ChunkImage::Run run = index.runs()[kernels::lowest_bit(children)];
       const Float3 at = (from_corner - first_point(kernels::offset_of(run.block)).cast<float>()) *
                         Pieces::kHalfSteps;
       const V position[3] = {hn::Set(kD, at.x), hn::Set(kD, at.y), hn::Set(kD, at.z)};
@@ -128,40 +127,41 @@ class BundleSearch {
   std::optional<NearestObstacle> result(int lane) const {
     if (chunks_.empty()) return std::nullopt;
     const Float3 step{steps_[0][lane], steps_[1][lane], steps_[2][lane]};
-    return found_in(*chunks_[static_cast<std::size_t>(owners_[lane] >> 6)],
+    return found_in(chunks_[static_cast<std::size_t>(owners_[lane] >> 6)]->image(),
                     owners_[lane] & kIndexBits, bounds_[lane], anchor_ + step.cast<int>(),
                     {rests_[0][lane], rests_[1][lane], rests_[2][lane]});
   }
 
  private:
   void enter(const Chunk& chunk) {
-    const PieceIndex& index = chunk.index();
+    const ChunkImage& index = chunk.image();
     const Float3 anchor = (anchor_ - points_of(chunk.key()).low).cast<float>();
     V from_corner[3], in_steps[3];
     for (int axis = 0; axis < 3; ++axis) {
       from_corner[axis] = hn::Set(kD, anchor[axis]) + hn::Load(kD, steps_[axis]) +
                           hn::Load(kD, rests_[axis]) + hn::Set(kD, 0.5F);
-      in_steps[axis] = (from_corner[axis] + hn::Set(kD, PieceIndex::kBoundMargin)) *
-                       hn::Set(kD, PieceIndex::kBoundSteps);
+      in_steps[axis] = (from_corner[axis] + hn::Set(kD, ChunkImage::kBoundMargin)) *
+                       hn::Set(kD, ChunkImage::kBoundSteps);
     }
+    const std::uint8_t* const bounds = index.bounds();
+    const std::ptrdiff_t count = index.run_count();
     Queue queue = queue_of(index, anchor + low_ + kHalf, anchor + high_ + kHalf);
     for (int child = 0; (child = queue.next(bound_)) >= 0;) {
       V squared = hn::Zero(kD);
       GPBLOX_UNROLL
-      for (std::size_t axis = 0; axis < 3; ++axis) {
-        const std::uint8_t* low =
-            &index.bounds[axis * index.runs.size() + static_cast<std::size_t>(child)];
-        const V along = gap(hn::Set(kD, *low) - in_steps[axis],
-                            hn::Set(kD, low[3 * index.runs.size()]) - in_steps[axis]);
+      for (int axis = 0; axis < 3; ++axis) {
+        const std::uint8_t* low = bounds + (axis * count + child);
+        const V along =
+            gap(hn::Set(kD, *low) - in_steps[axis], hn::Set(kD, low[3 * count]) - in_steps[axis]);
         squared = squared + along * along;
       }
       const VRanked box = ranked(squared * hn::Set(kD, kBoundUnit2), hn::Zero(kInts));
       if (!hn::AllFalse(kInts, box < hn::Load(kInts, bounds_)))
-        visit(index, index.runs[static_cast<std::size_t>(child)], from_corner);
+        visit(index, index.runs()[child], from_corner);
     }
   }
 
-  HWY_INLINE void visit(const PieceIndex& index, PieceIndex::Run run, const V (&from_corner)[3]) {
+  HWY_INLINE void visit(const ChunkImage& index, ChunkImage::Run run, const V (&from_corner)[3]) {
     const Float3 first = first_point(kernels::offset_of(run.block)).cast<float>();
     V position[3];
     for (int axis = 0; axis < 3; ++axis)

@@ -5,13 +5,11 @@
 #include <optional>
 
 #include "host/obstacles/tree.hpp"
+#include "kernels/obstacles/ranking.hpp"
 
 namespace gpblox::host {
 
-struct NearestObstacle {
-  Obstacle obstacle;
-  Bearing bearing;
-};
+using kernels::NearestObstacle;
 
 /// To a position on the grid, among those within `limit` voxels.
 std::optional<NearestObstacle> nearest_obstacle(const ObstacleTree& tree, kernels::Double3 position,

@@ -41,7 +41,7 @@ int least_half_width(const kernels::Lens& lens) { return lens.spherical && !lens
 /// `stops(point, half_width)`. It errs on the wide side, and the frame frees again what it sees.
 template <class Stops>
 void follow(VoxelReader& voxels, Int3 from, Float3 ray, int least, PointSet& shadow, Stops stops) {
-  const float range = std::max(std::sqrt(dot(ray, ray)), 1.0F);
+  const float range = std::max(length_of(ray), 1.0F);
   int unseen = 0;
   for (int depth = 1, next = 1; depth <= kDeepest; ++depth) {
     const float growth = static_cast<float>(depth) / range;
@@ -63,7 +63,8 @@ void follow(VoxelReader& voxels, Int3 from, Float3 ray, int least, PointSet& sha
 }  // namespace
 
 PointSet shadows_cast(const ObstacleTree& tree, const kernels::Sight& sight) {
-  const kernels::Lens& lens = sight.image.lens;
+  const kernels::RangeImage image = sight.image();
+  const kernels::Lens& lens = image.lens;
   VoxelReader voxels(tree);
   PointSet shadow;
   const kernels::Extent* extents = sight.hits.cells.data();
@@ -75,7 +76,7 @@ PointSet shadows_cast(const ObstacleTree& tree, const kernels::Sight& sight) {
       const Int3 point = first_point(block.key) + kernels::offset_of(bit);
       const Float3 offset =
           lens.offset_to(point) + extents[kernels::rank(block.mask, bit)].centre();
-      if (is_in_the_open(voxels, point, lens.planar) && is_broad(sight.image, offset))
+      if (is_in_the_open(voxels, point, lens.planar) && is_broad(image, offset))
         follow(voxels, point, offset, least_half_width(lens), shadow,
                [](Int3 /*point*/, int /*half*/) { return false; });
     });

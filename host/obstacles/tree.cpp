@@ -22,11 +22,11 @@ int child_of(const Node& node, Int3 key) {
 void summarise(Node& node) {
   const auto count = static_cast<std::size_t>(kernels::count_bits(node.present));
   node.bounds.resize(6 * count + 16);
-  node.box = PieceIndex::kNoBox;
+  node.box = ChunkImage::no_box();
   for (std::size_t i = 0; i < count; ++i) {
     const Chunk* chunk = node.level == 0 ? node.chunks[i].resident.get() : nullptr;
     const kernels::Box box = node.level > 0     ? node.nodes[i]->box
-                             : chunk != nullptr ? chunk->index().box
+                             : chunk != nullptr ? chunk->image().box
                                                 : node.chunks[i].shelved->box;
     node.box.extend(box);
     node.bytes += node.level > 0 ? node.nodes[i]->bytes : chunk != nullptr ? chunk->bytes() : 0;
@@ -44,7 +44,7 @@ std::shared_ptr<const Node> replaced(const Node& old, Entry* first, Entry* end) 
     return child_of(old, a.key) < child_of(old, b.key);
   };
   if (!std::is_sorted(first, end, by_child)) std::sort(first, end, by_child);
-  auto node = std::make_shared<Node>(Node{old.level, old.corner, 0, {}, {}, {}, {}, 0});
+  auto node = std::make_shared<Node>(Node{old.level, old.corner, 0, {}, {}, {}, {}, 0, {}});
   for (Mask left = old.present; left != 0 || first != end;) {
     const int next = first == end ? kernels::kBlockPoints : child_of(old, first->key);
     const int bit = left == 0 ? next : std::min(next, kernels::lowest_bit(left));
@@ -61,7 +61,7 @@ std::shared_ptr<const Node> replaced(const Node& old, Entry* first, Entry* end) 
       node->nodes.push_back(old.nodes[place]);
     } else {
       const Int3 corner = old.corner + kernels::offset_of(bit) * (1 << 2 * old.level);
-      const Node empty{old.level - 1, corner, 0, {}, {}, {}, {}, 0};
+      const Node empty{old.level - 1, corner, 0, {}, {}, {}, {}, 0, {}};
       std::shared_ptr<const Node> child = replaced(existed ? *old.nodes[place] : empty, own, first);
       if (!child) continue;
       node->nodes.push_back(std::move(child));
@@ -77,7 +77,7 @@ std::shared_ptr<const Node> replaced(const Node& old, Entry* first, Entry* end) 
 
 ObstacleTree ObstacleTree::with(std::vector<Entry> entries) const {
   if (entries.empty()) return *this;
-  const Node empty{kRootLevel, kernels::splat(kRootCorner), 0, {}, {}, {}, {}, 0};
+  const Node empty{kRootLevel, kernels::splat(kRootCorner), 0, {}, {}, {}, {}, 0, {}};
   ObstacleTree tree;
   tree.root_ = replaced(root_ ? *root_ : empty, entries.data(), entries.data() + entries.size());
   tree.top_ = tree.root_.get();

@@ -12,7 +12,7 @@ namespace gpblox::host {
 /// A chunk that is kept out of memory.
 class ShelvedChunk {
  public:
-  explicit ShelvedChunk(const Chunk& chunk) : box(chunk.index().box) {}
+  explicit ShelvedChunk(const Chunk& chunk) : box(chunk.image().box) {}
   ShelvedChunk(const ShelvedChunk&) = delete;
   ShelvedChunk& operator=(const ShelvedChunk&) = delete;
   virtual ~ShelvedChunk() = default;
@@ -52,7 +52,8 @@ class ObstacleTree {
     std::vector<std::int32_t> bounds;
     /// Grid points whose voxels hold all its live obstacles. It is inside out if there are none.
     kernels::Box box{};
-    std::size_t bytes = 0;  ///< Of its resident chunks.
+    std::size_t bytes = 0;                  ///< Of its resident chunks.
+    mutable kernels::DeviceCopy on_device;  ///< As for a Chunk.
   };
 
   struct Entry {
@@ -122,9 +123,7 @@ class VoxelReader {
 
   /// With the voxel's own bit alone.
   Chunk::Masks at(Int3 point) {
-    const Chunk::Masks all = block(kernels::block_of(point));
-    const Mask own = kernels::only(kernels::bit_of(point));
-    return {all.seen & own, all.hidden & own, all.live & own};
+    return block(kernels::block_of(point)).only_at(kernels::bit_of(point));
   }
 
   bool is_free(Int3 point) { return at(point).free() != 0; }

@@ -3,6 +3,7 @@
 #include <tbb/enumerable_thread_specific.h>
 #include <tbb/info.h>
 #include <tbb/parallel_for.h>
+#include <tbb/parallel_invoke.h>
 #include <tbb/task_arena.h>
 
 #include <algorithm>
@@ -54,6 +55,14 @@ class CpuBackend final : public Backend {
 
   ReturnTally sample(const CloudJob& job, Statistics& out) override {
     return cloud_samplers_.use([&](CloudSampler& sampler) { return sampler.sample(job, out); });
+  }
+
+  ReturnTally observe(const FrameJob<DepthJob>& job, Statistics& out, Sight& sight) override {
+    return observe_any(job, out, sight);
+  }
+
+  ReturnTally observe(const FrameJob<CloudJob>& job, Statistics& out, Sight& sight) override {
+    return observe_any(job, out, sight);
   }
 
   bool samples_side_by_side() const override { return true; }
@@ -127,6 +136,14 @@ class CpuBackend final : public Backend {
   void drop_all() override { slots_.clear(); }
 
  private:
+  template <class Job>
+  ReturnTally observe_any(const FrameJob<Job>& job, Statistics& out, Sight& sight) {
+    ReturnTally tally{};
+    tbb::parallel_invoke([&] { sight = sight_of(job.whole, job.no_return_is_free); },
+                         [&] { tally = sample(job.surface, out); });
+    return tally;
+  }
+
   void make_tasks(const LeafJobs& jobs) {
     for (const LeafJob& job : jobs.leaves) {
       if (job.slot >= slots_.size()) slots_.resize(job.slot + std::size_t{1});

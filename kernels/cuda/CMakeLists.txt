@@ -1,5 +1,9 @@
-set(sources backend.cpp cloud_sampler.cu depth_sampler.cu
-  fused_solve.cu predict.cu update.cu vendor_solver.cu)
+# These must round as the CPU does.
+set(exact clearance.cu cloud_sampler.cu depth_sampler.cu depth_sight.cu layers.cu sighter.cu)
+set(sources ${exact} backend.cpp frame_output.cu fused_solve.cu marcher.cu obstacle_device.cpp
+  queries.cu ray_caster.cu solver.cpp update.cu vendor_solver.cu)
+list(TRANSFORM exact PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
+set_property(GLOBAL PROPERTY GPBLOX_CUDA_EXACT_SOURCES ${exact})
 list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 set_property(GLOBAL PROPERTY GPBLOX_CUDA_SOURCES ${sources})
 
@@ -9,18 +13,10 @@ if(NOT GPBLOX_HAS_CUDA)
   return()
 endif()
 
-add_library(gpblox_cuda OBJECT ${sources} context.cpp vendor_library.cpp)
+add_library(gpblox_cuda OBJECT ${sources} context.cpp primitives.cu vendor_library.cpp)
 gpblox_target(gpblox_cuda)
-set_target_properties(gpblox_cuda PROPERTIES CUDA_STANDARD 17 CUDA_RUNTIME_LIBRARY None UNITY_BUILD OFF)
+gpblox_cuda_target(gpblox_cuda)
+target_compile_options(gpblox_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-lineinfo>)
 # The static runtime looks for the driver only when it is called, so the program starts anywhere.
 target_link_libraries(gpblox_cuda PRIVATE CUDA::cudart_static ${CMAKE_DL_LIBS})
 target_compile_definitions(gpblox_cuda PRIVATE GPBLOX_CUDA_LIBRARY_DIR="${CUDAToolkit_LIBRARY_DIR}")
-
-# Host code passes its lambdas, which are constexpr, to templates that the device shares.
-set(flags -lineinfo --expt-relaxed-constexpr -Xptxas=-warn-spills -Xcompiler=-Wall,-Wextra)
-if(GPBLOX_WARNINGS_AS_ERRORS)
-  list(APPEND flags -Werror=all-warnings)
-endif()
-target_compile_options(gpblox_cuda PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${flags}>")
-# Sampling must round as the CPU does.
-set_source_files_properties(cloud_sampler.cu depth_sampler.cu PROPERTIES COMPILE_OPTIONS --fmad=false)

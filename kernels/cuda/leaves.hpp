@@ -15,14 +15,27 @@ struct alignas(16) WeightedPoint {
   GPBLOX_PORTABLE Float3 position() const { return unpack_position(packed).cast<float>(); }
 };
 
+// A factor L is kept in tiles of 8 × 8, row of tiles after row, with reciprocals on its diagonal. A
+// tile has the first four entries of each of its rows, and then the other four. So a thread loads
+// its row by quads, and eight threads that do so together read 128 bytes in a run.
+
+constexpr int kPanel = 8;
+constexpr int kTileQuads = 2 * kPanel;
+
+/// With one for the right-hand side. Those past the leaf's points add nothing to any sum.
+GPBLOX_PORTABLE int factor_rows(int size) { return round_up(size + 1, kPanel); }
+GPBLOX_PORTABLE int factor_quads(int rows) { return triangle(rows >> 3) * kTileQuads; }
+/// A row's quads are kPanel apart.
+GPBLOX_PORTABLE int first_quad(int row) { return factor_quads(row) + (row & 7); }
+GPBLOX_PORTABLE int factor_index(int row, int column) {
+  return 4 * (first_quad(row) + (column >> 2) * kPanel) + (column & 3);
+}
+
 /// An entry of the table of slots.
 struct LeafView {
   WeightedPoint* weights;
-  float* factor;  ///< Null, or L packed by columns, with reciprocals on the diagonal.
+  float4* factor;  ///< Or null.
   int size;
-
-  /// Element (row, column) of the factor is at column_start(column) + row.
-  GPBLOX_PORTABLE int column_start(int column) const { return column * size - triangle(column); }
 };
 
 struct SolveTask {
@@ -38,9 +51,10 @@ struct UpdateTask {
   double* precision;            ///< Z by rows, and then the diagonal of Σ that it holds for.
 };
 
-/// Pinned, and zeroed by the host before a solve. Each task writes its own entry.
-using Retries = std::int32_t;
-constexpr Retries kFailed = -1;
+/// Of all solves so far.
+struct SolveOutcome {
+  int retries, failures;
+};
 
 /// What every solver reads and writes. All pointers are for the device.
 struct SolveContext {
@@ -48,7 +62,16 @@ struct SolveContext {
   const float* covariance_table;
   const TrainingPoint* points;
   LeafView* slots;
+  SolveOutcome* outcome;
 };
+
+/// How many their jobs span.
+inline std::size_t points_of(Span<const LeafJob> leaves) {
+  std::size_t points = 0;
+  for (const LeafJob& job : leaves)
+    points = std::max(points, job.first + static_cast<std::size_t>(job.size));
+  return points;
+}
 
 GPBLOX_PORTABLE float covariance_between(const float* table, Int3 a, Int3 b) {
   return table[dot(a - b, a - b)];
@@ -65,39 +88,32 @@ int fused_bucket(const Stream& stream, int size);
 
 /// Factors that do not fit shared memory are worked out in `overflow`.
 void launch_fused_solve(const Stream& stream, const SolveContext& context, const SolveTask* tasks,
-                        Retries* retries, int count, int bucket, DeviceBuffer<float>& overflow);
+                        int count, int bucket, DeviceBuffer<float4>& overflow);
 
 void launch_update(const Stream& stream, const SolveContext& context, const UpdateTask* tasks,
-                   Retries* retries, int count, int largest);
+                   int count, int largest);
 
-struct PredictJob {
-  Prior prior;
-  const LeafView* slots;
-  int slot_count;
-  int largest;  ///< Leaf size.
-  const Probe* probes;
-  int count;
-  Moment moment;
-  int* scratch;     ///< Room for 2 × (slot_count + count) + 1.
-  Prediction* out;  ///< One per probe, in their order.
-};
-
-void launch_predict(const Stream& stream, const PredictJob& job);
-
-struct TileJob {
+/// The mean on a mesh's lattice. It needs no root and no exponential.
+struct LatticeModel {
   float prior_mean;
   const float* covariance_table;  ///< By squared distance in lattice steps.
   int subdivisions;
   const LeafView* slots;
-  const Tile* tiles;
-  int count;
-  TileMeans* out;
+
+  /// `at` is in lattice steps from the leaf's corner. NaN beyond kKnownRadius.
+  GPBLOX_PORTABLE float mean_at(Slot slot, Int3 at) const {
+    const LeafView leaf = slots[slot];
+    float mean = 0;
+    int squared_gap = 1 << 30;
+    for (int i = 0; i < leaf.size; ++i) {
+      const WeightedPoint trained = leaf.weights[i];
+      const Int3 offset = at - unpack_position(trained.packed) * subdivisions;
+      mean += trained.alpha * covariance_table[dot(offset, offset)];
+      squared_gap = min(squared_gap, dot(offset, offset));
+    }
+    static_assert(kKnownRadius == 1);
+    return squared_gap <= subdivisions * subdivisions ? prior_mean + mean : NAN;
+  }
 };
-
-void launch_tiles(const Stream& stream, const TileJob& job);
-
-/// readings[probe.index] = reading_of(prediction), for each probe of a finished job.
-void launch_readings(const Stream& stream, const PredictJob& job, const Calibration& calibration,
-                     Reading* readings);
 
 }  // namespace gpblox::kernels::cuda

@@ -4,6 +4,7 @@
 #include <cuda_runtime.h>
 #include <nvtx3/nvToolsExt.h>
 
+#include <optional>
 #include <string>
 
 #include "kernels/backend.hpp"
@@ -18,7 +19,21 @@ inline void check(cudaError_t status, const char* doing) {
                        cudaGetErrorString(status));
 }
 
-/// A device, and the one stream that all our work on it goes to.
+/// Why kernels on a device cannot use some memory, or nothing.
+inline std::string why_unusable(int device, const void* first, std::size_t bytes) {
+  const auto can_reach = [&](const void* address) {
+    cudaPointerAttributes found{};
+    check(cudaPointerGetAttributes(&found, address), "looking up a pointer");
+    return found.type != cudaMemoryTypeUnregistered && found.devicePointer == address &&
+           (found.type != cudaMemoryTypeDevice || found.device == device);
+  };
+  if (bytes > 0 && !can_reach(first)) return "this GPU cannot reach it";
+  if (bytes > 0 && !can_reach(static_cast<const char*>(first) + bytes - 1))
+    return "this GPU cannot reach its last byte";
+  return "";
+}
+
+/// A stream of the caller's or of our own, on the device that was current when it was made.
 class Stream {
  public:
   explicit Stream(void* callers) : stream_(static_cast<cudaStream_t>(callers)) {
@@ -42,15 +57,22 @@ class Stream {
   /// Per thread block, for a kernel that opts in.
   std::size_t max_shared_bytes() const { return static_cast<std::size_t>(max_shared_bytes_); }
 
-  void synchronize() const { check(cudaStreamSynchronize(stream_), "running kernels"); }
+  /// Where the caller's own work goes: without a stream of theirs, to the default one.
+  cudaStream_t callers() const { return owned_ ? cudaStreamLegacy : stream_; }
 
-  /// A caller who gave no stream works on the default one, which ours does not wait for by itself.
-  void follow_default_stream() {
-    if (!owned_) return;
+  void synchronize() const {
+    check(cudaStreamSynchronize(stream_), "running kernels");
+    ++synchronizations_;
+  }
+  std::uint64_t synchronizations() const { return synchronizations_; }
+
+  /// Makes later work wait for what another stream has queued so far.
+  void follow(cudaStream_t other) const {
+    if (other == stream_) return;
     if (event_ == nullptr)
       check(cudaEventCreateWithFlags(&event_, cudaEventDisableTiming), "creating an event");
-    check(cudaEventRecord(event_, cudaStreamLegacy), "following the default stream");
-    check(cudaStreamWaitEvent(stream_, event_, 0), "following the default stream");
+    check(cudaEventRecord(event_, other), "following a stream");
+    check(cudaStreamWaitEvent(stream_, event_, 0), "following a stream");
   }
 
   template <class T>
@@ -65,6 +87,15 @@ class Stream {
     check(cudaMemcpyAsync(to, from, count * sizeof(T), cudaMemcpyDefault, stream_), "copying");
   }
 
+  /// The same for rows that are `stride` bytes apart. It packs them.
+  void copy_rows(void* to, const void* from, std::size_t stride, std::size_t row_bytes,
+                 std::size_t rows) const {
+    if (rows == 0) return;
+    check(cudaMemcpy2DAsync(to, row_bytes, from, rows == 1 ? row_bytes : stride, row_bytes, rows,
+                            cudaMemcpyDefault, stream_),
+          "copying");
+  }
+
  private:
   int attribute(cudaDeviceAttr which) const {
     int value = 0;
@@ -73,7 +104,8 @@ class Stream {
   }
 
   cudaStream_t stream_;
-  cudaEvent_t event_ = nullptr;
+  mutable cudaEvent_t event_ = nullptr;
+  mutable std::uint64_t synchronizations_ = 0;
   bool owned_ = false;
   int device_ = 0;
   int processors_ = 0;
@@ -92,6 +124,16 @@ class Call {
   Call(const Stream& stream, const char* name) : Call(stream.device(), name) {}
   Call(const Call&) = delete;
   Call& operator=(const Call&) = delete;
+  /// For a destructor. If the device is lost, so is whatever was to be freed on it.
+  static bool if_possible(std::optional<Call>& call, int device) noexcept {
+    try {
+      call.emplace(device, "gpblox::release");
+    } catch (const BackendFailure&) {
+      return false;
+    }
+    return true;
+  }
+
   ~Call() {
     nvtxRangePop();
     cudaThreadExchangeStreamCaptureMode(&mode_);

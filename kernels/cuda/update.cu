@@ -84,9 +84,11 @@ __device__ bool append(const Precision& p, const TrainingPoint* points, int kept
   return true;
 }
 
+}  // namespace
+
 /// Eight blocks to a multiprocessor leave it 64 registers; with fewer, it spills.
 __global__ void __launch_bounds__(kUpdateThreads, 8)
-    update_precision(SolveContext context, const UpdateTask* tasks, Retries* retries) {
+    update_precision(SolveContext context, const UpdateTask* tasks) {
   const UpdateTask update = tasks[blockIdx.x];
   const LeafView& leaf = update.task.leaf;
   const TrainingPoint* points = context.points + update.task.first;
@@ -114,16 +116,14 @@ __global__ void __launch_bounds__(kUpdateThreads, 8)
   }
   if (thread_in_block() == 0) {
     context.slots[update.task.slot] = leaf;
-    if (retry > kMaxRetries) retries[blockIdx.x] = kFailed;
+    if (retry > kMaxRetries) atomicAdd(&context.outcome->failures, 1);
   }
 }
 
-}  // namespace
-
 void launch_update(const Stream& stream, const SolveContext& context, const UpdateTask* tasks,
-                   Retries* retries, int count, int largest) {
+                   int count, int largest) {
   launch(stream, {count, kUpdateThreads, 2 * sizeof(double) * static_cast<std::size_t>(largest)},
-         update_precision, context, tasks, retries);
+         update_precision, context, tasks);
 }
 
 }  // namespace gpblox::kernels::cuda

@@ -2,7 +2,6 @@
 #include "kernels/cuda/vendor_solver.hpp"
 
 namespace gpblox::kernels::cuda {
-namespace {
 
 constexpr std::size_t kWorkspaceFloats = std::size_t{16} << 20;
 constexpr int kCopyThreads = 256;
@@ -57,14 +56,21 @@ __global__ void store_solutions(SolveContext context, PaddedBatch batch, int* in
   for (int row = thread_in_block(); row < leaf.size; row += kCopyThreads) {
     const float alpha = batch.sides[blockIdx.x][row];
     leaf.weights[row] = weighted((context.points + task.first)[row], alpha);
-    if (!(std::abs(alpha) < HUGE_VALF)) info[blockIdx.x] = 1;
-    for (int column = 0; leaf.factor != nullptr && column <= row; ++column) {
-      const float value = matrix[column * batch.size + row];
-      leaf.factor[leaf.column_start(column) + row] = row == column ? 1 / value : value;
+    if (!(std::abs(alpha) < HUGE_VALF)) atomicAdd(info + blockIdx.x, 1);
+  }
+  const int rows = leaf.factor == nullptr ? 0 : factor_rows(leaf.size);
+  for (int row = thread_in_block(); row < rows; row += kCopyThreads) {
+    for (int column = 0; column < round_up(row + 1, kPanel); ++column) {
+      const bool is_used = column <= row && row < leaf.size;
+      const float value = is_used ? matrix[column * batch.size + row] : 0;
+      reinterpret_cast<float*>(leaf.factor)[factor_index(row, column)] =
+          is_used && row == column ? 1 / value : value;
     }
   }
   if (thread_in_block() == 0) context.slots[task.slot] = leaf;
 }
+
+namespace {
 
 template <class Status>
 void check_vendor(Status status, const char* call) {

@@ -1,5 +1,6 @@
 #include "kernels/reference/sampling_parity.hpp"
 
+#include <string_view>
 #include <vector>
 
 namespace gpblox::kernels::reference {
@@ -78,11 +79,22 @@ struct Scene {
   std::vector<Vec3<std::uint8_t>> colors;
 };
 
-/// Of every sum with its place and its list, whatever the order of the blocks.
+/// Of the Sight, and of every sum with its place and its list, whatever the order of the blocks.
 template <class Job>
 std::uint64_t checksum_of(Backend& backend, const Job& job) {
   Statistics batch;
-  auto total = static_cast<std::uint64_t>(backend.sample(job, batch).used);
+  Sight sight;
+  auto total = static_cast<std::uint64_t>(backend.observe({job, job, false}, batch, sight).used);
+  const auto mix_bytes = [&](const auto& array) {
+    const std::string_view bytes(reinterpret_cast<const char*>(array.data()),
+                                 array.size() * sizeof array[0]);
+    total = 31 * total + std::hash<std::string_view>()(bytes);
+  };
+  mix_bytes(sight.hits.cells);
+  mix_bytes(sight.ranges.nearest);
+  mix_bytes(sight.ranges.clear);
+  mix_bytes(sight.ranges.valid);
+  mix_bytes(sight.ranges.rays);
   std::uint64_t lists = 0;
   for_each_list(batch, [&](const auto& list) {
     const auto* cell = list.cells.data();

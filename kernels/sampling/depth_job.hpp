@@ -21,6 +21,19 @@ struct Raster {
     return reinterpret_cast<const Pixel*>(static_cast<const char*>(data) +
                                           static_cast<std::size_t>(v) * stride);
   }
+
+  /// Its first row, and every so many after that.
+  Raster every(int rows) const {
+    return {data, width, divide_up(height, rows), stride * static_cast<std::size_t>(rows),
+            on_device};
+  }
+
+  /// From its first byte to its last.
+  std::size_t bytes(std::size_t pixel_bytes) const {
+    return height == 0 ? 0
+                       : stride * static_cast<std::size_t>(height - 1) +
+                             pixel_bytes * static_cast<std::size_t>(width);
+  }
 };
 
 /// A sensor's pose relative to a grid point near it, which keeps floats precise anywhere.

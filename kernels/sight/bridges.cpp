@@ -13,7 +13,7 @@ constexpr double kLeastBlindShare = 1.0 / 6;
 
 /// Bridges from the tile at `from` to the one `count` steps on, each step being `radians`.
 template <class TileAt>
-void bridge(RangeImage& image, TileAt tile_at, int from, int count, float radians) {
+void bridge(RangeArrays& image, TileAt tile_at, int from, int count, float radians) {
   const std::size_t a = tile_at(from);
   const std::size_t b = tile_at(from + count);
   const float max_gap = max(kMaxFreeGapM * image.voxels_per_metre, 2.0F);
@@ -28,7 +28,7 @@ void bridge(RangeImage& image, TileAt tile_at, int from, int count, float radian
 
 }  // namespace
 
-void bridge_gaps(RangeImage& image) {
+void bridge_gaps(RangeArrays& image) {
   const int columns = image.lens.columns();
   image.clear.resize(image.nearest.size());
   for (std::size_t tile = 0; tile < image.clear.size(); ++tile)
@@ -57,7 +57,7 @@ void bridge_gaps(RangeImage& image) {
   }
 }
 
-void open_remaining_gaps(RangeImage& image) {
+void open_remaining_gaps(RangeArrays& image) {
   const int columns = image.lens.columns();
   std::vector<int> used;
   for (int column = 0; column < columns; ++column) {
@@ -81,7 +81,7 @@ void open_remaining_gaps(RangeImage& image) {
     for (int i = 0; i < in_view; ++i) {
       const std::size_t tile = image.tile((first + i) & (columns - 1), row);
       if (image.nearest[tile] != 0) continue;
-      image.nearest[tile] = -RangeImage::kEndless;
+      image.nearest[tile] = -RangeScale::kEndless;
       image.clear[tile] = image.free_range;
     }
   }

@@ -11,9 +11,9 @@ constexpr int kMaxBridgeRows = 16;
 
 /// Fills `nearest` between rays, and all of `clear`. Space between two rays is free as far as both
 /// went, and only while they are close together.
-void bridge_gaps(RangeImage& image);
+void bridge_gaps(RangeArrays& image);
 
 /// Takes the tiles that are still empty, within the field of view, for rays without a return.
-void open_remaining_gaps(RangeImage& image);
+void open_remaining_gaps(RangeArrays& image);
 
 }  // namespace gpblox::kernels

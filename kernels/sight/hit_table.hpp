@@ -5,15 +5,9 @@
 #include <vector>
 
 #include "kernels/grid_index.hpp"
-#include "kernels/sight/sight.hpp"
+#include "kernels/sight/hits.hpp"
 
 namespace gpblox::kernels {
-
-/// A position in the steps of an Extent, from the lowest corner of some grid point's voxel.
-GPBLOX_PORTABLE Int3 in_steps(Float3 position) {
-  const Float3 steps = (position + Float3{0.5F, 0.5F, 0.5F}) * Extent::kSteps;
-  return Float3{std::floor(steps.x), std::floor(steps.y), std::floor(steps.z)}.cast<std::int32_t>();
-}
 
 /// Gathers returns into an Extent per voxel. It keeps its memory from frame to frame.
 class HitTable {
@@ -33,17 +27,14 @@ class HitTable {
   /// Takes what in_steps() gives, for the returns whose `keep` is 1. Which voxel comes next cannot
   /// be foreseen, so no branch depends on that, and each pass knows early where it will write.
   GPBLOX_PORTABLE void add(const int* x, const int* y, const int* z, const int* keep, int count) {
-    // The high corner is kept inverted, so that one minimum extends both.
     std::uint64_t voxels[kMostAtOnce], corners[kMostAtOnce];
     for (int i = 0; i < count; ++i) {
       const auto field = [](int steps) {
         return static_cast<std::uint64_t>(
             static_cast<std::uint32_t>((steps >> Extent::kBits) + kBias));
       };
-      const std::uint64_t low =
-          static_cast<std::uint32_t>((x[i] & 255) | (y[i] & 255) << 8 | (z[i] & 255) << 16);
       voxels[i] = field(x[i]) | field(y[i]) << kFieldBits | field(z[i]) << 2 * kFieldBits;
-      corners[i] = low | (low ^ 0xFFFFFF) << 32;
+      corners[i] = corners_of({x[i], y[i], z[i]});
     }
     // Neighbours mostly share a voxel. Entry 0 takes what comes before the first.
     std::uint64_t run_voxels[kMostAtOnce + 1], run_corners[kMostAtOnce + 1];
@@ -66,21 +57,11 @@ class HitTable {
 
   /// In the order that a Sight has.
   BlockList<Extent> list() const {
-    // Keys are within 2¹⁸ of the origin's, so a block's place in that order fits a word.
     std::vector<std::pair<std::uint64_t, std::uint32_t>> order;
     order.reserve(keys_.size());
-    for (const Int3 key : keys_) {
-      const auto [x, y, z] =
-          (block_of(key) - (origin_ >> 2 * kBlockBits) + splat(1 << 17)).cast<std::uint64_t>();
-      order.emplace_back(((z << 18 | y) << 18 | x) << 6 | static_cast<unsigned>(bit_of(key)),
-                         order.size());
-    }
+    for (const Int3 key : keys_) order.emplace_back(hit_order(key, origin_), order.size());
     std::sort(order.begin(), order.end(),
               [](const auto& a, const auto& b) { return a.first < b.first; });
-    const auto bytes = [](std::uint64_t three) {
-      return std::array{static_cast<std::uint8_t>(three), static_cast<std::uint8_t>(three >> 8),
-                        static_cast<std::uint8_t>(three >> 16)};
-    };
     BlockList<Extent> hits;
     hits.blocks.reserve(order.size());
     for (const auto& [place, number] : order) {
@@ -89,9 +70,7 @@ class HitTable {
       GPBLOX_UNROLL
       for (int bit = 0; bit < kBlockPoints; ++bit) mask |= (~words[bit] >> 63) << bit;
       hits.blocks.push_back({keys_[number], mask});
-      for_each_bit(mask, [&](int bit) {
-        hits.cells.push_back({bytes(words[bit]), bytes(~words[bit] >> 32)});
-      });
+      for_each_bit(mask, [&](int bit) { hits.cells.push_back(extent_of(words[bit])); });
     }
     return hits;
   }

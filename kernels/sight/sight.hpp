@@ -18,7 +18,7 @@ struct Extent {
 
   std::array<std::uint8_t, 3> low, high;  ///< Both included.
 
-  void extend(const Extent& other) {
+  GPBLOX_PORTABLE void extend(const Extent& other) {
     for (std::size_t axis = 0; axis < 3; ++axis) {
       low[axis] = min(low[axis], other.low[axis]);
       high[axis] = max(high[axis], other.high[axis]);
@@ -26,18 +26,19 @@ struct Extent {
   }
 
   /// From the grid point.
-  Float3 centre() const {
+  GPBLOX_PORTABLE Float3 centre() const {
     return Int3{low[0] + high[0] - 255, low[1] + high[1] - 255, low[2] + high[2] - 255}
                .cast<float>() *
            (0.5F / kSteps);
   }
-  Float3 half_size() const {
+  GPBLOX_PORTABLE Float3 half_size() const {
     return Int3{high[0] - low[0] + 1, high[1] - low[1] + 1, high[2] - low[2] + 1}.cast<float>() *
            (0.5F / kSteps);
   }
 
-  friend bool operator==(const Extent& a, const Extent& b) {
-    return a.low == b.low && a.high == b.high;
+  friend GPBLOX_PORTABLE bool operator==(const Extent& a, const Extent& b) {
+    return all(a.low[0] == b.low[0], a.low[1] == b.low[1], a.low[2] == b.low[2],
+               a.high[0] == b.high[0], a.high[1] == b.high[1], a.high[2] == b.high[2]);
   }
 };
 
@@ -58,8 +59,14 @@ struct PackedRay {
   }
 };
 
-/// How far a frame's rays went, by tiles.
-struct RangeImage {
+/// A position in the steps of an Extent, from the lowest corner of some grid point's voxel.
+GPBLOX_PORTABLE Int3 in_steps(Float3 position) {
+  const Float3 steps = (position + Float3{0.5F, 0.5F, 0.5F}) * Extent::kSteps;
+  return Float3{std::floor(steps.x), std::floor(steps.y), std::floor(steps.z)}.cast<std::int32_t>();
+}
+
+/// What the ranges of a frame mean.
+struct RangeScale {
   /// The range of a ray that had no return, when that is taken to mean free.
   static constexpr float kEndless = 1e9F;
 
@@ -70,25 +77,45 @@ struct RangeImage {
   /// A range r has a standard deviation of about noise_floor + noise_growth × r².
   float noise_floor = 0, noise_growth = 0;
 
+  GPBLOX_PORTABLE float deviation(float range) const {
+    return noise_floor + noise_growth * range * range;
+  }
+  GPBLOX_PORTABLE std::size_t tile(int column, int row) const {
+    return index_of(column, row, lens.columns());
+  }
+
+  /// The range out to which a ray of this range makes space free.
+  GPBLOX_PORTABLE float clear_before(float range) const {
+    return min(range - 0.5F - deviation(min(range, max_range)), free_range);
+  }
+};
+
+/// A view of RangeArrays, in the memory of the host or of a device.
+struct RangeImage : RangeScale {
+  const float* nearest;
+  const float* clear;
+  const float* longest;
+  const int* level_starts;
+  int levels;
+  const std::uint16_t* valid;
+  const std::uint32_t* rays;
+};
+
+/// How far a frame's rays went, by tiles.
+struct RangeArrays : RangeScale {
   /// The shortest ray in each tile, or 0 if it has none. A tile between a lidar's rays has the
   /// shorter of those, negated.
   std::vector<float> nearest;
   /// The range out to which a tile is free.
   std::vector<float> clear;
-  /// The longest of `nearest` in squares of 1, 2, 4, ... tiles a side.
-  std::vector<std::vector<float>> longest;
+  /// The longest of `nearest` in squares of 1, 2, 4, ... tiles a side, level after level.
+  std::vector<float> longest;
+  std::vector<int> level_starts;
   /// For a camera, per tile: a bit for each pixel that has a ray, row by row.
   std::vector<std::uint16_t> valid;
   /// For a lidar, per pixel: its shortest PackedRay.
   std::vector<std::uint32_t> rays;
 
-  float deviation(float range) const { return noise_floor + noise_growth * range * range; }
-  std::size_t tile(int column, int row) const { return index_of(column, row, lens.columns()); }
-
-  /// What `clear` is for a ray of this range.
-  float clear_before(float range) const {
-    return min(range - 0.5F - deviation(min(range, max_range)), free_range);
-  }
   /// Fills `longest`.
   void build_pyramid();
 };
@@ -97,7 +124,18 @@ struct Sight {
   /// Around the returns in each voxel. Blocks are sorted by their group of 4 × 4 × 4, and then by
   /// their place in it.
   BlockList<Extent> hits;
-  RangeImage image;
+  RangeArrays ranges;
+
+  RangeImage image() const {
+    return {ranges,
+            ranges.nearest.data(),
+            ranges.clear.data(),
+            ranges.longest.data(),
+            ranges.level_starts.data(),
+            static_cast<int>(ranges.level_starts.size()),
+            ranges.valid.data(),
+            ranges.rays.data()};
+  }
 };
 
 /// Both take frames in host memory, and any number of threads may call them at once.

@@ -95,9 +95,12 @@ TEST_F(Boundary, TheParityCheckRunsEveryKernelThatMappingDoes) {
       .integrate_into(mapper);
   frame_.integrate_into(mapper);
   mapper.update();
-  mapper.query(positions_of(mapper.mesh({1})));
+  const std::vector<Eigen::Vector3d> points = positions_of(mapper.mesh({1}));
+  mapper.query(points);
+  mapper.clearance(points);
+  mapper.ray_cast({{10, 10, 4, 4}, 8, 8}, frame_.world_from_sensor);
   EXPECT_THAT(simt::device().kernels_run, testing::IsSubsetOf(checked));
-  EXPECT_GT(simt::device().kernels_run.size(), 15U);
+  EXPECT_GT(simt::device().kernels_run.size(), 30U);
 }
 
 TEST_F(Boundary, AnotherThreadsGraphCaptureSurvives) {

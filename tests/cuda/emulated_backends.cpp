@@ -1,24 +1,24 @@
 #include "kernels/cuda/backend.hpp"
+#include "tests/cuda/emulations.hpp"
 #include "tests/kernels/backends.hpp"
-#include "tests/simt/harness.hpp"
 
 namespace gpblox::test {
 
-/// Each order of threads on a GPU with another amount of shared memory, and the vendor's solver.
 std::vector<BackendCase> backend_cases() {
-  const auto emulated = [](const char* name, simt::Order order, int shared_kib, bool vendor) {
+  std::vector<BackendCase> cases;
+  const auto add = [&](const std::string& name, const simt::Device& device, bool vendor) {
     const auto enter = [=] {
-      simt::reset({true, order, shared_kib * 1024});
+      simt::reset(device);
       return std::string();
     };
-    return BackendCase{name, enter, [=](const kernels::Model& model) {
-                         return kernels::cuda::make_backend(model, {nullptr, vendor});
-                       }};
+    cases.push_back({name, enter, [=](const kernels::Model& model) {
+                       return kernels::cuda::make_backend(model, {nullptr, vendor});
+                     }});
   };
-  return {emulated("EmulatedForward", simt::Order::kForward, 163, false),
-          emulated("EmulatedReverse", simt::Order::kReverse, 64, false),
-          emulated("EmulatedShuffled", simt::Order::kShuffled, 99, false),
-          emulated("EmulatedVendor", simt::Order::kShuffled, 163, true)};
+  for (const Emulation& emulation : emulations())
+    add("Emulated" + emulation.name, emulation.device, false);
+  add("EmulatedVendor", {}, true);
+  return cases;
 }
 
 }  // namespace gpblox::test

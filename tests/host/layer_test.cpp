@@ -154,8 +154,8 @@ TEST(Layer, ColdLeavesGiveUpTheirWeightsAndAnswerTheSame) {
   const std::size_t warm_bytes = rig.scheduler().leaf_bytes();
   const std::vector<Double3> probes = plane_probes(320);
   const std::vector<Prediction> before = rig.predict(probes, Moment::kMean);
-  for (std::uint32_t i = 0; i < 2 * host::Scheduler::kColdAge; ++i) rig.map.add({});
-  EXPECT_LT(rig.scheduler().leaf_bytes(), warm_bytes - host::Scheduler::kSparedBytes / 2);
+  for (std::uint32_t i = 0; i < 2 * host::WeightAges::kColdAge; ++i) rig.map.add({});
+  EXPECT_LT(rig.scheduler().leaf_bytes(), warm_bytes - host::WeightAges::kSparedBytes / 2);
   const std::uint64_t solved = rig.scheduler().counts().refactored;
   rig.map.geometry().update();
   EXPECT_EQ(rig.scheduler().counts().refactored, solved);

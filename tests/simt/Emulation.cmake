@@ -3,12 +3,15 @@
 find_package(Boost REQUIRED COMPONENTS context)
 
 get_property(sources GLOBAL PROPERTY GPBLOX_CUDA_SOURCES)
+list(APPEND sources simt/specimens.cu)
 set_source_files_properties(${sources} PROPERTIES LANGUAGE CXX COMPILE_OPTIONS "-xc++")
 add_library(emulated_cuda OBJECT
   ${sources}
   simt/block.cpp
   simt/memory.cpp
+  simt/primitives.cpp
   simt/runtime.cpp
+  simt/streams.cpp
   simt/vendor.cpp)
 gpblox_target(emulated_cuda)
 set_target_properties(emulated_cuda PROPERTIES UNITY_BUILD OFF)

@@ -96,10 +96,7 @@ struct Scheduler {
   bool outcome = false;
   std::string fault;
 
-  void wake_all() {
-    ready = ordered(blockDim.x);
-    std::reverse(ready.begin(), ready.end());
-  }
+  void wake_all() { ready = shuffled(blockDim.x); }
 };
 
 /// Never destroyed, as that would unwind the fibers.
@@ -110,12 +107,11 @@ Scheduler& scheduler() {
 
 }  // namespace
 
-std::vector<unsigned> ordered(unsigned count) {
+std::vector<unsigned> shuffled(unsigned count) {
   static std::minstd_rand random(1);
   std::vector<unsigned> order(count);
   std::iota(order.begin(), order.end(), 0U);
-  if (device().order == Order::kReverse) std::reverse(order.begin(), order.end());
-  if (device().order == Order::kShuffled) std::shuffle(order.begin(), order.end(), random);
+  std::shuffle(order.begin(), order.end(), random);
   return order;
 }
 
@@ -149,7 +145,8 @@ bool barrier(bool vote) {
   return s.outcome;
 }
 
-std::string run_block(const std::function<void()>& thread, std::size_t shared_bytes) {
+/// Runs the thread block `blockIdx`.
+static std::string run_block(const std::function<void()>& thread, std::size_t shared_bytes) {
   Scheduler& s = scheduler();
   s.workers.resize(std::max<std::size_t>(s.workers.size(), blockDim.x));
   for (unsigned i = 0; i < blockDim.x; ++i) {
@@ -181,6 +178,17 @@ std::string run_block(const std::function<void()>& thread, std::size_t shared_by
     s.fault = "some threads wait at a barrier or a warp collective that others never reach";
   }
   return std::exchange(s.fault, "");
+}
+
+std::string run_as_fibers(const Launch& launch) {
+  gridDim = launch.blocks;
+  blockDim = launch.threads;
+  for (const unsigned block : shuffled(launch.blocks)) {
+    blockIdx.x = block;
+    if (std::string fault = run_block(launch.thread, launch.shared_bytes); !fault.empty())
+      return fault;
+  }
+  return "";
 }
 
 }  // namespace simt

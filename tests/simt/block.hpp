@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <string>
 #include <vector>
 
@@ -8,10 +7,10 @@
 
 namespace simt {
 
-/// 0 to count − 1, in the device's order.
-std::vector<unsigned> ordered(unsigned count);
+/// 0 to count − 1, in an order that is the same in every run.
+std::vector<unsigned> shuffled(unsigned count);
 
-/// Runs the thread block `blockIdx`. Returns what it did wrong, or nothing.
-std::string run_block(const std::function<void()>& thread, std::size_t shared_bytes);
+/// Returns what the kernel did wrong, or nothing.
+std::string run_as_fibers(const Launch& launch);
 
 }  // namespace simt

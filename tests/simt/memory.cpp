@@ -47,12 +47,10 @@ bool Memory::free(void* memory, bool on_device) {
   return true;
 }
 
-bool Memory::holds(const void* first, std::size_t bytes) const {
-  const auto* address = static_cast<const unsigned char*>(first);
-  const auto after = allocations_.upper_bound(address);
-  if (after == allocations_.begin()) return false;
-  const auto& [start, allocation] = *std::prev(after);
-  return address + bytes <= start + allocation.bytes;
+Extent Memory::around(const void* address) const {
+  const auto after = allocations_.upper_bound(static_cast<const unsigned char*>(address));
+  if (after == allocations_.begin()) return {};
+  return {std::prev(after)->first, std::prev(after)->second.bytes};
 }
 
 void Memory::set_device_access(bool open) const {

@@ -1,9 +1,21 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <map>
 
 namespace simt {
+
+struct Extent {
+  const void* first = nullptr;
+  std::size_t bytes = 0;
+
+  bool holds(const void* address, std::size_t count) const {
+    const std::uintptr_t offset =
+        reinterpret_cast<std::uintptr_t>(address) - reinterpret_cast<std::uintptr_t>(first);
+    return offset <= bytes && count <= bytes - offset;
+  }
+};
 
 /// Device and pinned allocations, each between guards.
 class Memory {
@@ -13,8 +25,12 @@ class Memory {
   /// False if it is not such an allocation.
   bool free(void* memory, bool on_device);
 
+  /// The last allocation that starts at or before an address, if any.
+  Extent around(const void* address) const;
   /// Whether the bytes lie within one allocation.
-  bool holds(const void* first, std::size_t bytes) const;
+  bool holds(const void* first, std::size_t bytes) const {
+    return around(first).holds(first, bytes);
+  }
 
   /// Device memory is open only while a stream's work runs.
   void set_device_access(bool open) const;

@@ -1,47 +1,18 @@
-// Streams, launches and errors.
+// Devices, contexts, allocations and errors.
 #include <array>
-#include <list>
-#include <map>
+#include <ctime>
 #include <utility>
-#include <vector>
 
 #include "kernels/cuda/context.hpp"
-#include "tests/simt/block.hpp"
-#include "tests/simt/memory.hpp"
-
-struct CUstream_st {
-  std::vector<std::function<void()>> pending;
-};
-
-struct CUevent_st {
-  std::vector<std::function<void()>> awaited;
-};
+#include "tests/simt/state.hpp"
 
 namespace simt {
 namespace {
 
-constexpr std::size_t kDefaultSharedBytes = std::size_t{48} << 10;
-
-struct Runtime {
-  Device device;
-  Counters counters;
-  Memory memory;
-  std::list<CUstream_st> streams;
-  CUstream_st legacy;
-  std::map<const void*, std::size_t> shared_allowed;
-  cudaError_t sticky = cudaSuccess;  ///< A kernel's fault fails every later call, as on a GPU.
-  cudaError_t last = cudaSuccess;
-  std::string diagnosis;
-};
-
-Runtime& runtime() {
-  static Runtime one;
-  return one;
-}
-
 struct ThreadState {
   int* context = nullptr;  ///< It points to its device's number.
   cudaStreamCaptureMode mode = cudaStreamCaptureModeGlobal;
+  int entries = 0;
 };
 
 ThreadState& this_thread() {
@@ -49,41 +20,22 @@ ThreadState& this_thread() {
   return one;
 }
 
+std::recursive_mutex& turns() {
+  static std::recursive_mutex one;
+  return one;
+}
+
 void use_device(int number) {
   static std::array contexts{0, 1};
   this_thread().context = &contexts.at(static_cast<std::size_t>(number));
+  const std::lock_guard lock(turns());
   runtime().device.devices_used |= 1U << number;
 }
 
 int current_device() { return this_thread().context == nullptr ? 0 : *this_thread().context; }
 
-/// Allocating, freeing and waiting make a context, and are unsafe during a capture.
-void note_unsafe_call() {
-  use_device(current_device());
-  runtime().device.is_capturing &= this_thread().mode == cudaStreamCaptureModeRelaxed;
-}
-
-cudaError_t fail(cudaError_t error, const std::string& why) {
-  runtime().diagnosis = why;
-  return runtime().last = error;
-}
-
-bool counts_down(int& left) { return left >= 0 && left-- == 0; }
-
-void drain(CUstream_st& stream) {
-  Runtime& r = runtime();
-  if (stream.pending.empty()) return;
-  r.memory.set_device_access(true);
-  for (const auto& work : std::exchange(stream.pending, {})) {
-    if (r.sticky == cudaSuccess) work();
-  }
-  if (!r.memory.guards_are_intact()) {
-    r.sticky = fail(cudaErrorIllegalAddress, "a kernel wrote outside an allocation");
-  }
-  r.memory.set_device_access(false);
-}
-
 cudaError_t allocate(void** memory, std::size_t bytes, bool on_device) {
+  const Entry entry;
   Runtime& r = runtime();
   note_unsafe_call();
   if (r.sticky != cudaSuccess) return r.sticky;
@@ -96,11 +48,9 @@ cudaError_t allocate(void** memory, std::size_t bytes, bool on_device) {
 }
 
 cudaError_t release(void* memory, bool on_device) {
+  const Entry entry;
   Runtime& r = runtime();
-  note_unsafe_call();
-  ++r.counters.synchronizations;
-  drain(r.legacy);
-  for (CUstream_st& stream : r.streams) drain(stream);
+  cudaDeviceSynchronize();
   if (!r.memory.free(memory, on_device))
     return fail(cudaErrorInvalidValue, "freeing a bad pointer");
   --r.counters.live_allocations;
@@ -109,61 +59,61 @@ cudaError_t release(void* memory, bool on_device) {
 
 }  // namespace
 
+Runtime& runtime() {
+  static Runtime one;
+  return one;
+}
+
 Device& device() { return runtime().device; }
 Counters& counters() { return runtime().counters; }
 const std::string& diagnosis() { return runtime().diagnosis; }
+
+Extent allocation_at(const void* address) {
+  const std::lock_guard lock(turns());
+  return runtime().memory.around(address);
+}
+
 bool is_reachable(const void* address) {
-  return address == nullptr || runtime().memory.holds(address, 0);
+  return address == nullptr || allocation_at(address).holds(address, 0);
+}
+
+double thread_seconds() {
+  timespec now{};
+  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+  return static_cast<double>(now.tv_sec) + 1e-9 * static_cast<double>(now.tv_nsec);
+}
+
+std::int64_t Counters::warp_instructions_of(const std::string& part) const {
+  std::int64_t total = 0;
+  for (const auto& [name, count] : warp_instructions)
+    total += name.find(part) == std::string::npos ? 0 : count;
+  return total;
+}
+
+Entry::Entry() : lock_(turns()) {
+  if (this_thread().entries++ == 0) counters().seconds -= thread_seconds();
+}
+
+Entry::~Entry() {
+  if (--this_thread().entries == 0) counters().seconds += thread_seconds();
+}
+
+cudaError_t fail(cudaError_t error, const std::string& why) {
+  runtime().diagnosis = why;
+  return runtime().last = error;
+}
+
+bool counts_down(int& left) { return left >= 0 && left-- == 0; }
+
+void note_unsafe_call() {
+  use_device(current_device());
+  runtime().device.is_capturing &= this_thread().mode == cudaStreamCaptureModeRelaxed;
 }
 
 void reset(const Device& wanted) {
   runtime().device = wanted;
   runtime().sticky = runtime().last = cudaSuccess;
   runtime().shared_allowed.clear();
-}
-
-cudaError_t enqueue(cudaStream_t stream, std::function<void()> work) {
-  if (stream == nullptr) return fail(cudaErrorInvalidResourceHandle, "the default stream was used");
-  if (runtime().sticky == cudaSuccess) stream->pending.push_back(std::move(work));
-  return runtime().sticky;
-}
-
-void enqueue_on_default_stream(std::function<void()> work) {
-  enqueue(&runtime().legacy, std::move(work));
-}
-
-cudaError_t allow_shared_memory(const void* kernel, int bytes) {
-  if (bytes > device().max_shared_bytes)
-    return fail(cudaErrorInvalidValue, "too much shared memory");
-  runtime().shared_allowed[kernel] = static_cast<std::size_t>(bytes);
-  return cudaSuccess;
-}
-
-cudaError_t launch(const cudaLaunchConfig_t& config, const void* kernel,
-                   std::function<void()> thread) {
-  Runtime& r = runtime();
-  if (config.gridDim.x == 0 || config.gridDim.x > INT32_MAX || config.blockDim.x == 0 ||
-      config.blockDim.x > 1024) {
-    return fail(cudaErrorInvalidConfiguration, "a grid or block is empty or too large");
-  }
-  if (config.dynamicSmemBytes > std::max(kDefaultSharedBytes, r.shared_allowed[kernel])) {
-    return fail(cudaErrorInvalidValue, "more shared memory than the kernel opted in to");
-  }
-  ++r.counters.launches;
-  r.device.kernels_run.insert(kernel);
-  const bool doomed = counts_down(r.device.launches_until_failure);
-  return enqueue(config.stream, [&r, config, doomed, thread = std::move(thread)] {
-    gridDim = config.gridDim;
-    blockDim = config.blockDim;
-    for (const unsigned block : ordered(r.device.skips_kernels ? 0 : gridDim.x)) {
-      blockIdx.x = block;
-      const std::string fault =
-          doomed ? "an injected fault" : run_block(thread, config.dynamicSmemBytes);
-      if (fault.empty()) continue;
-      r.sticky = fail(cudaErrorLaunchFailure, fault);
-      return;
-    }
-  });
 }
 
 }  // namespace simt
@@ -216,53 +166,10 @@ cudaError_t cudaThreadExchangeStreamCaptureMode(cudaStreamCaptureMode* mode) {
 }
 
 cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* found, const void* address) {
-  const bool is_ours = runtime().memory.holds(address, 1);
+  const bool is_ours = simt::allocation_at(address).holds(address, 1);
   *found = {is_ours ? cudaMemoryTypeDevice : cudaMemoryTypeUnregistered, simt::current_device(),
             is_ours ? address : nullptr};
   return cudaSuccess;
-}
-
-cudaStream_t simt_legacy_stream() { return &runtime().legacy; }
-
-cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned /*flags*/) {
-  *event = new CUevent_st;
-  return cudaSuccess;
-}
-
-cudaError_t cudaEventDestroy(cudaEvent_t event) {
-  delete event;
-  return cudaSuccess;
-}
-
-// The work before an event moves to the stream that waits for it.
-cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
-  event->awaited = std::exchange(stream->pending, {});
-  return cudaSuccess;
-}
-
-cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned /*flags*/) {
-  for (auto& work : std::exchange(event->awaited, {})) simt::enqueue(stream, std::move(work));
-  return runtime().sticky;
-}
-
-cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) {
-  ++simt::counters().streams_created;
-  *stream = &runtime().streams.emplace_back();
-  return cudaSuccess;
-}
-
-cudaError_t cudaStreamDestroy(cudaStream_t stream) {
-  simt::drain(*stream);
-  runtime().streams.remove_if([&](const CUstream_st& other) { return &other == stream; });
-  return cudaSuccess;
-}
-
-cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
-  if (stream == nullptr) return simt::enqueue(stream, {});
-  simt::note_unsafe_call();
-  ++simt::counters().synchronizations;
-  simt::drain(*stream);
-  return runtime().sticky;
 }
 
 cudaError_t cudaMalloc(void** memory, std::size_t bytes) {
@@ -273,21 +180,6 @@ cudaError_t cudaHostAlloc(void** memory, std::size_t bytes, unsigned /*flags*/) 
 }
 cudaError_t cudaFree(void* memory) { return simt::release(memory, true); }
 cudaError_t cudaFreeHost(void* memory) { return simt::release(memory, false); }
-
-cudaError_t cudaMemsetAsync(void* to, int byte, std::size_t bytes, cudaStream_t stream) {
-  if (!runtime().memory.holds(to, bytes))
-    return fail(cudaErrorInvalidValue, "memset out of bounds");
-  return simt::enqueue(stream, [=] { std::memset(to, byte, bytes); });
-}
-
-cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind /*kind*/,
-                            cudaStream_t stream) {
-  if (!runtime().memory.holds(to, bytes) || !runtime().memory.holds(from, bytes)) {
-    return fail(cudaErrorInvalidValue, "an asynchronous copy of pageable memory, or out of bounds");
-  }
-  simt::counters().copied_bytes += static_cast<std::int64_t>(bytes);
-  return simt::enqueue(stream, [=] { std::memcpy(to, from, bytes); });
-}
 
 }  // namespace simt_runtime
 

@@ -90,16 +90,14 @@ class Mapper {
                     const Eigen::Isometry3d& world_from_box = Eigen::Isometry3d::Identity());
 
   /// Solves every leaf of the geometry whose data has changed. It is optional, as queries solve
-  /// what they need: call it to choose when the time is spent.
+  /// what they need: call it to choose when the time is spent. A GPU does it after the call
+  /// returns.
   void update();
-  /// The same for about this long, starting nearest the latest sensor. Returns the leaves left.
+  /// The same for about this long, starting nearest the latest sensor, and waiting for a GPU.
+  /// Returns the leaves left.
   std::size_t update(std::chrono::duration<double> budget);
 
   std::vector<Answer> query(Points points_m, const QueryOptions& options = {}) const;
-  /// Leaves the answers, without labels, in device memory. Throws InputError unless the back end is
-  /// CUDA.
-  void query_to_device(Points points_m, DeviceAnswer* answers,
-                       const QueryOptions& options = {}) const;
   /// For each point, the classes that were seen there, the most likely first.
   std::vector<std::vector<ClassProbability>> class_probabilities(Points points_m) const;
   /// To the nearest surface of one class, however far. Away from that surface, distances are
@@ -126,6 +124,20 @@ class Mapper {
   /// What a camera would see, row by row. Throws InputError for a bad camera or pose.
   std::vector<RayHit> ray_cast(const RayCastOptions& options,
                                const Eigen::Isometry3d& world_from_camera) const;
+
+  // These five are like the calls above, but leave their results in device memory, complete when
+  // they return and without colours or labels. They throw InputError unless the back end is CUDA.
+
+  void query_to_device(Points points_m, DeviceAnswer* answers,
+                       const QueryOptions& options = {}) const;
+  void query_on_device(const DevicePoints& points_m, DeviceAnswer* answers,
+                       const QueryOptions& options = {}) const;
+  void clearance_on_device(const DevicePoints& points_m, DeviceClearance* answers) const;
+  void ray_cast_to_device(const RayCastOptions& options, const Eigen::Isometry3d& world_from_camera,
+                          DeviceRayHit* hits) const;
+  /// Returns the mesh's size. If that exceeds the capacity, call again with more room. Some
+  /// vertices may be in no triangle.
+  DeviceMeshSize mesh_to_device(const DeviceMesh& mesh, const MeshOptions& options = {}) const;
 
   /// 32 hex digits that are equal for two maps just when their statistics are.
   std::string digest() const;

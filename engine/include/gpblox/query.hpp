@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "gpblox/device.hpp"
 #include "gpblox/frame.hpp"
 
 namespace gpblox {
@@ -46,13 +47,6 @@ struct Answer {
   Label label;
 
   bool known() const { return !std::isnan(distance_m); }
-};
-
-/// An Answer as plain floats, for the caller's own CUDA kernels.
-struct DeviceAnswer {
-  float distance_m;
-  float variance_m2;
-  float gradient[3];
 };
 
 struct ClassProbability {

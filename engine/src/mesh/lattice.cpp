@@ -70,23 +70,33 @@ std::vector<BlockMask> points_near_data(const host::Layer& layer,
   return blocks;
 }
 
+/// Calls `visit(points, leaf, corner, side)` for each cube of a block that lies in one leaf, with
+/// the points that are left by then.
+template <class Visit>
+void for_each_leaf(const host::Layer& layer, BlockMask points, Visit visit) {
+  while (points.mask != 0) {
+    const Int3 offset = kernels::offset_of(kernels::lowest_bit(points.mask));
+    const host::Leaf* leaf = layer.leaf_at(first_point(points.key) + offset);
+    const int side = leaf == nullptr ? host::kMinLeafSide : std::min(leaf->side, kTileSide);
+    const Int3 corner = side == kTileSide ? Int3{} : (offset >> 1) * 2;
+    if (leaf != nullptr) visit(points, *leaf, corner, side);
+    points.mask &= ~cube(corner, side);
+  }
+}
+
 /// Fills bricks from the tiles of the leaves that own their points. A leaf starts half a voxel
 /// before its first grid point, so its tiles reach into the bricks below.
 class Tiler {
  public:
-  Tiler(host::Layer& layer, Lattice& lattice, bool planar)
-      : layer_(layer), lattice_(lattice), steps_(lattice.subdivisions), planar_(planar) {}
+  Tiler(host::Layer& layer, Lattice& lattice)
+      : layer_(layer), lattice_(lattice), steps_(lattice.subdivisions), planar_(lattice.planar) {}
 
   /// Queues the lattice points whose nearest grid points are these.
   void add(BlockMask points) {
-    while (points.mask != 0) {
-      const Int3 offset = kernels::offset_of(kernels::lowest_bit(points.mask));
-      const host::Leaf* leaf = layer_.leaf_at(first_point(points.key) + offset);
-      const int side = leaf == nullptr ? host::kMinLeafSide : std::min(leaf->side, kTileSide);
-      const Int3 corner = side == kTileSide ? Int3{} : (offset >> 1) * 2;
-      if (leaf != nullptr) add_cube(points, *leaf, corner * steps_, side * steps_);
-      points.mask &= ~cube(corner, side);
-    }
+    for_each_leaf(layer_, points,
+                  [&](BlockMask left, const host::Leaf& leaf, Int3 corner, int side) {
+                    add_cube(left, leaf, corner * steps_, side * steps_);
+                  });
     if (tiles_.size() >= kTilesPerCall) flush();
   }
 
@@ -152,8 +162,8 @@ class Tiler {
 
 }  // namespace
 
-Lattice sample_mean(host::Layer& layer, kernels::Span<const Int3> chunks, int subdivisions,
-                    bool planar) {
+Lattice lattice_over(host::Layer& layer, kernels::Span<const Int3> chunks, int subdivisions,
+                     bool planar) {
   layer.refresh();
   GridIndex inside;
   for (const Int3 chunk : chunks) inside.insert(chunk);
@@ -163,16 +173,31 @@ Lattice sample_mean(host::Layer& layer, kernels::Span<const Int3> chunks, int su
 
   Lattice lattice;
   lattice.subdivisions = subdivisions;
+  lattice.planar = planar;
   for (const BlockMask& block : blocks) {
     lattice.index.insert(block.key);
     const Int3 chunk = first_point(block.key) >> host::kChunkBits;
-    lattice.bricks.push_back({block.key, inside.find(chunk) == GridIndex::kAbsent});
+    lattice.bricks.push_back({block.key, inside.find(chunk) == GridIndex::kAbsent, block.mask});
   }
-  lattice.values.assign(blocks.size() * lattice.brick_points(), NAN);
-  Tiler tiler(layer, lattice, planar);
-  for (const BlockMask& block : blocks) tiler.add(block);
-  tiler.flush();
   return lattice;
+}
+
+void sample_mean(host::Layer& layer, Lattice& lattice) {
+  lattice.values.assign(lattice.bricks.size() * lattice.brick_points(), NAN);
+  Tiler tiler(layer, lattice);
+  for (const kernels::Brick& brick : lattice.bricks) tiler.add({brick.block, brick.wanted});
+  tiler.flush();
+}
+
+void solve_leaves_of(const Lattice& lattice, host::Layer& layer) {
+  std::vector<kernels::Tile> leaves;
+  for (const kernels::Brick& brick : lattice.bricks) {
+    for_each_leaf(layer, {brick.block, brick.wanted},
+                  [&](BlockMask /*points*/, const host::Leaf& leaf, Int3 /*corner*/, int /*side*/) {
+                    leaves.push_back({leaf.slot, {}});
+                  });
+  }
+  layer.solve_exactly(leaves);
 }
 
 }  // namespace gpblox

@@ -17,4 +17,10 @@ struct Surface {
 /// The zero level of a lattice, through the cubes whose eight corners are known.
 Surface march_cubes(const Lattice& lattice);
 
+// For a layer that has a device, and a lattice that has no values yet.
+
+/// Leaves the surface on the device.
+kernels::SurfaceSize march_on_device(host::Layer& layer, const Lattice& lattice);
+Surface fetch_surface(host::Layer& layer, const Lattice& lattice);
+
 }  // namespace gpblox

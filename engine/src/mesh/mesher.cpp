@@ -18,6 +18,10 @@ namespace {
 
 constexpr Rgb kGrey{200, 200, 200};
 
+float max_variance_of(const MeshOptions& options) {
+  return static_cast<float>(std::min(std::pow(options.max_deviation_voxels, 2), 1e30));
+}
+
 /// Keeps the faces whose vertices are all sure, renumbers those in order of use, and returns the
 /// old number of each.
 template <class Face, class IsSure>
@@ -54,7 +58,21 @@ void validate(const MeshOptions& options) {
 }
 
 Surface find_surface(host::Map& map, int subdivisions, kernels::Span<const Int3> chunks) {
-  return march_cubes(sample_mean(map.geometry(), chunks, subdivisions, map.dimensions() == 2));
+  host::Layer& layer = map.geometry();
+  Lattice lattice = lattice_over(layer, chunks, subdivisions, map.dimensions() == 2);
+  if (layer.has_device()) return fetch_surface(layer, lattice);
+  sample_mean(layer, lattice);
+  return march_cubes(lattice);
+}
+
+void leave_mesh(host::Map& map, const Config& config, const MeshOptions& options,
+                kernels::Span<const Int3> chunks, kernels::MeshTarget& target) {
+  host::Layer& layer = map.geometry();
+  if (march_on_device(layer, lattice_over(layer, chunks, options.subdivisions, false)).triangles ==
+      0)
+    return;
+  layer.ask_device(layer.current_device().surface_vertices(), kernels::Moment::kVariance)
+      .leave_mesh(calibration_of(config), max_variance_of(options), target);
 }
 
 std::vector<std::array<std::uint32_t, 2>> lower_edges(const Surface& strip) {
@@ -74,14 +92,14 @@ std::vector<Look> looks_at(host::Map& map, const Config& config, const MeshOptio
   map.geometry().predict_once(vertices, posterior);
   const host::ClassPosterior classes = host::classify(map, vertices, posterior);
   const kernels::Calibration calibration = calibration_of(config);
-  const double max_variance = options.max_deviation_voxels * options.max_deviation_voxels;
+  const float max_variance = max_variance_of(options);
   std::vector<Look> looks(vertices.size());
   host::for_each_index(looks.size(), [&](std::size_t i) {
     const kernels::Prediction& at = posterior[i];
     const host::ClassEvidence* best = classes.best(i);
     looks[i] = {Eigen::Vector3f(at.gradient.x, at.gradient.y, at.gradient.z).normalized(),
                 variance_m2(at, calibration), best == nullptr ? Label{0} : best->label,
-                at.variance <= max_variance && at.gap <= kernels::kKnownRadius,
+                is_sure(at, max_variance),
                 !(at.variance <= max_variance / 2 && at.gap <= 0.9F * kernels::kKnownRadius)};
   });
   return looks;

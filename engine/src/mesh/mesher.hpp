@@ -39,4 +39,8 @@ Mesh assemble(Surface surface, kernels::Span<const Look> looks, const host::Map&
 Mesh build_mesh(host::Map& map, const Config& config, const MeshOptions& options,
                 kernels::Span<const kernels::Int3> chunks);
 
+/// The same on a device, without colours or classes, for a 3-D map.
+void leave_mesh(host::Map& map, const Config& config, const MeshOptions& options,
+                kernels::Span<const kernels::Int3> chunks, kernels::MeshTarget& target);
+
 }  // namespace gpblox

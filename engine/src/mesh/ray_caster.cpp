@@ -1,6 +1,5 @@
-// Rays first walk to where the training values change sign. The posterior is then asked there, for
-// all rays at once. Most are near enough for one Newton step, and only the others are asked again.
-// That is done for every fourth pixel, and then for those in between where the surface has detail.
+// The steps of kernels/surface/rays.hpp, for all rays at once. The CPU takes them for every fourth
+// pixel, and then for those in between where the surface has detail. A GPU takes them for all.
 #include "engine/src/mesh/ray_caster.hpp"
 
 #include "engine/src/frame_jobs.hpp"
@@ -13,35 +12,25 @@
 namespace gpblox {
 
 using kernels::Double3;
-using kernels::Float3;
 using kernels::Prediction;
+using kernels::Ray;
+using kernels::RayView;
 
 namespace {
 
 constexpr int kFirstStride = 4;
-constexpr int kMostNewtonSteps = 5;
 
-/// A ray that passed an edge walks on, this many times at most.
-constexpr int kAttempts = 6;
-
-/// In voxels: a ray is on the surface if the mean is smaller, and its last step may be this long.
-constexpr float kOnSurface = 0.1F;
-constexpr float kLongestLastStep = 0.25F;
-
-struct Ray {
-  Float3 direction;  ///< Of unit length.
-  float depth_per_step;
-  float walked, end;
-  float along;  ///< NaN once it has ended.
-  std::uint32_t pixel;
-  std::uint8_t steps, attempts;  ///< It must walk if it has no steps left.
-};
+RayHit as_hit(const kernels::Reading& hit, const host::ClassEvidence* best) {
+  return {hit.distance,
+          hit.variance,
+          {hit.gradient.x, hit.gradient.y, hit.gradient.z},
+          best == nullptr ? Label{0} : best->label};
+}
 
 class Caster {
  public:
-  Caster(host::Map& map, const Config& config, const kernels::GridPose& pose,
-         std::vector<RayHit>& hits)
-      : map_(map), calibration_(calibration_of(config)), pose_(pose), hits_(hits) {}
+  Caster(host::Map& map, const RayView& view, std::vector<RayHit>& hits)
+      : map_(map), view_(view), hits_(hits) {}
 
   void cast(host::RawVector<Ray> rays) {
     for (walk(rays); !rays.empty(); walk(rays)) ask(rays);
@@ -52,63 +41,59 @@ class Caster {
   void walk(host::RawVector<Ray>& rays) {
     const host::Layer& layer = map_.geometry();
     tbb::parallel_for(tbb::blocked_range<std::size_t>(0, rays.size(), 512), [&](auto range) {
-      RayWalker walker(layer, pose_);
-      for (std::size_t i = range.begin(); i < range.end(); ++i) {
-        Ray& ray = rays[i];
-        if (ray.steps > 0) continue;
-        ray.steps = kMostNewtonSteps;
-        ray.along = ray.attempts++ == kAttempts
-                        ? NAN
-                        : walker.next_crossing(ray.direction, ray.walked, ray.end).value_or(NAN);
-      }
+      RayPoints points(layer);
+      for (std::size_t i = range.begin(); i < range.end(); ++i) rays[i].walk(points, view_.pose);
     });
-    const auto has_ended = [](const Ray& ray) { return std::isnan(ray.along); };
-    rays.erase(std::remove_if(rays.begin(), rays.end(), has_ended), rays.end());
+    rays.erase(std::remove_if(rays.begin(), rays.end(), std::mem_fn(&Ray::has_ended)), rays.end());
   }
 
   void ask(host::RawVector<Ray>& rays) {
     positions_.resize(rays.size());
     posterior_.resize(rays.size());
-    host::for_each_index(rays.size(), [&](std::size_t i) {
-      positions_[i] = pose_.origin.cast<double>() +
-                      (pose_.position + rays[i].direction * rays[i].along).cast<double>();
-    });
+    host::for_each_index(rays.size(),
+                         [&](std::size_t i) { positions_[i] = rays[i].position(view_.pose); });
     map_.geometry().predict(positions_, kernels::Moment::kVariance, posterior_);
     const host::ClassPosterior classes = host::classify(map_, positions_, posterior_);
-    const auto max_variance = static_cast<float>(std::pow(MeshOptions().max_deviation_voxels, 2));
     host::for_each_index(rays.size(), [&](std::size_t i) {
-      Ray& ray = rays[i];
-      const Prediction& at = posterior_[i];
-      const bool is_last = --ray.steps == 0;
-      if (!(at.gap <= kernels::kKnownRadius)) ray.steps = 0;
-      if (!(at.gap <= kernels::kKnownRadius)) return;
-      const float step = at.mean / std::max(-dot(at.gradient, ray.direction), 0.05F);
-      const bool is_short = std::abs(step) < kLongestLastStep;
-      const bool has_arrived = std::abs(at.mean) < kOnSurface && (is_short || is_last);
-      if (is_short || !has_arrived) ray.along += std::clamp(step, -1.5F, 1.5F);
-      if (!has_arrived) return;
-      ray.steps = 0;
-      if (!(at.variance <= max_variance && ray.along > 0)) return;
-      const host::ClassEvidence* best = classes.best(i);
-      hits_[ray.pixel] = {ray.along * ray.depth_per_step, variance_m2(at, calibration_),
-                          Eigen::Vector3f(at.gradient.x, at.gradient.y, at.gradient.z).normalized(),
-                          best == nullptr ? Label{0} : best->label};
-      ray.attempts = kAttempts;
+      if (rays[i].step(posterior_[i], view_.max_variance))
+        hits_[rays[i].pixel] =
+            as_hit(rays[i].hit(posterior_[i], view_.calibration), classes.best(i));
     });
   }
 
   host::Map& map_;
-  kernels::Calibration calibration_;
-  kernels::GridPose pose_;
+  const RayView view_;
   std::vector<RayHit>& hits_;
   host::RawVector<Double3> positions_;
   host::RawVector<Prediction> posterior_;
 };
 
+std::vector<RayHit> fetch_hits(host::Map& map, const RayView& view) {
+  const kernels::Span<const kernels::Reading> found =
+      cast_on_device(map.geometry(), view, nullptr).ray_hits();
+  std::vector<RayHit> hits;
+  hits.reserve(found.size());
+  for (const kernels::Reading& hit : found) hits.push_back(as_hit(hit, nullptr));
+  if (!map.has_classes()) return hits;
+  host::RawVector<Double3> positions(hits.size());
+  host::RawVector<Prediction> on_surface(hits.size());
+  for_each_in_box({}, kernels::Int3{view.width - 1, view.height - 1, 0}, [&](kernels::Int3 at) {
+    Ray ray = view.ray_at(at.x, at.y, 0, 0);
+    ray.along = hits[ray.pixel].depth_m / ray.depth_per_step;
+    positions[ray.pixel] = ray.position(view.pose);
+    on_surface[ray.pixel] = ray.has_ended() ? Prediction::unknown() : Prediction{};
+  });
+  const host::ClassPosterior classes = host::classify(map, positions, on_surface);
+  for (std::size_t i = 0; i < hits.size(); ++i) {
+    if (const host::ClassEvidence* best = classes.best(i)) hits[i].label = best->label;
+  }
+  return hits;
+}
+
 }  // namespace
 
-std::vector<RayHit> cast_rays(PagedMap& paged, const Config& config, const RayCastOptions& options,
-                              const Eigen::Isometry3d& world_from_camera) {
+RayView view_of(const RayCastOptions& options, const Eigen::Isometry3d& world_from_camera,
+                const Config& config) {
   // The checks of a frame are those of a view.
   const float none = 0;
   DepthFrame frame;
@@ -116,31 +101,48 @@ std::vector<RayHit> cast_rays(PagedMap& paged, const Config& config, const RayCa
   frame.camera = options.camera;
   frame.min_range_m = 0;
   frame.max_range_m = options.max_range_m;
-  const kernels::DepthJob view = job_of(frame, world_from_camera, config);
-  const kernels::GridPose& pose = view.pose;
-  const auto range = static_cast<float>(options.max_range_m / config.voxel_size_m);
-  const auto ray_at = [&](int u, int v) {
-    const Float3 local = view.camera.ray(static_cast<float>(u), static_cast<float>(v));
-    const float depth = 1 / std::sqrt(dot(local, local));
-    return std::pair((pose.x_axis * local.x + pose.y_axis * local.y + pose.z_axis) * depth, depth);
-  };
+  const kernels::DepthJob job = job_of(frame, world_from_camera, config);
+  return {job.camera,
+          job.pose,
+          options.width,
+          options.height,
+          static_cast<float>(options.max_range_m / config.voxel_size_m),
+          static_cast<float>(std::pow(MeshOptions().max_deviation_voxels, 2)),
+          calibration_of(config)};
+}
 
+host::Map& covering(PagedMap& paged, const RayView& view) {
   // No ray ends beyond the plane through the corners at the full depth, nor beyond the range.
-  kernels::Box seen{pose.origin, pose.origin};
+  const kernels::Int3 origin = view.pose.origin;
+  kernels::Box seen{origin, origin};
   for (int corner = 0; corner < 4; ++corner) {
-    const auto [direction, depth] = ray_at(corner % 2 * options.width, corner / 2 * options.height);
-    seen.extend(pose.origin + nearest_point(direction * (range / std::max(depth, 1e-3F))));
+    const Ray ray = view.ray_at(corner % 2 * view.width, corner / 2 * view.height, 0, 0);
+    const float depth = std::max(ray.depth_per_step / view.calibration.voxel_m, 1e-3F);
+    seen.extend(origin + nearest_point(ray.direction * (view.range / depth)));
   }
-  const kernels::Int3 reach = kernels::splat(static_cast<int>(range));
-  seen.clip({pose.origin - reach, pose.origin + reach});
-  host::Map& map = paged.covering({seen.low - kernels::splat(2), seen.high + kernels::splat(2)});
+  const kernels::Int3 reach = kernels::splat(static_cast<int>(view.range));
+  seen.clip({origin - reach, origin + reach});
+  return paged.covering({seen.low - kernels::splat(2), seen.high + kernels::splat(2)});
+}
+
+kernels::Resident& cast_on_device(host::Layer& layer, const RayView& view, kernels::Reading* out) {
+  kernels::Resident& device = layer.current_device();
+  device.start_rays(view, out);
+  for (kernels::Positions next; (next = device.advance_rays()).count > 0;)
+    layer.ask_device(next, kernels::Moment::kVariance);
+  return device;
+}
+
+std::vector<RayHit> cast_rays(PagedMap& paged, const Config& config, const RayCastOptions& options,
+                              const Eigen::Isometry3d& world_from_camera) {
+  const RayView view = view_of(options, world_from_camera, config);
+  host::Map& map = covering(paged, view);
+  if (map.geometry().has_device()) return fetch_hits(map, view);
   map.geometry().refresh();
 
-  const RangeBounds bounds(map.geometry(), view, range);
-  std::vector<RayHit> hits(
-      static_cast<std::size_t>(options.width) * static_cast<std::size_t>(options.height),
-      {NAN, NAN, Eigen::Vector3f::Constant(NAN), 0});
-  Caster caster(map, config, pose, hits);
+  const RangeBounds bounds(map.geometry(), view);
+  std::vector<RayHit> hits(view.pixels(), as_hit(kernels::Reading::unknown(), nullptr));
+  Caster caster(map, view, hits);
   std::vector<std::vector<Ray>> rows(static_cast<std::size_t>(options.height));
   for (int stride = kFirstStride; stride > 0; stride /= 2) {
     tbb::parallel_for(0, kernels::divide_up(options.height, stride), [&](int row) {
@@ -151,15 +153,14 @@ std::vector<RayHit> cast_rays(PagedMap& paged, const Config& config, const RayCa
         const auto pixel = static_cast<std::uint32_t>(v * options.width + u);
         const auto [near, far] = bounds.at(u, v);
         if (!(near < far)) continue;
-        if (const auto hit = stride < kFirstStride
-                                 ? hit_between(hits, options, view.voxel_m, u, v, stride)
-                                 : std::nullopt) {
+        if (const auto hit =
+                stride < kFirstStride
+                    ? hit_between(hits, options, view.calibration.voxel_m, u, v, stride)
+                    : std::nullopt) {
           hits[pixel] = *hit;
           continue;
         }
-        const auto [direction, depth] = ray_at(u, v);
-        rows[static_cast<std::size_t>(v)].push_back(
-            {direction, depth * view.voxel_m, near, far, 0, pixel, 0, 0});
+        rows[static_cast<std::size_t>(v)].push_back(view.ray_at(u, v, near, far));
       }
     });
     host::RawVector<Ray> rays;

@@ -2,10 +2,9 @@
 // in voxels.
 #pragma once
 
-#include <optional>
-
 #include "host/layer.hpp"
 #include "kernels/sight/lens.hpp"
+#include "kernels/surface/rays.hpp"
 
 namespace gpblox {
 
@@ -16,7 +15,7 @@ class RangeBounds {
     float near = HUGE_VALF, far = 0;
   };
 
-  RangeBounds(const host::Layer& layer, const kernels::DepthJob& view, float range);
+  RangeBounds(const host::Layer& layer, const kernels::RayView& view);
 
   Interval at(int u, int v) const {
     return tiles_[kernels::index_of(u >> kTileBits, v >> kTileBits, columns_)];
@@ -29,28 +28,33 @@ class RangeBounds {
   std::vector<Interval> tiles_;
 };
 
-/// Walks rays that mostly lie near the one before. Positions are from the view's origin.
-class RayWalker {
+/// The `Points` of rays that mostly lie near the one before.
+class RayPoints {
  public:
-  RayWalker(const host::Layer& layer, const kernels::GridPose& pose)
-      : layer_(layer), sums_(layer.store()), pose_(pose) {}
+  explicit RayPoints(const host::Layer& layer) : layer_(layer), sums_(layer.store()) {}
 
-  /// The range of the next crossing from the front to the back of a surface. It moves `walked`
-  /// there.
-  std::optional<float> next_crossing(kernels::Float3 direction, float& walked, float end);
+  kernels::BlockSigns signs_of(kernels::Int3 key) {
+    Entry& entry =
+        recent_[static_cast<std::size_t>((key.x & 7) | (key.y & 7) << 3 | (key.z & 7) << 6)];
+    if (entry.key != key) {
+      const host::TrainingBlock* block = layer_.training_block(key);
+      entry = block == nullptr ? Entry{key, {}} : Entry{key, {block->active, block->negative}};
+    }
+    return entry.signs;
+  }
+
+  kernels::PointSums sums_at(kernels::Int3 point) {
+    return kernels::PointSums::of(sums_.at(point));
+  }
 
  private:
   struct Entry {
     kernels::Int3 key = kernels::splat(INT32_MAX);
-    kernels::Mask active = 0, negative = 0;
+    kernels::BlockSigns signs;
   };
-
-  const Entry& block_at(kernels::Int3 key);
-  float refine(kernels::Float3 direction, float range);
 
   const host::Layer& layer_;
   host::StoreReader<kernels::Moments> sums_;
-  kernels::GridPose pose_;
   std::array<Entry, 512> recent_;
 };
 

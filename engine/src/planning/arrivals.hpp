@@ -3,7 +3,7 @@
 #include <deque>
 #include <map>
 
-#include "host/obstacles/obstacle.hpp"
+#include "host/obstacles/block.hpp"
 
 namespace gpblox {
 

@@ -80,7 +80,7 @@ class Band {
     snapshot_.tree().for_each(
         [&](Int3 corner, int side) { return cube(corner, side).intersects(wanted); },
         [&](const host::Chunk& chunk) {
-          kernels::for_each_bit(chunk.index().blocks, [&](int block) {
+          kernels::for_each_bit(chunk.image().live_blocks, [&](int block) {
             const Int3 corner = first_point(chunk.block_key(block));
             if (!cube(corner, kernels::kBlockSide).intersects(wanted)) return;
             kernels::for_each_bit(chunk.masks(block).live, [&](int bit) {

@@ -3,9 +3,16 @@
 #include "gpblox/config.hpp"
 #include "gpblox/query.hpp"
 #include "host/obstacles/nearest.hpp"
-#include "kernels/reading.hpp"
+#include "kernels/obstacles/verdict.hpp"
 
 namespace gpblox {
+
+inline Clearance as_clearance(const kernels::ClearanceReading& reading) {
+  static_assert(static_cast<Occupancy>(kernels::Space::kFree) == Occupancy::kFree &&
+                static_cast<Occupancy>(kernels::Space::kOccupied) == Occupancy::kOccupied);
+  const auto [x, y, z] = reading.gradient;
+  return {reading.distance, reading.variance, {x, y, z}, static_cast<Occupancy>(reading.space)};
+}
 
 /// The obstacle layer between two batches. It answers any number of threads, and takes no lock.
 class Snapshot {
@@ -28,15 +35,8 @@ class Snapshot {
   bool is_planar() const { return planar_; }
 
  private:
-  struct Verdict {
-    Occupancy occupancy;
-    bool is_behind;  ///< The nearest obstacle, as seen from free space.
-  };
-
   Clearance clearance(host::VoxelReader& voxels, kernels::Double3 position,
                       const std::optional<host::NearestObstacle>& nearest) const;
-  Verdict judge(host::VoxelReader& voxels, kernels::Double3 position,
-                const std::optional<host::NearestObstacle>& nearest) const;
 
   host::ObstacleTree tree_;
   double voxel_m_;

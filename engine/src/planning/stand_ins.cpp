@@ -49,7 +49,7 @@ std::vector<ObstacleBlock> stand_ins_for(host::Map& map, const Config& config,
     obstacle.extent.extend(extent);
     obstacle.needed = Obstacle::kMostPasses;
     obstacle.spans = spans_across(vertex.normal, config.dimensions);
-    obstacle.variance = host::CoarseVariance::of(static_cast<float>(
+    obstacle.variance = kernels::CoarseVariance::of(static_cast<float>(
         vertex.variance_m2 / (config.variance_scale * config.voxel_size_m * config.voxel_size_m)));
   }
   for (const Int3 chunk : chunks) {
@@ -62,7 +62,7 @@ std::vector<ObstacleBlock> stand_ins_for(host::Map& map, const Config& config,
     block.seen = surface.free_points(0) & ~block.present;
     if (config.dimensions == 2) block.seen &= block.key.z == 0 ? kernels::slab(2, 0, 1) : 0;
     kernels::for_each_bit(block.present, [&](int bit) {
-      surface.fit(block.at(bit), bit, block.at(bit).extent.centre());
+      fit_facet(surface, block.at(bit), bit, block.at(bit).extent.centre());
     });
   });
   blocks.erase(std::remove_if(blocks.begin(), blocks.end(), std::mem_fn(&ObstacleBlock::is_empty)),

@@ -7,17 +7,24 @@
 #include <cstdint>
 #include <cstring>
 #include <functional>
+#include <string>
 #include <tuple>
 #include <type_traits>
+#include <vector>
 
 #define __global__
 #define __device__
 #define __forceinline__ inline
+#define __grid_constant__
 #define __launch_bounds__(...)
 #define __shared__  // Only `extern __shared__` works: the harness defines that array.
 
 struct alignas(16) float4 {
   float x, y, z, w;
+};
+
+struct alignas(16) int4 {
+  int x, y, z, w;
 };
 
 struct dim3 {
@@ -46,6 +53,8 @@ constexpr unsigned cudaHostAllocMapped = 2;
 
 using cudaStream_t = struct CUstream_st*;
 using cudaEvent_t = struct CUevent_st*;
+using cudaGraph_t = struct CUgraph_st*;
+using cudaGraphExec_t = struct CUgraphExec_st*;
 #define cudaStreamLegacy simt_legacy_stream()
 
 struct cudaPointerAttributes {
@@ -79,11 +88,19 @@ cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr which, int device)
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned flags);
 cudaError_t cudaStreamDestroy(cudaStream_t stream);
 cudaError_t cudaStreamSynchronize(cudaStream_t stream);
+cudaError_t cudaDeviceSynchronize();
 cudaStream_t simt_legacy_stream();
 cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned flags);
 cudaError_t cudaEventDestroy(cudaEvent_t event);
 cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream);
 cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned flags);
+cudaError_t cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode mode);
+cudaError_t cudaStreamEndCapture(cudaStream_t stream, cudaGraph_t* graph);
+cudaError_t cudaGraphInstantiateWithFlags(cudaGraphExec_t* ready, cudaGraph_t graph,
+                                          unsigned long long flags);
+cudaError_t cudaGraphLaunch(cudaGraphExec_t graph, cudaStream_t stream);
+cudaError_t cudaGraphDestroy(cudaGraph_t graph);
+cudaError_t cudaGraphExecDestroy(cudaGraphExec_t graph);
 cudaError_t cudaThreadExchangeStreamCaptureMode(cudaStreamCaptureMode* mode);
 cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* found, const void* address);
 cudaError_t cudaMalloc(void** memory, std::size_t bytes);
@@ -93,14 +110,26 @@ cudaError_t cudaFreeHost(void* memory);
 cudaError_t cudaMemsetAsync(void* to, int byte, std::size_t bytes, cudaStream_t stream);
 cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind,
                             cudaStream_t stream);
+cudaError_t cudaMemcpy2DAsync(void* to, std::size_t to_pitch, const void* from,
+                              std::size_t from_pitch, std::size_t width, std::size_t height,
+                              cudaMemcpyKind kind, cudaStream_t stream);
 
 }  // namespace simt_runtime
 
 namespace simt {
 
 cudaError_t allow_shared_memory(const void* kernel, int bytes);
-cudaError_t launch(const cudaLaunchConfig_t& config, const void* kernel,
-                   std::function<void()> thread);
+
+struct Launch {
+  const void* kernel;
+  unsigned blocks, threads;
+  std::size_t shared_bytes;
+  std::vector<std::string> arguments;  ///< The bytes of each.
+  std::function<void()> thread;
+};
+
+std::string bytes_at(const void* first, std::size_t count);
+cudaError_t launch(cudaStream_t stream, Launch wanted);
 
 /// Whether a kernel could use this address. Null counts.
 bool is_reachable(const void* address);
@@ -137,9 +166,14 @@ cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(
                                Arguments... arguments) {
   static_assert(sizeof(std::tuple<Parameters...>) <= 4096, "too many bytes of kernel parameters");
   if (!(simt::is_valid_argument(arguments) && ...)) return cudaErrorInvalidValue;
-  return simt::launch(
-      *config, reinterpret_cast<const void*>(kernel),
-      [kernel, copies = std::tuple<Parameters...>(arguments...)] { std::apply(kernel, copies); });
+  const std::tuple<Parameters...> copies(arguments...);
+  const auto bytes_of = [](const auto&... all) {
+    return std::vector<std::string>{simt::bytes_at(&all, sizeof all)...};
+  };
+  return simt::launch(config->stream,
+                      {reinterpret_cast<const void*>(kernel), config->gridDim.x, config->blockDim.x,
+                       config->dynamicSmemBytes, std::apply(bytes_of, copies),
+                       [kernel, copies] { std::apply(kernel, copies); }});
 }
 
 extern dim3 threadIdx, blockIdx, blockDim, gridDim;
@@ -172,4 +206,14 @@ T __shfl_up_sync(unsigned mask, T value, unsigned delta) {
 }
 
 inline int atomicAdd(int* at, int value) { return __atomic_fetch_add(at, value, __ATOMIC_RELAXED); }
+inline unsigned atomicCAS(unsigned* at, unsigned expected, unsigned value) {
+  return __sync_val_compare_and_swap(at, expected, value);
+}
+
+inline int __dp4a(int a, int b, int sum) {
+  for (int i = 0; i < 32; i += 8)
+    sum += static_cast<std::int8_t>(a >> i) * static_cast<std::int8_t>(b >> i);
+  return sum;
+}
+
 inline float rsqrtf(float value) { return 1 / std::sqrt(value); }

@@ -1,11 +1,12 @@
 // The case table is derived rather than typed in: cut each face, join the cuts into loops, and
 // fill each loop with a fan.
-#include "engine/src/mesh/cube_cases.hpp"
+#include "kernels/surface/cube_cases.hpp"
 
 #include <algorithm>
 #include <map>
+#include <vector>
 
-namespace gpblox {
+namespace gpblox::kernels {
 namespace {
 
 /// An edge as corner + 8 × axis.
@@ -48,7 +49,7 @@ bool share_face(EdgeId a, EdgeId b) {
 
 /// A diagonal within a face could also be drawn by the cube next door, so the fan's apex is one
 /// that has none.
-void fill(std::vector<EdgeId> loop, std::vector<CubeTriangle>& triangles) {
+void fill(std::vector<EdgeId> loop, CubeCase& out) {
   const auto flat = [&](EdgeId other) { return share_face(loop.front(), other); };
   for (std::size_t tried = 0; tried < loop.size(); ++tried) {
     if (std::none_of(loop.begin() + 2, loop.end() - 1, flat)) break;
@@ -58,11 +59,11 @@ void fill(std::vector<EdgeId> loop, std::vector<CubeTriangle>& triangles) {
     return CubeEdge{static_cast<std::uint8_t>(loop[i] % 8), static_cast<std::uint8_t>(loop[i] / 8)};
   };
   for (std::size_t i = 2; i < loop.size(); ++i)
-    triangles.push_back({edge(0), edge(i - 1), edge(i)});
+    out.triangles.at(out.count++) = {edge(0), edge(i - 1), edge(i)};
 }
 
-std::vector<CubeTriangle> triangulate(int inside) {
-  std::vector<CubeTriangle> triangles;
+CubeCase triangulate(int inside) {
+  CubeCase triangles{};
   std::map<EdgeId, EdgeId> next = cut_faces(inside);
   while (!next.empty()) {
     std::vector<EdgeId> loop;
@@ -79,13 +80,13 @@ std::vector<CubeTriangle> triangulate(int inside) {
 
 }  // namespace
 
-const std::array<std::vector<CubeTriangle>, 256>& cube_cases() {
+const std::array<CubeCase, 256>& cube_cases() {
   static const auto cases = [] {
-    std::array<std::vector<CubeTriangle>, 256> table;
+    std::array<CubeCase, 256> table{};
     for (std::size_t i = 0; i < table.size(); ++i) table[i] = triangulate(static_cast<int>(i));
     return table;
   }();
   return cases;
 }
 
-}  // namespace gpblox
+}  // namespace gpblox::kernels

@@ -6,11 +6,7 @@
 
 #include "kernels/sight/seeing_through.hpp"
 
-namespace gpblox::host {
-
-using kernels::Float3;
-using kernels::Int3;
-using kernels::Mask;
+namespace gpblox::kernels {
 
 /// Orders sightings: microseconds if frames have times, else a count. It is never negative.
 using Time = std::int64_t;
@@ -23,10 +19,10 @@ struct Facet {
   std::array<std::int8_t, 3> direction{};  ///< Towards free space; all zero if there is no plane.
   std::int8_t shift = 0;  ///< Of the plane from the centre of the obstacle's box, along that.
 
-  bool exists() const { return (direction[0] | direction[1] | direction[2]) != 0; }
-  Float3 normal() const {
+  GPBLOX_PORTABLE bool exists() const { return (direction[0] | direction[1] | direction[2]) != 0; }
+  GPBLOX_PORTABLE Float3 normal() const {
     const Float3 raw = Int3{direction[0], direction[1], direction[2]}.cast<float>();
-    return raw * (1 / std::sqrt(kernels::max(dot(raw, raw), 1.0F)));
+    return raw * (1 / std::sqrt(max(dot(raw, raw), 1.0F)));
   }
 };
 
@@ -36,11 +32,12 @@ struct CoarseVariance {
 
   std::uint8_t step = 0;
 
-  static CoarseVariance of(float variance) {
-    return {static_cast<std::uint8_t>(
-        kernels::clamp((kernels::bit_cast<int>(variance) >> 20) - kFirstStep, 0, 255))};
+  GPBLOX_PORTABLE static CoarseVariance of(float variance) {
+    return {static_cast<std::uint8_t>(clamp((bit_cast<int>(variance) >> 20) - kFirstStep, 0, 255))};
   }
-  float value() const { return kernels::bit_cast<float>((kFirstStep + step) << 20 | 1 << 19); }
+  GPBLOX_PORTABLE float value() const {
+    return bit_cast<float>((kFirstStep + step) << 20 | 1 << 19);
+  }
 };
 
 /// The returns in one voxel. Once cleared it stays for a while, so that teammates hear of that, and
@@ -56,16 +53,16 @@ struct Obstacle {
   static constexpr int kCountless = 0xFFFF;
 
   Time time = 0;  ///< Of its latest hit; 0 if it was taken from a surface.
-  kernels::Extent extent{};
+  Extent extent{};
   std::uint16_t hits = 0;  ///< Frames, so that it can go with the last of them.
   Facet facet;
   CoarseVariance variance;
-  kernels::Spans spans;
+  Spans spans;
   std::uint8_t passes = 0;  ///< Frames that have seen through it since its latest hit,
   std::uint8_t needed : 7;  ///< and how many clear it.
   std::uint8_t is_stray : 1;
 
-  bool is_live() const { return passes < needed; }
+  GPBLOX_PORTABLE bool is_live() const { return passes < needed; }
 
   /// Whether all the frames that this map counted in it have been removed. Then it stands only if
   /// the sums show a surface, which may be a teammate's.
@@ -87,19 +84,23 @@ struct Bearing {
   float height;   ///< Above its facet, or 0 if it has none.
 };
 
+struct NearestObstacle {
+  Obstacle obstacle;
+  Bearing bearing;
+};
+
 /// `position` is from the obstacle's grid point. With a facet, the obstacle is its box pressed flat
 /// onto that plane.
-inline Bearing bearing_of(const Obstacle& obstacle, Float3 position) {
+GPBLOX_SHARED Bearing bearing_of(const Obstacle& obstacle, Float3 position) {
   const Float3 normal = obstacle.facet.normal();
   const Float3 half = obstacle.extent.half_size();
   const float shift = static_cast<float>(obstacle.facet.shift) / Facet::kSteps;
   const Float3 from_centre = position - obstacle.extent.centre();
   const float height = obstacle.facet.exists() ? dot(normal, from_centre) - shift : 0;
   const Float3 foot = from_centre - normal * height;
-  const Float3 aside = foot - Float3{kernels::clamp(foot.x, -half.x, half.x),
-                                     kernels::clamp(foot.y, -half.y, half.y),
-                                     kernels::clamp(foot.z, -half.z, half.z)};
+  const Float3 aside = foot - Float3{clamp(foot.x, -half.x, half.x), clamp(foot.y, -half.y, half.y),
+                                     clamp(foot.z, -half.z, half.z)};
   return {normal * (height - dot(normal, aside)) + aside, height};
 }
 
-}  // namespace gpblox::host
+}  // namespace gpblox::kernels

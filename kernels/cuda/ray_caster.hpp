@@ -1,0 +1,33 @@
+#pragma once
+
+#include "kernels/cuda/layers.hpp"
+
+namespace gpblox::kernels::cuda {
+
+/// Casts the rays of one view, in the rounds of Resident.
+class RayCaster {
+ public:
+  explicit RayCaster(const Stream& stream) : stream_(stream) {}
+
+  void start(const RayView& view, Reading* out);
+  /// `answers` is on the device.
+  Positions advance(const LayerView& layer, const Prediction* answers);
+  Span<const Reading> hits();
+
+ private:
+  const Stream& stream_;
+  RayView view_{};
+  Reading* out_ = nullptr;
+  int round_ = 0;
+  std::size_t left_ = 0;
+
+  // Kept between calls for their memory only.
+  DeviceBuffer<Ray> rays_[2];
+  DeviceBuffer<Double3> positions_;
+  DeviceBuffer<int> count_;
+  PinnedBuffer<int> count_on_host_;
+  DeviceBuffer<Reading> hits_;
+  PinnedBuffer<Reading> hits_on_host_;
+};
+
+}  // namespace gpblox::kernels::cuda

@@ -1,0 +1,165 @@
+// The obstacle layer in 16 × 16 × 16 voxels, as one run of bytes with no pointers in it. The host
+// and a device keep the same form, so a chunk moves between them by a plain copy.
+#pragma once
+
+#include "kernels/obstacles/obstacle.hpp"
+
+namespace gpblox::kernels {
+
+/// What is known of the voxels of one block.
+struct BlockMasks {
+  Mask seen = 0, hidden = 0, live = 0;
+
+  GPBLOX_PORTABLE Mask free() const { return seen & ~hidden & ~live; }
+  GPBLOX_PORTABLE BlockMasks only_at(int bit) const {
+    return {seen & only(bit), hidden & only(bit), live & only(bit)};
+  }
+};
+
+/// After this header come its pages, their obstacles, and then an index of the live ones: runs,
+/// bounds and pieces. The last two are rows of bytes for vector code, and may be read past their
+/// end. Blocks are named by their bit in the chunk.
+struct ChunkImage {
+  /// Rows of a block's pieces: the box's low and high corners in kPieceSteps from the block's
+  /// lowest corner, then the facet's direction and shift, raised by 128.
+  static constexpr int kPieceRows = 10;
+  static constexpr float kPieceSteps = 64;
+  /// Rows of the chunk's blocks: low and high corners, in kBoundSteps from kBoundMargin before it.
+  static constexpr int kBoundRows = 6;
+  static constexpr float kBoundSteps = 12;
+  static constexpr float kBoundMargin = 2;
+
+  /// For a block with obstacles or hidden voxels, now or in the past.
+  struct Page {
+    Mask present, live, hidden;
+    Time hidden_at;
+    int first;
+
+    GPBLOX_PORTABLE bool is_needed() const { return (present | hidden) != 0 || hidden_at != 0; }
+  };
+
+  /// The pieces of one block.
+  struct Run {
+    std::uint16_t first;
+    std::uint8_t count, block;
+  };
+
+  Int3 key;
+  int cell_count, piece_count;
+  Box box;  ///< Grid points whose voxels hold all the pieces, or no_box().
+  Mask paged;
+  Mask live_blocks;  ///< Each has a run.
+  Mask seen[kBlockPoints];
+
+  GPBLOX_PORTABLE static Box no_box() { return {splat(1 << 30), splat(-(1 << 30))}; }
+
+  /// In words of eight bytes.
+  GPBLOX_PORTABLE static std::size_t words_for(int pages, int cells, int runs, int pieces) {
+    constexpr int kOverread = 16;  // The widest vector, in lanes.
+    const int bytes =
+        static_cast<int>(sizeof(ChunkImage)) + pages * static_cast<int>(sizeof(Page)) +
+        cells * static_cast<int>(sizeof(Obstacle)) +
+        runs * (static_cast<int>(sizeof(Run)) + kBoundRows) + pieces * kPieceRows + kOverread;
+    return static_cast<std::size_t>(divide_up(bytes, 8));
+  }
+  GPBLOX_PORTABLE std::size_t words() const {
+    return words_for(count_bits(paged), cell_count, run_count(), piece_count);
+  }
+
+  GPBLOX_PORTABLE int run_count() const { return count_bits(live_blocks); }
+  GPBLOX_PORTABLE const Page* pages() const { return reinterpret_cast<const Page*>(this + 1); }
+  GPBLOX_PORTABLE const Obstacle* cells() const {
+    return reinterpret_cast<const Obstacle*>(pages() + count_bits(paged));
+  }
+  GPBLOX_PORTABLE const Run* runs() const {
+    return reinterpret_cast<const Run*>(cells() + cell_count);
+  }
+  GPBLOX_PORTABLE const std::uint8_t* bounds() const {
+    return reinterpret_cast<const std::uint8_t*>(runs() + run_count());
+  }
+  GPBLOX_PORTABLE const std::uint8_t* pieces() const {
+    return bounds() + index_of(0, kBoundRows, run_count());
+  }
+  /// For whoever is building it.
+  template <class T>
+  GPBLOX_PORTABLE T* writable(const T* part) {
+    return const_cast<T*>(part);
+  }
+
+  GPBLOX_PORTABLE Int3 block_key(int block) const { return first_point(key) + offset_of(block); }
+  /// Zeros if it has none.
+  GPBLOX_PORTABLE Page page(int block) const {
+    return (paged & only(block)) == 0 ? Page{} : pages()[rank(paged, block)];
+  }
+  GPBLOX_PORTABLE BlockMasks masks(int block) const {
+    const Page its = page(block);
+    return {seen[block], its.hidden, its.live};
+  }
+  /// For a voxel that is present.
+  GPBLOX_PORTABLE const Obstacle& at(int block, int bit) const {
+    const Page& its = pages()[rank(paged, block)];
+    return cells()[its.first + rank(its.present, bit)];
+  }
+  /// Whether a ray can still change a block: it can unless that is plainly free.
+  GPBLOX_PORTABLE bool is_unsettled(int block) const {
+    const Page its = page(block);
+    return (~seen[block] | its.present | its.hidden) != 0;
+  }
+
+  /// Writes the index of a live block, once its page and obstacles are there. Returns the grid
+  /// points whose voxels hold its pieces.
+  GPBLOX_SHARED Box index_block(int block, int first_piece) {
+    constexpr int kSteps = 1 << Extent::kBits;
+    const Page its = page(block);
+    const int count = count_bits(its.live);
+    const Obstacle* const own = cells() + its.first;
+    std::uint8_t* column = writable(pieces()) + index_of(0, first_piece, kPieceRows);
+    Box all = no_box();
+    for_each_bit(its.live, [&](int bit) {
+      all.extend(write_piece(own[rank(its.present, bit)], offset_of(bit), column++, count));
+    });
+    const Int3 corner = offset_of(block) * (kBlockSide * kSteps);
+    all = {all.low + corner, all.high + corner};
+    const int run = rank(live_blocks, block);
+    const auto in_bound_steps = [](int at) {
+      return (at + static_cast<int>(kBoundMargin) * kSteps) * static_cast<int>(kBoundSteps) /
+             kSteps;
+    };
+    std::uint8_t* const rows = writable(bounds());
+    for (int axis = 0, count_of_runs = run_count(); axis < 3; ++axis) {
+      rows[axis * count_of_runs + run] = static_cast<std::uint8_t>(in_bound_steps(all.low[axis]));
+      rows[(3 + axis) * count_of_runs + run] =
+          static_cast<std::uint8_t>(in_bound_steps(all.high[axis]) + 1);
+    }
+    writable(runs())[run] = {static_cast<std::uint16_t>(first_piece),
+                             static_cast<std::uint8_t>(count), static_cast<std::uint8_t>(block)};
+    const Int3 first = first_point(first_point(key));
+    return {first + (all.low >> Extent::kBits), first + (all.high >> Extent::kBits)};
+  }
+
+ private:
+  /// Writes one piece into its column of a block's rows, and returns the corners of its bounds in
+  /// the steps of an Extent from the block's lowest corner.
+  GPBLOX_PORTABLE static Box write_piece(const Obstacle obstacle, Int3 voxel, std::uint8_t* column,
+                                         std::ptrdiff_t stride) {
+    int low[3];
+    int high[3];
+    GPBLOX_UNROLL
+    for (int axis = 0; axis < 3; ++axis) {
+      const auto i = static_cast<std::size_t>(axis);
+      low[i] = (voxel[axis] << Extent::kBits) + obstacle.extent.low[i];
+      high[i] = (voxel[axis] << Extent::kBits) + obstacle.extent.high[i];
+      column[axis * stride] = static_cast<std::uint8_t>(low[i] >> 2);
+      column[(3 + axis) * stride] = static_cast<std::uint8_t>(high[i] >> 2);
+      column[(6 + axis) * stride] = static_cast<std::uint8_t>(obstacle.facet.direction[i] + 128);
+      // A facet carries the box along its normal; 256 / 127² is about 1/63.
+      const int carried = obstacle.facet.direction[i] * obstacle.facet.shift / 63;
+      low[i] += carried;
+      high[i] += carried;
+    }
+    column[9 * stride] = static_cast<std::uint8_t>(obstacle.facet.shift + 128);
+    return {{low[0], low[1], low[2]}, {high[0], high[1], high[2]}};
+  }
+};
+
+}  // namespace gpblox::kernels

@@ -1,0 +1,105 @@
+// From the nearest obstacle and the voxels around to what a planner is told. Positions are in
+// voxels. `Voxels` has at(point), which gives the BlockMasks of that voxel alone.
+#pragma once
+
+#include "kernels/obstacles/chunk_image.hpp"
+#include "kernels/reading.hpp"
+
+namespace gpblox::kernels {
+
+enum class Space : std::uint8_t { kUnknown, kFree, kOccupied };
+
+/// In metres.
+struct ClearanceReading {
+  float distance;
+  float variance;
+  Float3 gradient;
+  Space space;
+
+  GPBLOX_PORTABLE static ClearanceReading off_the_grid() { return {NAN, 0, {}, Space::kUnknown}; }
+};
+
+struct Verdict {
+  Space space;
+  bool is_behind;  ///< The nearest obstacle, as seen from free space.
+};
+
+// In voxels from an obstacle.
+
+/// This near is occupied from any side, which takes in the scatter of its returns.
+constexpr float kSkin = 0.3F;
+/// So is this far behind it, so that no walk in steps of a voxel gets through.
+constexpr float kThickness = 1.05F;
+/// Beyond this, the voxel's own state decides.
+constexpr float kVicinity = 1.8F;
+
+/// Whether there is a free voxel within so many steps.
+template <class Voxels>
+GPBLOX_SHARED bool reaches_free(Voxels& voxels, Double3 position, Float3 step, int steps) {
+  for (int i = 1; i <= steps; ++i) {
+    if (voxels.at(nearest_point(position + step.cast<double>() * i)).free() != 0) return true;
+  }
+  return false;
+}
+
+/// For a position within an obstacle's box, which has no direction from it.
+template <class Voxels>
+GPBLOX_SHARED Float3 towards_free(Voxels& voxels, Double3 position, bool planar) {
+  Float3 sum{};
+  for_each_in_box(splat(-1), splat(1), [&](Int3 step) {
+    if (reaches_free(voxels, position, step.cast<float>(), 2) && !(planar && step.z != 0))
+      sum = sum + step.cast<float>();
+  });
+  return dot(sum, sum) > 0 ? sum * (1 / length_of(sum)) : Float3{1, 0, 0};
+}
+
+/// `nearest` is null if there is none.
+template <class Voxels>
+GPBLOX_SHARED Verdict judge(Voxels& voxels, Double3 position, const NearestObstacle* nearest) {
+  const BlockMasks here = voxels.at(nearest_point(position));
+  const float distance = nearest != nullptr ? length_of(nearest->bearing.offset) : HUGE_VALF;
+  if (distance > kSkin && here.free() != 0) return {Space::kFree, false};
+  if (distance > kVicinity) return {here.live != 0 ? Space::kOccupied : Space::kUnknown, false};
+
+  const auto& [offset, height] = nearest->bearing;
+  const Facet& facet = nearest->obstacle.facet;
+  const bool is_behind =
+      here.free() == 0 &&
+      (facet.exists()
+           ? height < 0
+           : distance > 0 && !reaches_free(voxels, position, offset * (1 / distance), 2));
+  if (distance <= kSkin || (is_behind && distance <= kThickness))
+    return {Space::kOccupied, is_behind};
+
+  // Rays vouch for no voxel that touches a surface, but a plane does for the space between them.
+  // A sheet has nothing occupied behind it, so it takes up its whole voxel.
+  const Float3 normal = facet.normal();
+  const bool faces_free =
+      height > 0.9F * distance && here.hidden == 0 && reaches_free(voxels, position, normal, 3);
+  if (here.live == 0) return {faces_free ? Space::kFree : Space::kUnknown, false};
+  const bool is_solid =
+      faces_free && !reaches_free(voxels, position - offset.cast<double>(), normal * -1.0F, 3);
+  return {is_solid ? Space::kFree : Space::kOccupied, is_behind};
+}
+
+template <class Voxels>
+GPBLOX_SHARED ClearanceReading clearance_of(Voxels& voxels, Double3 position,
+                                            const NearestObstacle* nearest,
+                                            const Calibration& calibration, bool planar) {
+  const auto [space, is_behind] = judge(voxels, position, nearest);
+  if (nearest == nullptr) return {HUGE_VALF, 0, {}, space};
+
+  const float side = is_behind ? -1 : 1;
+  const float distance = length_of(nearest->bearing.offset);
+  Float3 gradient = nearest->obstacle.facet.normal();
+  if (distance > 1e-3F) {
+    gradient = nearest->bearing.offset * (side / distance);
+  } else if (!nearest->obstacle.facet.exists()) {
+    gradient = towards_free(voxels, position, planar);
+  }
+  return {side * distance * calibration.voxel_m,
+          in_m2(nearest->obstacle.variance.value() + calibration.floor, calibration), gradient,
+          space};
+}
+
+}  // namespace gpblox::kernels
