@@ -63,6 +63,6 @@ function(gpblox_cuda_target target)
     list(APPEND flags -Werror=all-warnings)
   endif()
   target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${flags}>")
-  get_property(exact GLOBAL PROPERTY GPBLOX_CUDA_EXACT_SOURCES)
-  set_source_files_properties(${exact} PROPERTIES COMPILE_OPTIONS --fmad=false)
+  set_source_files_properties(${PROJECT_SOURCE_DIR}/kernels/cuda/exact_kernels.cu
+                              PROPERTIES COMPILE_OPTIONS --fmad=false)
 endfunction()

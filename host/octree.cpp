@@ -15,14 +15,27 @@ namespace {
 
 /// The points of a block that lie in some node's support.
 struct Member {
-  const TrainingBlock* block;
-  Mask mask;
+  Mask active, changed;
+  Int3 first;  ///< The block's first point, from the root's corner.
 };
 
-/// The points of a block within `margin` steps of a test region.
-Mask around(const TrainingBlock& block, Int3 corner, int side, int margin) {
-  return kernels::cube(corner - splat(margin) - first_point(block.key), side + 2 * margin);
-}
+/// Which points lie in a node cannot be foreseen, so members are listed without branches.
+class MemberList {
+ public:
+  void clear(std::size_t most) {
+    if (members_.size() < most) members_.resize(most);
+    size_ = 0;
+  }
+  void add(const Member& member, Mask inside) {
+    members_[size_] = {member.active & inside, member.changed & inside, member.first};
+    size_ += ((member.active | member.changed) & inside) != 0 ? 1 : 0;
+  }
+  Span<const Member> all() const { return {members_.data(), size_}; }
+
+ private:
+  std::vector<Member> members_;
+  std::size_t size_ = 0;
+};
 
 }  // namespace
 
@@ -64,34 +77,33 @@ class Octree::Descent {
       : shape_(shape), root_(root), changes_(changes) {}
 
   void run() {
-    std::vector<Member>& members = lists()[kRootBits][0];
-    members.clear();
+    MemberList& members = lists()[kRootBits][0];
+    members.clear(root_.support.entries.size());
     const int margin = shape_.margin(kRootSide);
     for (const auto& [block, first] : root_.support.entries) {
-      const Mask relevant =
-          (block->active | block->changed) &
-          kernels::cube(splat(-margin) - first.cast<int>(), kRootSide + 2 * margin);
-      if (relevant != 0) members.push_back({block, relevant});
+      members.add({block->active, block->changed, first.cast<int>()},
+                  kernels::cube(splat(-margin) - first.cast<int>(), kRootSide + 2 * margin));
     }
-    visit(root_.node, root_.support.corner, kRootBits, members, false);
+    visit(root_.node, {}, kRootBits, members.all(), false);
   }
 
  private:
   /// For each level, the members of eight sibling nodes.
-  using Lists = std::array<std::array<std::vector<Member>, 8>, kRootBits + 1>;
+  using Lists = std::array<std::array<MemberList, 8>, kRootBits + 1>;
 
   static Lists& lists() {
     thread_local Lists lists;
     return lists;
   }
 
+  /// `corner` is from the root's.
   // NOLINTNEXTLINE(misc-no-recursion): at most kRootBits deep.
   void visit(Node& node, Int3 corner, int level, Span<const Member> members, bool fresh) {
     int size = 0;
     int changes = 0;
-    for (const auto& [block, mask] : members) {
-      size += count_bits(mask & block->active);
-      changes += count_bits(mask & block->changed);
+    for (const Member& member : members) {
+      size += count_bits(member.active);
+      changes += count_bits(member.changed);
     }
     if (changes == 0 && !fresh) return;
 
@@ -99,7 +111,8 @@ class Octree::Descent {
     if (size <= shape_.max_points || side == kMinLeafSide) {
       remove_children(node);
       if (reaches_test_region(members, corner, side)) {
-        set_leaf(node, {corner, side, side + 2 * shape_.margin(side), size, changes});
+        set_leaf(node, {root_.support.corner + corner, side, side + 2 * shape_.margin(side), size,
+                        changes});
       } else {
         remove_leaf(node);
       }
@@ -112,18 +125,17 @@ class Octree::Descent {
     auto& lists = distribute(members, corner, level);
     for (std::size_t i = 0; i < (shape_.planar ? 4 : 8); ++i) {
       const Int3 child_corner = corner + kernels::cube_corner(static_cast<int>(i)) * (side / 2);
-      visit((*node.children)[i], child_corner, level - 1, lists[i], split_now);
+      visit((*node.children)[i], child_corner, level - 1, lists[i].all(), split_now);
     }
   }
 
-  std::array<std::vector<Member>, 8>& distribute(Span<const Member> members, Int3 corner,
-                                                 int level) const {
+  std::array<MemberList, 8>& distribute(Span<const Member> members, Int3 corner, int level) const {
     auto& children = lists()[static_cast<std::size_t>(level - 1)];
-    for (auto& list : children) list.clear();
+    for (auto& list : children) list.clear(members.size());
     const int half = 1 << (level - 1);
     const int margin = shape_.margin(half);
-    for (const auto& [block, mask] : members) {
-      const Int3 low = corner - first_point(block->key);
+    for (const Member member : members) {
+      const Int3 low = corner - member.first;
       const auto halves = [&](int axis) {
         const int middle = low[axis] + half;
         return std::array<Mask, 2>{kernels::slab(axis, middle - half - margin, middle + margin),
@@ -132,17 +144,16 @@ class Octree::Descent {
       const auto x = halves(0);
       const auto y = halves(1);
       const auto z = halves(2);
-      for (std::size_t i = 0; i < 8; ++i) {
-        const Mask inside = mask & x[i & 1] & y[(i >> 1) & 1] & z[i >> 2];
-        if (inside != 0) children[i].push_back({block, inside});
-      }
+      GPBLOX_UNROLL
+      for (std::size_t i = 0; i < 8; ++i)
+        children[i].add(member, x[i & 1] & y[(i >> 1) & 1] & z[i >> 2]);
     }
     return children;
   }
 
   static bool reaches_test_region(Span<const Member> members, Int3 corner, int side) {
     return std::any_of(members.begin(), members.end(), [&](const Member& member) {
-      return (member.block->active & around(*member.block, corner, side, 1)) != 0;
+      return (member.active & kernels::cube(corner - splat(1) - member.first, side + 2)) != 0;
     });
   }
 

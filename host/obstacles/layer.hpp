@@ -55,7 +55,7 @@ class ObstacleLayer {
   Time clock() const { return clock_; }
 
  private:
-  kernels::Sighting begin(const Frame& frame);
+  void advance_clock(Time time);
   /// `change` is as for Chunk::edited(). Returns the blocks by chunk, as news.
   std::vector<kernels::BlockMask> edit_blocks(kernels::Span<const kernels::BlockMask> blocks,
                                               const std::function<bool(ObstacleBlock&)>& change);

@@ -167,23 +167,22 @@ ObstacleLayer::Outcome outcome_of(const ChunkJobs<Job>& jobs) {
 
 }  // namespace
 
-kernels::Sighting ObstacleLayer::begin(const Frame& frame) {
-  clock_ =
-      std::max(clock_, frame.time) + 2;  // Clearing, and bringing back, each add one to a time.
-  return {frame.sight.image(), frame.count, frame.time};
-}
+/// Clearing, and bringing back, each add one to a time.
+void ObstacleLayer::advance_clock(Time time) { clock_ = std::max(clock_, time) + 2; }
 
 ObstacleLayer::Outcome ObstacleLayer::add(const Frame& frame, const Map& sums,
                                           kernels::Resident* device) {
-  const kernels::Sighting seen = begin(frame);
+  const kernels::Sighting seen{frame.sight.image(), frame.count, frame.time};
   ChunkJobs<Job> jobs = jobs_for(tree_, frame.sight);
   const kernels::PointSet shadow = shadows_cast(tree_, frame.sight);
   for (const BlockMask& block : shadow.blocks())
     jobs[block_of(block.key)].shaded |= only(bit_of(block.key));
   if (device != nullptr) {
     tree_ = sight_on_device(*device, tree_, frame.sight, seen, shadow, sums.dimensions(), jobs);
+    advance_clock(frame.time);
     return outcome_of(jobs);
   }
+  advance_clock(frame.time);
   tree_ = jobs.apply(tree_, [&](const Chunk& chunk, Job& job) {
     const Mask open = reached(seen, chunk, chunk.unsettled() | job.shaded);
     return chunk.edited(open | job.hit | job.shaded, [&](ObstacleBlock& block) {
@@ -200,13 +199,14 @@ ObstacleLayer::Outcome ObstacleLayer::add(const Frame& frame, const Map& sums,
 }
 
 ObstacleLayer::Outcome ObstacleLayer::remove(const Frame& frame, const Map& sums) {
-  const kernels::Sighting seen = begin(frame);
+  const kernels::Sighting seen{frame.sight.image(), frame.count, frame.time};
   ChunkJobs<Job> jobs = jobs_for(tree_, frame.sight);
   for (const BlockMask& block : frame.sight.hits.blocks) {
     for_each_in_box(block_of(block.key - kernels::splat(1)),
                     block_of(block.key + kernels::splat(1)),
                     [&](Int3 chunk) { jobs[chunk].is_near_hits = true; });
   }
+  advance_clock(frame.time);
   tree_ = jobs.apply(tree_, [&](const Chunk& chunk, Job& job) {
     return chunk.edited(chunk.used() | job.hit, [&](ObstacleBlock& block) {
       BlockSighting sighting(seen, sums, job, block);

@@ -1,9 +1,5 @@
-# These must round as the CPU does.
-set(exact clearance.cu cloud_sampler.cu depth_sampler.cu depth_sight.cu layers.cu sighter.cu)
-set(sources ${exact} backend.cpp frame_output.cu fused_solve.cu marcher.cu obstacle_device.cpp
-  queries.cu ray_caster.cu solver.cpp update.cu vendor_solver.cu)
-list(TRANSFORM exact PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
-set_property(GLOBAL PROPERTY GPBLOX_CUDA_EXACT_SOURCES ${exact})
+set(sources backend.cpp contracted_kernels.cu exact_kernels.cu obstacle_device.cpp solver.cpp
+  vendor_solver.cu)
 list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 set_property(GLOBAL PROPERTY GPBLOX_CUDA_SOURCES ${sources})
 

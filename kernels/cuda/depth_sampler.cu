@@ -39,6 +39,21 @@ Raster only_if(bool on_device, const Raster& image) {
   return image.on_device == on_device ? image : Raster{};
 }
 
+/// Gives samples the colours and labels of their pixels, which are rarely in the cache.
+void look_up_pixels(const DepthJob& job, const int* pixels, Span<Sample> samples) {
+  constexpr std::size_t kAhead = 16;
+  const int width = job.depth.width;
+  for (std::size_t i = 0; i < samples.size(); ++i) {
+    const int later = pixels[std::min(i + kAhead, samples.size() - 1)];
+    if (job.color.data != nullptr)
+      __builtin_prefetch(beside<std::uint8_t, 3>(job, job.color, later % width, later / width));
+    if (job.labels.data != nullptr)
+      __builtin_prefetch(beside<std::uint16_t, 1>(job, job.labels, later % width, later / width));
+    write_sample(job, pixels[i] % width, pixels[i] / width,
+                 {samples[i].weight, samples[i].distance}, samples[i]);
+  }
+}
+
 }  // namespace
 
 /// A block for each of the two forms of the image, with a thread per bin.
@@ -216,12 +231,7 @@ ReturnTally DepthSampler::observe(const FrameJob<DepthJob>& frame, Statistics& o
   while (!attempt(resident, wants_pixels)) {
   }
 
-  const int* pixel = output_.pixels();
-  for (Sample& sample : wants_pixels ? output_.samples() : Span<Sample>()) {
-    write_sample(on_host, *pixel % job.depth.width, *pixel / job.depth.width,
-                 {sample.weight, sample.distance}, sample);
-    ++pixel;
-  }
+  if (wants_pixels) look_up_pixels(on_host, output_.pixels(), output_.samples());
   output_.read(contents_of(frame.surface), out);
   sight.hits = output_.hits(job.pose.origin);
   RangeArrays& ranges = sight.ranges;

@@ -42,18 +42,23 @@ __device__ __forceinline__ void emit_free_block(const OutputView& out, Int3 key,
   }
 }
 
+__device__ __forceinline__ unsigned larger_bytes(std::uint64_t a, std::uint64_t b) {
+  const auto x = static_cast<unsigned>(a);
+  const auto y = static_cast<unsigned>(b);
+  return max(x & 0xFFU, y & 0xFFU) | max(x & 0xFF00U, y & 0xFF00U) |
+         max(x & 0xFF0000U, y & 0xFF0000U);
+}
+
 /// Extends the box of a voxel to a return, which is given by in_steps() from `origin`.
 __device__ __forceinline__ void enter_hit(const OutputView& out, Int3 origin, Int3 steps) {
   const Int3 voxel = origin + (steps >> Extent::kBits);
   const int place = out.hits.insert(block_of(voxel), only(bit_of(voxel)));
   if (place == BlockTable::kNone) return;
   std::uint64_t* const word = out.corners + index_of(bit_of(voxel), place, kBlockPoints);
-  const std::uint64_t own = ~corners_of(steps);
+  const std::uint64_t own = ~corners_of(steps) & 0xFFFFFF00FFFFFFU;
   for (std::uint64_t seen = atomic_load(word);;) {
-    std::uint64_t merged = 0;
-    GPBLOX_UNROLL
-    for (int shift = 0; shift < 64; shift += 8)
-      merged |= max(seen >> shift & 255, own >> shift & 255) << shift;
+    const std::uint64_t merged =
+        std::uint64_t{larger_bytes(seen >> 32, own >> 32)} << 32 | larger_bytes(seen, own);
     if (merged == seen) return;
     const std::uint64_t found = atomic_swap_if(word, seen, merged);
     if (found == seen) return;

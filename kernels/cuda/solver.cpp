@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "kernels/cuda/vendor_solver.hpp"
+
 namespace gpblox::kernels::cuda {
 namespace {
 
@@ -31,6 +33,8 @@ Solver::Solver(const Stream& stream, const Model& model, bool by_vendor)
   stream.fill_bytes(outcome_.data(), 0, 1);
 }
 
+Solver::~Solver() = default;
+
 void Solver::solve(Span<const LeafJob> leaves, const TrainingPoint* points, Moment moment) {
   const SolveContext context = prepare(leaves, points);
   tasks_.clear();
@@ -43,7 +47,7 @@ void Solver::solve(Span<const LeafJob> leaves, const TrainingPoint* points, Mome
   launch_buckets(context, all.subspan(large, all.size() - large));
   send_outcome();
   if (large == 0) return;
-  if (!vendor_) vendor_.emplace(stream_);
+  if (!vendor_) vendor_ = std::make_unique<VendorSolver>(stream_);
   retries_untold_ += vendor_->solve(context, all.subspan(0, large));
 }
 

@@ -3,9 +3,11 @@
 #include <deque>
 #include <optional>
 
-#include "kernels/cuda/vendor_solver.hpp"
+#include "kernels/cuda/leaves.hpp"
 
 namespace gpblox::kernels::cuda {
+
+class VendorSolver;
 
 /// Owns the slots, and the ways to solve them.
 class Solver {
@@ -13,6 +15,7 @@ class Solver {
   Solver(const Stream& stream, const Model& model, bool by_vendor);
   Solver(const Solver&) = delete;
   Solver& operator=(const Solver&) = delete;
+  ~Solver();
 
   /// For points that are on the device. Unless it needs the vendor's solver, it does not wait.
   void solve(Span<const LeafJob> leaves, const TrainingPoint* points, Moment moment);
@@ -58,7 +61,7 @@ class Solver {
   Pool pool_;
   std::vector<SlotMemory> slots_;
   DeviceBuffer<LeafView> views_;
-  std::optional<VendorSolver> vendor_;
+  std::unique_ptr<VendorSolver> vendor_;
   std::deque<Stream> beside_;  ///< For the buckets but the last.
 
   DeviceBuffer<SolveOutcome> outcome_;

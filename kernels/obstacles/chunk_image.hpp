@@ -142,23 +142,48 @@ struct ChunkImage {
   /// the steps of an Extent from the block's lowest corner.
   GPBLOX_PORTABLE static Box write_piece(const Obstacle obstacle, Int3 voxel, std::uint8_t* column,
                                          std::ptrdiff_t stride) {
-    int low[3];
-    int high[3];
+    const auto& [least, most] = obstacle.extent;
+    const auto& way = obstacle.facet.direction;
+    const Int3 corner = voxel * (1 << Extent::kBits);
+    const Int3 low = (corner + Int3{least[0], least[1], least[2]}) >> 2;
+    const Int3 high = (corner + Int3{most[0], most[1], most[2]}) >> 2;
+    const Int3 direction{way[0], way[1], way[2]};
     GPBLOX_UNROLL
     for (int axis = 0; axis < 3; ++axis) {
-      const auto i = static_cast<std::size_t>(axis);
-      low[i] = (voxel[axis] << Extent::kBits) + obstacle.extent.low[i];
-      high[i] = (voxel[axis] << Extent::kBits) + obstacle.extent.high[i];
-      column[axis * stride] = static_cast<std::uint8_t>(low[i] >> 2);
-      column[(3 + axis) * stride] = static_cast<std::uint8_t>(high[i] >> 2);
-      column[(6 + axis) * stride] = static_cast<std::uint8_t>(obstacle.facet.direction[i] + 128);
-      // A facet carries the box along its normal; 256 / 127² is about 1/63.
-      const int carried = obstacle.facet.direction[i] * obstacle.facet.shift / 63;
-      low[i] += carried;
-      high[i] += carried;
+      column[axis * stride] = static_cast<std::uint8_t>(low[axis]);
+      column[(3 + axis) * stride] = static_cast<std::uint8_t>(high[axis]);
+      column[(6 + axis) * stride] = static_cast<std::uint8_t>(direction[axis] + 128);
     }
     column[9 * stride] = static_cast<std::uint8_t>(obstacle.facet.shift + 128);
-    return {{low[0], low[1], low[2]}, {high[0], high[1], high[2]}};
+    return pressed({low * 4, high * 4 + splat(3)}, direction, obstacle.facet.shift);
+  }
+
+  /// The bounds of a box once it is pressed onto a facet, which moves it and may widen it. Were
+  /// they any tighter, what a search finds would depend on its order.
+  GPBLOX_PORTABLE static Box pressed(Box box, Int3 direction, int shift) {
+    const int squared = dot(direction, direction);
+    if (squared == 0) return box;
+    const float per_squared = 1 / static_cast<float>(squared);
+    const Int3 size = box.high - box.low + splat(1);
+    const Int3 slope{std::abs(direction.x), std::abs(direction.y), std::abs(direction.z)};
+    const int across = dot(slope, size);
+    const auto bounds = [&](int low, int length, int along, int signed_along) {
+      const int centre =
+          (2 * low + length) * squared + (signed_along * shift * (2 << Extent::kBits));
+      const int reach = length * (squared - 2 * along * along) + along * across;
+      // Halved and rounded outwards. The bias keeps what is truncated positive.
+      constexpr int kBias = 4 << Extent::kBits;
+      const auto step = [&](int scaled) {
+        return (static_cast<int>(static_cast<float>(scaled + kBias * squared) * per_squared) -
+                kBias) >>
+               1;
+      };
+      return std::array<int, 2>{step(centre - reach), step(centre + reach)};
+    };
+    const auto x = bounds(box.low.x, size.x, slope.x, direction.x);
+    const auto y = bounds(box.low.y, size.y, slope.y, direction.y);
+    const auto z = bounds(box.low.z, size.z, slope.z, direction.z);
+    return {{x[0], y[0], z[0]}, {x[1], y[1], z[1]}};
   }
 };
 

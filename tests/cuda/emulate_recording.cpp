@@ -110,77 +110,114 @@ Report details_of(const Stage& stage, double calls) {
           {"by_kernel", kernels}};
 }
 
-Report compare_on(const Options& options) {
-  simt::reset(ptx::device(options.races));
+struct Stages {
+  Stage frames, planning, means, variances, meshing, rays;
+  std::size_t frame_count = 0;
+  Report comparison;
+};
+
+/// It does the same every time.
+Stages run_stages(const Options& options) {
   const auto recording = apps::open_recording(options.input, {});
   const auto slice = apps::Slice::parse(options.frames);
   const std::vector<std::size_t> chosen =
       slice ? slice->indices(recording->size()) : std::vector<std::size_t>();
   if (chosen.empty()) throw InputError("--frames must be START:STOP[:STEP], and choose some");
   Pair pair(options.voxel_m);
-  Stage frames, planning, means, variances, meshing, rays;
+  Stages all;
   Random random(1);
-  bool same_clearances = true;
+  double worst_clearance_m = 0;
+  int other_verdicts = 0;
   for (const std::size_t index : chosen) {
     const apps::Frame frame = recording->load(index);
-    pair.measure(frames, [&](Mapper& mapper) {
+    pair.measure(all.frames, [&](Mapper& mapper) {
       frame.integrate_into(mapper);
       mapper.update();
     });
     const std::vector<Eigen::Vector3d> points = points_in_view(frame, random);
     std::vector<std::vector<Clearance>> answers;
-    pair.measure(planning, [&](Mapper& mapper) { answers.push_back(mapper.clearance(points)); });
+    pair.measure(all.planning,
+                 [&](Mapper& mapper) { answers.push_back(mapper.clearance(points)); });
     for (std::size_t i = 0; i < points.size(); ++i) {
-      same_clearances &= std::abs(answers[0][i].distance_m - answers[1][i].distance_m) < 1e-5 &&
-                         answers[0][i].occupancy == answers[1][i].occupancy;
+      // Of two obstacles that are equally near, either may be found.
+      const Clearance& a = answers[0][i];
+      const Clearance& b = answers[1][i];
+      worst_clearance_m =
+          std::fmax(worst_clearance_m, std::abs(std::abs(a.distance_m) - std::abs(b.distance_m)));
+      other_verdicts += a.occupancy != b.occupancy ? 1 : 0;
     }
   }
 
   const std::vector<Eigen::Vector3d> points = points_near_surface(pair.cpu, options.queries, 0.5);
   for (const bool variance : {false, true}) {
     Stage first;  // It solves, factors and allocates.
-    for (Stage* stage : {&first, variance ? &variances : &means})
+    for (Stage* stage : {&first, variance ? &all.variances : &all.means})
       pair.measure(*stage, [&](Mapper& mapper) { mapper.query(points, {variance, false}); });
   }
   const apps::Frame middle = recording->load(chosen[chosen.size() / 2]);
   Eigen::Isometry3d pose = middle.world_from_sensor;
   if (middle.lidar) pose.rotate(Eigen::Quaterniond(0.5, -0.5, 0.5, -0.5));
   if (pair.cpu.config().dimensions == 3)
-    pair.measure(rays, [&](Mapper& mapper) {
+    pair.measure(all.rays, [&](Mapper& mapper) {
       mapper.ray_cast({{262.5, 262.5, 159.5, 119.5}, 320, 240}, pose);
     });
-  pair.measure(meshing, [&](Mapper& mapper) { mapper.mesh({1}); });
+  pair.measure(all.meshing, [&](Mapper& mapper) { mapper.mesh({1}); });
 
-  const auto count = static_cast<double>(chosen.size());
-  const auto queries = static_cast<double>(options.queries);
   const std::vector<double> differences =
       distance_differences_m(pair.cpu, pair.cuda, options.queries / 10 + 1);
   const double p999_mm = 1000 * differences[differences.size() * 999 / 1000];
   const bool same_map = are_identical(pair.cpu, pair.cuda);
-  return {
-      {"frames", chosen.size()},
-      {"ok", same_map && same_clearances && p999_mm <= 2 * options.voxel_m},
-      {"same_digest", pair.cpu.digest() == pair.cuda.digest()},
-      {"same_obstacles", same_map},
-      {"same_clearances", same_clearances},
-      {"difference_p999_mm", p999_mm},
+  all.frame_count = chosen.size();
+  all.comparison = {{"frames", chosen.size()},
+                    {"ok", same_map && worst_clearance_m < 1e-5 && p999_mm <= 2 * options.voxel_m},
+                    {"same_digest", pair.cpu.digest() == pair.cuda.digest()},
+                    {"same_obstacles", same_map},
+                    {"clearance_difference_mm", 1000 * worst_clearance_m},
+                    {"occupancy_differences", other_verdicts},
+                    {"difference_p999_mm", p999_mm}};
+  return all;
+}
+
+/// The kernels are counted in one run. The host is timed in another, which replays their results.
+Report compare_on(const Options& options) {
+  simt::Tape tape;
+  simt::Device device = ptx::device(options.races);
+  device.tape = &tape;
+  simt::reset(device);
+  Stages all = run_stages(options);
+  tape.is_replaying = true;
+  const Stages timed = run_stages(options);
+  simt::reset();
+  if (timed.comparison != all.comparison) throw BackendError("the replay gave other results");
+  for (const auto stage : {&Stages::frames, &Stages::planning, &Stages::means, &Stages::variances,
+                           &Stages::meshing, &Stages::rays}) {
+    (all.*stage).cpu_s = (timed.*stage).cpu_s;
+    (all.*stage).host_s = (timed.*stage).host_s;
+  }
+  const auto count = static_cast<double>(all.frame_count);
+  const auto queries = static_cast<double>(options.queries);
+  Stage& frames = all.frames;
+  Report report = all.comparison;
+  report.update(Report{
       {"launches_per_frame", frames.launches / count},
       {"synchronisations_per_frame", frames.synchronisations / count},
       {"solve_warp_instructions_per_frame",
        std::llround((frames.instructions["gather_leaves"] + frames.instructions["fused_solve"]) /
                     count)},
-      {"warp_instructions_per_mean", means.all_instructions() / queries},
-      {"warp_instructions_per_variance", variances.all_instructions() / queries},
+      {"warp_instructions_per_mean", all.means.all_instructions() / queries},
+      {"warp_instructions_per_variance", all.variances.all_instructions() / queries},
       {"host_share_frame", frames.host_s / frames.cpu_s},
-      {"host_share_planning", (frames.host_s + planning.host_s) / (frames.cpu_s + planning.cpu_s)},
-      {"host_share_query", means.host_s / means.cpu_s},
+      {"host_share_planning",
+       (frames.host_s + all.planning.host_s) / (frames.cpu_s + all.planning.cpu_s)},
+      {"host_share_query", all.means.host_s / all.means.cpu_s},
       {"stages",
        {{"frame", details_of(frames, count)},
-        {"clearances", details_of(planning, count)},
-        {"means", details_of(means, 1)},
-        {"variances", details_of(variances, 1)},
-        {"ray_cast", details_of(rays, 1)},
-        {"mesh", details_of(meshing, 1)}}}};
+        {"clearances", details_of(all.planning, count)},
+        {"means", details_of(all.means, 1)},
+        {"variances", details_of(all.variances, 1)},
+        {"ray_cast", details_of(all.rays, 1)},
+        {"mesh", details_of(all.meshing, 1)}}}});
+  return report;
 }
 
 int run(int argc, char** argv) {

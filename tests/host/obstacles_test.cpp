@@ -105,6 +105,32 @@ TEST(NearestObstacle, IsTheSameForABundleAsForEachPosition) {
               nearest_obstacle(layer.tree(), positions[i]).value().bearing.offset);
 }
 
+TEST(NearestObstacle, LiesWithinTheBoundsThatASearchPrunesBy) {
+  Random random(4);
+  for (int trial = 0; trial < 300; ++trial) {
+    ObstacleBlock block;
+    block.present = kernels::only(random.integer(0, 63));
+    block.cells = {random_obstacle(random)};
+    block.cells[0].passes = 0;
+    const host::ObstacleLayer layer = layer_of({block});
+    const std::shared_ptr<const host::Chunk> chunk = layer.tree().top()->chunks[0].open();
+    const auto bound = [&](int row) {
+      using kernels::ChunkImage;
+      return static_cast<double>(chunk->image().bounds()[row]) / ChunkImage::kBoundSteps -
+             ChunkImage::kBoundMargin - 0.5;
+    };
+    for (int i = 0; i < 50; ++i) {
+      const kernels::Double3 at{random.real(-3, 6), random.real(-3, 6), random.real(-3, 6)};
+      const kernels::Double3 nearest =
+          at - nearest_obstacle(layer.tree(), at).value().bearing.offset.cast<double>();
+      for (int axis = 0; axis < 3; ++axis) {
+        ASSERT_GE(nearest[axis], bound(axis) - 0.02);  // Pieces are kept to 1/64.
+        ASSERT_LE(nearest[axis], bound(3 + axis) + 0.02);
+      }
+    }
+  }
+}
+
 TEST(ObstacleLayer, CatchesUpAlikeInAnyOrderAndSurvivesItsCodec) {
   Random random(2);
   std::vector<ObstacleBlock> blocks = random_blocks(random, 300, 2);

@@ -121,8 +121,8 @@ Operation real(const std::string& name) {
   if (name == "sub") return op([](T a, T b) { return a - b; });
   if (name == "mul") return op([](T a, T b) { return a * b; });
   if (name == "div") return op([](T a, T b) { return a / b; });
-  if (name == "min") return op([](T a, T b) { return std::fmin(a, b); });
-  if (name == "max") return op([](T a, T b) { return std::fmax(a, b); });
+  if (name == "min") return op([](T a, T b) { return a < b || std::isnan(b) ? a : b; });
+  if (name == "max") return op([](T a, T b) { return a > b || std::isnan(b) ? a : b; });
   if (name == "abs") return op([](T a) { return std::abs(a); });
   if (name == "neg") return op([](T a) { return -a; });
   if (name == "rcp") return op([](T a) { return 1 / a; });

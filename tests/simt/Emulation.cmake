@@ -4,7 +4,9 @@ find_package(Boost REQUIRED COMPONENTS context)
 
 get_property(sources GLOBAL PROPERTY GPBLOX_CUDA_SOURCES)
 list(APPEND sources simt/specimens.cu)
-set_source_files_properties(${sources} PROPERTIES LANGUAGE CXX COMPILE_OPTIONS "-xc++")
+set(kernels ${sources})
+list(FILTER kernels INCLUDE REGEX "\\.cu$")
+set_source_files_properties(${kernels} PROPERTIES LANGUAGE CXX COMPILE_OPTIONS "-xc++")
 add_library(emulated_cuda OBJECT
   ${sources}
   simt/block.cpp
@@ -14,7 +16,6 @@ add_library(emulated_cuda OBJECT
   simt/streams.cpp
   simt/vendor.cpp)
 gpblox_target(emulated_cuda)
-set_target_properties(emulated_cuda PROPERTIES UNITY_BUILD OFF)
 target_include_directories(emulated_cuda BEFORE PUBLIC simt/include)
 target_link_libraries(emulated_cuda PUBLIC Boost::context PRIVATE Eigen3::Eigen)
 # Shared memory is raw bytes that kernels view as several types, which nvcc allows.

@@ -15,7 +15,7 @@
 #include <set>
 #include <string>
 
-#include "tests/simt/memory.hpp"
+#include "tests/simt/tape.hpp"
 
 namespace simt {
 
@@ -33,6 +33,7 @@ struct Device {
   bool is_capturing = false;
   /// Runs a kernel in place of the fibers. Returns what that did wrong, or nothing.
   std::function<std::string(const Launch&)> run = {};
+  Tape* tape = nullptr;
 
   // What has happened since the reset.
 

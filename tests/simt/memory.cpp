@@ -35,6 +35,7 @@ void* Memory::allocate(std::size_t bytes, bool on_device) {
   ASAN_POISON_MEMORY_REGION(first + bytes, kGuardBytes);
   if (on_device) ::mprotect(mapped, mapped_bytes, PROT_NONE);
   allocations_[first] = {bytes, mapped_bytes, on_device};
+  if (!on_device) pinned_.push_back({first, bytes});
   return first;
 }
 
@@ -44,6 +45,8 @@ bool Memory::free(void* memory, bool on_device) {
   ASAN_UNPOISON_MEMORY_REGION(found->first - kGuardBytes, found->second.mapped_bytes);
   ::munmap(found->first - kGuardBytes, found->second.mapped_bytes);
   allocations_.erase(found);
+  const auto is_it = [&](const Extent& one) { return one.first == memory; };
+  pinned_.erase(std::remove_if(pinned_.begin(), pinned_.end(), is_it), pinned_.end());
   return true;
 }
 

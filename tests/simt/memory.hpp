@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <map>
+#include <vector>
 
 namespace simt {
 
@@ -32,6 +33,9 @@ class Memory {
     return around(first).holds(first, bytes);
   }
 
+  /// In the order in which they were made.
+  std::vector<Extent> pinned() const { return pinned_; }
+
   /// Device memory is open only while a stream's work runs.
   void set_device_access(bool open) const;
 
@@ -46,6 +50,7 @@ class Memory {
   };
 
   std::map<unsigned char*, Allocation, std::less<>> allocations_;
+  std::vector<Extent> pinned_;
 };
 
 }  // namespace simt

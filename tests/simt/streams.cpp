@@ -20,6 +20,8 @@ Queue::Mark end_of(const CUstream_st& stream) {
   return {stream.queue, stream.queue->done + stream.queue->pending.size()};
 }
 
+bool is_replaying() { return device().tape != nullptr && device().tape->is_replaying; }
+
 /// Other streams' work runs as early as it may, and only if something waits for it. So both a fork
 /// and a join that are missing give wrong results.
 void run_to(const Queue::Mark& mark) {  // NOLINT(misc-no-recursion)
@@ -36,7 +38,7 @@ void run_to(const Queue::Mark& mark) {  // NOLINT(misc-no-recursion)
     const std::function<void()> work = std::move(queue.pending.front().work);
     queue.pending.pop_front();
     ++queue.done;
-    if (work && runtime().sticky == cudaSuccess) work();
+    if (work && runtime().sticky == cudaSuccess && !is_replaying()) work();
   }
 }
 
@@ -51,8 +53,13 @@ cudaError_t transfer(cudaStream_t stream, std::size_t bytes, std::function<void(
 void drain(CUstream_st& stream) {
   Runtime& r = runtime();
   if (stream.queue->pending.empty()) return;
+  const auto run = [&] { run_to(end_of(stream)); };
+  if (is_replaying()) {
+    run();
+    return r.device.tape->replay(r.memory);
+  }
   r.memory.set_device_access(true);
-  run_to(end_of(stream));
+  r.device.tape == nullptr ? run() : r.device.tape->record(r.memory, run);
   if (!r.memory.guards_are_intact())
     r.sticky = fail(cudaErrorIllegalAddress, "a kernel wrote outside an allocation");
   r.memory.set_device_access(false);
