@@ -66,7 +66,9 @@ TEST(ObstacleShelf, KeepsTheNearestChunksWithinItsBudgetAndLosesNone) {
     return kernels::Mask{77} * static_cast<unsigned>(chunk + 1);
   };
   for (int chunk = 0; chunk < 200; ++chunk) {
-    const std::vector<host::ObstacleBlock> blocks{{{4 * chunk, 0, 0}, seen_in(chunk), 0, 0, 0, {}}};
+    std::vector<host::ObstacleBlock> blocks(1);
+    blocks[0].key = {4 * chunk, 0, 0};
+    blocks[0].seen = seen_in(chunk);
     layer.take_in(blocks, &host::ObstacleBlock::catch_up);
     shelf.make_room(layer, layer.tree(), {16 * chunk, 0, 0});
     ASSERT_LE(layer.tree().bytes(), kBudget);
