@@ -20,7 +20,8 @@ static_assert(sizeof(DeviceAnswer) == sizeof(kernels::Reading) &&
 constexpr std::size_t kPointsPerQuery = 1 << 20;
 
 [[noreturn]] void refuse_on_cpu(const std::string& instead) {
-  throw InputError("the back end is the CPU; use " + instead + "() instead");
+  throw InputError("the back end is the CPU, or has become so as backend_warning() tells; use " +
+                   instead + "() instead");
 }
 
 kernels::Raster rows_of(const void* first, std::size_t count, std::size_t stride) {
@@ -31,8 +32,9 @@ kernels::Raster rows_of(const void* first, std::size_t count, std::size_t stride
 void admit_array(kernels::DeviceUser& device, const char* name, const void* first,
                  std::size_t count, std::size_t item_bytes, std::size_t stride) {
   if (count == 0) return;
-  if (first == nullptr || count > INT32_MAX)
-    throw InputError("give an " + std::string(name) + ", with fewer than 2^31 items");
+  if (first == nullptr) throw InputError("the " + std::string(name) + " is null");
+  if (count > INT32_MAX)
+    throw InputError("the " + std::string(name) + " must have fewer than 2^31 items");
   admit(device, name, rows_of(first, count, stride), item_bytes, alignof(float));
 }
 

@@ -94,7 +94,7 @@ GPBLOX_SHARED std::optional<float> range_past(const RangeImage& image, Spot spot
       spot.range + length_of(place.half_size) + kMargin + 2 * image.deviation(spot.range);
   const float nearest =
       image.nearest[image.tile(image.lens.column_of(spot), image.lens.row_of(spot))];
-  return std::abs(nearest) > past ? std::optional(past) : std::nullopt;
+  return std::abs(nearest) > past ? std::optional<float>(past) : std::nullopt;
 }
 
 /// How a thing appears along one axis of the image, in pixels.
