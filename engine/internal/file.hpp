@@ -20,7 +20,8 @@ using Appender = std::function<void(std::string_view)>;
 void write_file_in_parts(const std::filesystem::path& path,
                          const std::function<void(const Appender&)>& produce);
 
-/// Throws the FileError that write_file() would, so that a long job can fail before it starts.
+/// Throws the FileError that write_file() would, so that a long job can fail before it starts. It
+/// also clears away what killed writers have left in that folder.
 void require_writable(const std::filesystem::path& path);
 
 }  // namespace gpblox

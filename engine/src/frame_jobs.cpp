@@ -44,20 +44,6 @@ kernels::Raster raster_of(const ImageView<Pixel>& image, const char* name) {
   return {image.data, image.width, image.height, stride, image.memory == Memory::kDevice};
 }
 
-kernels::Pinhole pinhole_of(const Camera& camera, const kernels::Raster& image) {
-  // Rays must stay within 85 degrees of the axis.
-  const auto sound = [](double focal, double centre, int size) {
-    return std::abs(focal) < 1e7 && std::abs(centre) + size < 12 * std::abs(focal);
-  };
-  if (!sound(camera.fx, camera.cx, image.width) || !sound(camera.fy, camera.cy, image.height)) {
-    reject("the intrinsics fx=", camera.fx, " fy=", camera.fy, " cx=", camera.cx, " cy=", camera.cy,
-           " do not describe a camera of ", image.width, " x ", image.height,
-           " pixels; give them in pixels");
-  }
-  return {static_cast<float>(camera.fx), static_cast<float>(camera.fy),
-          static_cast<float>(camera.cx), static_cast<float>(camera.cy)};
-}
-
 void check_range(double min_m, double max_m, double voxel_m) {
   if (min_m >= 0 && min_m < max_m && max_m <= kMaxRangeVoxels * voxel_m) return;
   reject("the range is ", min_m, " to ", max_m, " m; it must rise, and lie between 0 and ",
@@ -90,6 +76,22 @@ int tile_bits_for(const DepthFrame& frame, const kernels::Raster& image, double 
 }
 
 }  // namespace
+
+kernels::Pinhole pinhole_of(const Camera& camera, const kernels::Raster& image) {
+  // Rays must stay within 85 degrees of the axis.
+  const auto sound = [](double focal, double centre, int size) {
+    return std::abs(focal) < 1e7 && std::abs(centre) + size < 12 * std::abs(focal);
+  };
+  if (!sound(camera.fx, camera.cx, image.width) || !sound(camera.fy, camera.cy, image.height)) {
+    reject("the intrinsics fx=", camera.fx, " fy=", camera.fy, " cx=", camera.cx, " cy=", camera.cy,
+           " do not describe a camera of ", image.width, " x ", image.height,
+           " pixels; give them in pixels");
+  }
+  return {static_cast<float>(camera.fx), static_cast<float>(camera.fy),
+          static_cast<float>(camera.cx), static_cast<float>(camera.cy)};
+}
+
+kernels::Raster raster_of(const ImageView<Rgb>& color) { return raster_of(color, "colour"); }
 
 kernels::GridPose grid_pose_of(const Eigen::Isometry3d& world_from_sensor, double voxel_m) {
   if (!world_from_sensor.matrix().allFinite()) reject("the pose holds NaN or infinity");
@@ -136,7 +138,7 @@ kernels::DepthJob job_of(const DepthFrame& frame, const Eigen::Isometry3d& world
   kernels::DepthJob job{};
   job.depth = std::visit([](const auto& image) { return raster_of(image, "depth"); }, frame.depth);
   job.float_depth = std::holds_alternative<ImageView<float>>(frame.depth);
-  if (frame.color.data != nullptr) job.color = raster_of(frame.color, "colour");
+  if (frame.color.data != nullptr) job.color = raster_of(frame.color);
   if (frame.labels.data != nullptr) job.labels = raster_of(frame.labels, "label");
   job.camera = pinhole_of(frame.camera, job.depth);
   job.pose = grid_pose_of(world_from_sensor, voxel_m);
@@ -223,8 +225,8 @@ void admit(kernels::DeviceUser& device, const char* name, const kernels::Raster&
     reject("the address of the ", name, " must be a multiple of ", alignment);
   if (const std::string problem = device.admit(image.data, image.bytes(pixel_bytes));
       !problem.empty())
-    reject("the ", name, " is marked as device memory, but ", problem,
-           "; check its pointer and size, or pass host memory");
+    reject("the ", name, " should be in device memory, but ", problem,
+           "; check its pointer and size");
 }
 
 void admit(kernels::Backend& backend, const kernels::DepthJob& job) {

@@ -10,8 +10,10 @@
 
 namespace gpblox {
 
-// These four throw InputError.
+// These six throw InputError.
 
+kernels::Pinhole pinhole_of(const Camera& camera, const kernels::Raster& image);
+kernels::Raster raster_of(const ImageView<Rgb>& color);
 kernels::GridPose grid_pose_of(const Eigen::Isometry3d& world_from_sensor, double voxel_m);
 std::optional<host::Time> time_of(std::optional<double> time_s);
 

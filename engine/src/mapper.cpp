@@ -3,6 +3,7 @@
 #include "engine/src/backends.hpp"
 #include "engine/src/frame_jobs.hpp"
 #include "engine/src/mapper_state.hpp"
+#include "engine/src/registration.hpp"
 #include "engine/src/settings.hpp"
 #include "engine/src/storage/map_file.hpp"
 #include "host/codec.hpp"
@@ -54,7 +55,9 @@ void Mapper::State::leave_the_gpu(const kernels::BackendFailure& failure) {
 
 template <class Frame>
 Batch Mapper::State::sample(const Frame& frame, const Eigen::Isometry3d& world_from_sensor) {
-  const auto whole = job_of(frame, world_from_sensor, config);
+  auto whole = job_of(frame, world_from_sensor, config);
+  RegisteredData registered;
+  register_job(frame, whole, registered);
   auto job = whole;
   std::vector<float> masked;
   drop_classes(frame.ignored_labels, job, masked);
@@ -73,6 +76,7 @@ Batch Mapper::State::sample(const Frame& frame, const Eigen::Isometry3d& world_f
   const auto [used, out_of_range] = unlocked != nullptr
                                         ? arena.execute([&] { return sample_on(*unlocked); })
                                         : run([&] { return sample_on(map.backend()); });
+  add_own_colors(frame, job, data->statistics.color);
   const std::int64_t all = std::int64_t{returns_of(job).width} * returns_of(job).height;
   data->returns = {used, all - used - out_of_range, out_of_range};
   return Batch(std::move(data));

@@ -61,7 +61,7 @@ TEST_F(Boundary, APointerThatKernelsCannotUseIsRefusedAndHarmsNothing) {
                        frame_.world_from_sensor);
     });
   };
-  EXPECT_THAT(why(frame_.depth.pixels.data()), HasSubstr("depth image is marked as device memory"));
+  EXPECT_THAT(why(frame_.depth.pixels.data()), HasSubstr("depth image should be in device memory"));
   EXPECT_THAT(why(bytes.data() + 1), HasSubstr("multiple of 2"));
   EXPECT_THAT(why(bytes.data() + 512), HasSubstr("last byte"));
   PointCloud cloud;

@@ -1,6 +1,7 @@
 // Sensor data, as views of the caller's memory. Nothing is kept after the call that takes them.
 #pragma once
 
+#include <Eigen/Geometry>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -38,6 +39,12 @@ struct Camera {
   double fx = 0, fy = 0, cx = 0, cy = 0;
 };
 
+/// A colour or label camera beside a depth camera.
+struct SideCamera {
+  Camera camera;
+  Eigen::Isometry3d depth_from_camera = Eigen::Isometry3d::Identity();
+};
+
 /// A depth image. The camera looks along z, with x to the right and y down.
 struct DepthFrame {
   /// Depth along z. 0, 65535, NaN, infinity and negative values mean "no return".
@@ -48,7 +55,7 @@ struct DepthFrame {
   /// Depths outside this range are not mapped, though the space before a farther one is free.
   double min_range_m = 0.1;
   double max_range_m = 5;
-  /// Optional. They cover the same view as the depth, at any resolution.
+  /// Optional. They cover the same view as the depth, at any resolution, unless they have a camera.
   ImageView<Rgb> color;
   ImageView<Label> labels;
   /// Pixels of these classes, such as people, stay out of the surface, though they are obstacles.
@@ -60,6 +67,18 @@ struct DepthFrame {
   /// When it was taken, on a clock that all the map's frames share. A frame never clears what a
   /// later one has seen. Without a time, it is later than all before it.
   std::optional<double> time_s = {};
+  /// What such a camera cannot see gets no colour or label. For frames in host memory.
+  std::optional<SideCamera> color_camera = {};
+  std::optional<SideCamera> label_camera = {};
+};
+
+/// How a lidar moved while it took a scan, in its own frame at the moment of its pose.
+struct Sweep {
+  /// One per point: how long after that moment it was measured. Null for a scan that needs no
+  /// deskewing.
+  const float* offsets_s = nullptr;
+  Eigen::Vector3d velocity_m_s = Eigen::Vector3d::Zero();
+  Eigen::Vector3d spin_rad_s = Eigen::Vector3d::Zero();
 };
 
 /// Returns in the sensor's frame, in any order, from any kind of lidar. In a 2-D map they are
@@ -81,6 +100,9 @@ struct PointCloud {
   /// As for a DepthFrame. It applies to the gaps between returns, within the span of those.
   bool no_return_is_free = false;
   std::optional<double> time_s = {};
+  /// Optional; one per point. This and the sweep are for clouds in host memory.
+  const Rgb* colors = nullptr;
+  Sweep sweep = {};
 };
 
 }  // namespace gpblox

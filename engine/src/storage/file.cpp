@@ -1,11 +1,14 @@
 #include "engine/internal/file.hpp"
 
 #include <fcntl.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <atomic>
 #include <cerrno>
+#include <csignal>
+#include <cstdlib>
 #include <system_error>
 
 #include "gpblox/error.hpp"
@@ -62,6 +65,7 @@ class Draft {
         draft_(name_beside(target_)),
         file_(draft_, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW) {
     if (!file_.is_open()) fail("write", path_, errno);
+    ::flock(file_.number(), LOCK_EX | LOCK_NB);
   }
   Draft(const Draft&) = delete;
   Draft& operator=(const Draft&) = delete;
@@ -79,7 +83,24 @@ class Draft {
     if (folder.is_open()) ::fsync(folder.number());
   }
 
+  /// Those beside it whose writers were killed. The lock tells of writers on other machines.
+  void remove_stale_drafts() const {
+    std::error_code error;
+    for (fs::directory_iterator at(target_.parent_path(), error);
+         !error && at != fs::directory_iterator(); at.increment(error)) {
+      const std::string name = at->path().filename().string();
+      if (name.rfind(kPrefix, 0) != 0 || at->path().extension() != ".tmp") continue;
+      const auto writer = static_cast<pid_t>(std::strtol(&name[kPrefix.size()], nullptr, 10));
+      if (writer <= 0 || ::kill(writer, 0) == 0 || errno != ESRCH) continue;
+      const Descriptor stale(at->path(), O_WRONLY | O_NOFOLLOW | O_NONBLOCK);
+      if (stale.is_open() && ::flock(stale.number(), LOCK_EX | LOCK_NB) == 0)
+        ::unlink(at->path().c_str());
+    }
+  }
+
  private:
+  static constexpr std::string_view kPrefix = ".gpblox-";
+
   /// Follows links, so that it is the file they name that is replaced.
   static fs::path resolved(const fs::path& path) {
     std::error_code error;
@@ -91,8 +112,8 @@ class Draft {
 
   static fs::path name_beside(const fs::path& target) {
     static std::atomic<unsigned> serial{0};
-    return target.parent_path() /
-           (".gpblox-" + std::to_string(::getpid()) + "-" + std::to_string(serial++) + ".tmp");
+    return target.parent_path() / (std::string(kPrefix) + std::to_string(::getpid()) + "-" +
+                                   std::to_string(serial++) + ".tmp");
   }
 
   fs::path path_;
@@ -148,7 +169,7 @@ void write_file(const fs::path& path, std::string_view bytes) {
 }
 
 void require_writable(const fs::path& path) {
-  if (!is_stream(path)) const Draft trial(path);
+  if (!is_stream(path)) Draft(path).remove_stale_drafts();
 }
 
 }  // namespace gpblox
