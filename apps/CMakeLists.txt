@@ -3,31 +3,60 @@ find_package(PNG REQUIRED)
 pkg_check_modules(GPBLOX_TURBOJPEG REQUIRED IMPORTED_TARGET libturbojpeg)
 pkg_check_modules(GPBLOX_YAML REQUIRED IMPORTED_TARGET yaml-cpp)
 
+# The way in for recordings, which the command and the Python package share.
 add_library(gpblox_readers STATIC
   datasets/carmen.cpp
+  datasets/convention.cpp
   datasets/folder.cpp
   datasets/frame.cpp
-  datasets/kitti.cpp
   datasets/known_layouts.cpp
   datasets/layout.cpp
+  datasets/matching.cpp
   datasets/poses.cpp
   datasets/recording.cpp
   datasets/slice.cpp
+  datasets/sweep.cpp
+  datasets/track.cpp
   datasets/undistort.cpp
+  frontend/agreement.cpp
+  frontend/checkpoints.cpp
+  frontend/frame_loop.cpp
+  frontend/outputs.cpp
+  frontend/preflight.cpp
+  frontend/remedies.cpp
+  frontend/report.cpp
+  frontend/session.cpp
+  frontend/terminal.cpp
   io/class_file.cpp
   io/config_file.cpp
   io/float_image.cpp
   io/image.cpp
+  io/opencv_image.cpp
   io/pcd_file.cpp
   io/ply_file.cpp
   io/points_file.cpp
+  io/scan_files.cpp
   io/table.cpp
   io/text.cpp
   io/yaml_file.cpp)
 gpblox_target(gpblox_readers)
 target_link_libraries(gpblox_readers
-  PUBLIC gpblox::gpblox
-  PRIVATE nlohmann_json::nlohmann_json PNG::PNG PkgConfig::GPBLOX_TURBOJPEG PkgConfig::GPBLOX_YAML)
+  PUBLIC gpblox::gpblox nlohmann_json::nlohmann_json
+  PRIVATE PNG::PNG PkgConfig::GPBLOX_TURBOJPEG PkgConfig::GPBLOX_XXHASH PkgConfig::GPBLOX_YAML TBB::tbb
+          ${CMAKE_DL_LIBS})
+
+# OpenCV's own CMake package comes only with all of its modules.
+find_path(GPBLOX_OPENCV_DIR opencv2/imgcodecs.hpp PATH_SUFFIXES opencv4)
+find_library(GPBLOX_OPENCV_CORE opencv_core)
+find_library(GPBLOX_OPENCV_CODECS opencv_imgcodecs)
+if(GPBLOX_OPENCV_DIR AND GPBLOX_OPENCV_CORE AND GPBLOX_OPENCV_CODECS)
+  add_library(gpblox_opencv MODULE opencv/codecs.cpp)
+  gpblox_target(gpblox_opencv)
+  target_include_directories(gpblox_opencv SYSTEM PRIVATE ${GPBLOX_OPENCV_DIR})
+  target_link_libraries(gpblox_opencv PRIVATE ${GPBLOX_OPENCV_CORE} ${GPBLOX_OPENCV_CODECS})
+  set_target_properties(gpblox_opencv PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+  add_dependencies(gpblox_readers gpblox_opencv)
+endif()
 
 if(GPBLOX_BUILD_PYTHON)
   add_subdirectory(python)
@@ -42,7 +71,6 @@ pkg_check_modules(GPBLOX_ZMQ REQUIRED IMPORTED_TARGET GLOBAL libzmq)
 
 # What the commands are made of, which tests and benchmarks use too.
 add_library(gpblox_apps STATIC
-  analysis/preflight.cpp
   analysis/surface_score.cpp
   analysis/tuner.cpp
   render/floor_plan.cpp
@@ -70,19 +98,15 @@ add_executable(gpblox_cli
   cli/analysis_commands.cpp
   cli/bench_command.cpp
   cli/build_commands.cpp
-  cli/checkpoints.cpp
   cli/command_line.cpp
   cli/doctor_command.cpp
-  cli/frame_loop.cpp
   cli/main.cpp
   cli/node_command.cpp
   cli/query_command.cpp
   cli/read_commands.cpp
-  cli/report.cpp
   cli/slice_command.cpp
   cli/steps.cpp
-  cli/team_command.cpp
-  cli/terminal.cpp)
+  cli/team_command.cpp)
 gpblox_target(gpblox_cli)
 target_compile_options(gpblox_cli PRIVATE -O1) # Nothing here is hot, and it halves a first build.
 target_link_libraries(gpblox_cli

@@ -38,6 +38,7 @@ gpblox_test(library_tests
   engine/planning/costmap_test.cpp
   engine/planning/promise_test.cpp
   engine/planning/snapshot_test.cpp
+  engine/registration_test.cpp
   engine/sensing_test.cpp
   engine/storage/files_test.cpp
   engine/storage/paging_test.cpp
@@ -53,14 +54,28 @@ gpblox_test(library_tests
   kernels/reference_test.cpp)
 
 gpblox_test(apps_tests
+  apps/check_test.cpp
   apps/cli_test.cpp
+  apps/formats_test.cpp
+  apps/guards_test.cpp
   apps/layouts_test.cpp
+  apps/matching_test.cpp
   apps/node_test.cpp
   apps/sensors_test.cpp
   apps/text_test.cpp)
 target_link_libraries(apps_tests PRIVATE nlohmann_json::nlohmann_json PkgConfig::GPBLOX_ZMQ)
 target_compile_definitions(apps_tests PRIVATE GPBLOX_PROGRAM="$<TARGET_FILE:gpblox_cli>")
 add_dependencies(apps_tests gpblox_cli)
+
+# A program of its own, as it is slow to start.
+find_library(GPBLOX_OPENCV_CALIBRATION opencv_calib3d)
+if(TARGET gpblox_opencv AND GPBLOX_OPENCV_CALIBRATION AND NOT GPBLOX_SANITIZE)
+  gpblox_test(opencv_tests apps/opencv_test.cpp)
+  target_include_directories(opencv_tests SYSTEM PRIVATE ${GPBLOX_OPENCV_DIR})
+  target_link_libraries(opencv_tests PRIVATE ${GPBLOX_OPENCV_CORE} ${GPBLOX_OPENCV_CODECS} ${GPBLOX_OPENCV_CALIBRATION})
+  target_compile_definitions(opencv_tests PRIVATE GPBLOX_PROGRAM="$<TARGET_FILE:gpblox_cli>")
+  add_dependencies(opencv_tests gpblox_cli)
+endif()
 
 include(simt/Emulation.cmake)
 gpblox_test(emulated_tests

@@ -1,8 +1,8 @@
 // The commands that judge a map or its settings.
 #include "apps/analysis/surface_score.hpp"
 #include "apps/analysis/tuner.hpp"
-#include "apps/cli/frame_loop.hpp"
 #include "apps/cli/steps.hpp"
+#include "apps/frontend/frame_loop.hpp"
 #include "engine/internal/file.hpp"
 
 namespace gpblox::apps {
@@ -40,9 +40,10 @@ Report run_eval(const Arguments& arguments) {
 
 Report run_tune(const Arguments& arguments) {
   const std::filesystem::path out = arguments.out.empty() ? "tuned.yaml" : arguments.out;
-  check_output(out, {});
+  check_outputs(arguments, {out});
   ReadOptions shape_only = arguments.read;
-  shape_only.color = shape_only.labels = false;
+  shape_only.color = false;
+  shape_only.labels &= !shape_only.ignored_labels.empty();
   const auto recording = open_recording(arguments.input, shape_only);
   const Mapper sampler = mapper_for(*recording, arguments);
   std::vector<std::size_t> indices = chosen_frames(*recording, arguments);

@@ -2,9 +2,9 @@
 #include <numeric>
 #include <random>
 
-#include "apps/cli/frame_loop.hpp"
 #include "apps/cli/steps.hpp"
-#include "apps/cli/terminal.hpp"
+#include "apps/frontend/frame_loop.hpp"
+#include "apps/frontend/terminal.hpp"
 
 namespace gpblox::apps {
 namespace {

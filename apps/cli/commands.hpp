@@ -4,9 +4,9 @@
 #include <filesystem>
 #include <vector>
 
-#include "apps/cli/report.hpp"
 #include "apps/datasets/recording.hpp"
 #include "apps/datasets/slice.hpp"
+#include "apps/frontend/report.hpp"
 #include "apps/render/paint.hpp"
 #include "apps/render/view.hpp"
 #include "apps/team/radio.hpp"
@@ -39,6 +39,8 @@ struct NodeArguments {
 struct Arguments {
   Config config;
   bool json = false;
+  /// Those of --config and --classes, which are read already.
+  std::vector<std::filesystem::path> option_files;
 
   std::filesystem::path input;
   ReadOptions read;

@@ -4,7 +4,7 @@
 #include <iostream>
 
 #include "apps/cli/command_line.hpp"
-#include "apps/cli/terminal.hpp"
+#include "apps/frontend/terminal.hpp"
 
 namespace gpblox::apps {
 namespace {
@@ -23,6 +23,7 @@ int run(int argc, const char* const* argv) {
       tbb::global_control::max_allowed_parallelism,
       static_cast<std::size_t>(threads > 0 ? threads : tbb::info::default_concurrency()));
   const Report report = command(arguments);
+  sum_up_warnings();
   print_report(report, arguments.json);
   if (!std::cout.flush()) throw FileError("standard output: cannot write to it; is the disk full?");
   if (report.contains("ok") && report["ok"] == false) return 1;

@@ -6,9 +6,9 @@
 #include <set>
 #include <thread>
 
-#include "apps/cli/frame_loop.hpp"
 #include "apps/cli/steps.hpp"
 #include "apps/datasets/folder.hpp"
+#include "apps/frontend/frame_loop.hpp"
 #include "apps/io/text.hpp"
 #include "engine/internal/file.hpp"
 
@@ -131,9 +131,8 @@ Report run_node(const Arguments& arguments) {
     throw InputError(node.team.string() + ": it has no robot " + std::to_string(node.id) +
                      "; check --id");
   const auto recording = open_recording(arguments.input, arguments.read);
+  check_outputs(arguments, {arguments.out, node.state});
   const std::vector<std::size_t> frames = chosen_frames(*recording, arguments);
-  check_output(arguments.out, {});
-  if (!node.state.empty()) check_output(node.state, {arguments.out});
 
   Mapper mapper = mapper_for(*recording, arguments);
   const double credibility = team.at(node.id).credibility;

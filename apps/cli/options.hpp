@@ -70,6 +70,7 @@ class Command {
   Command& names_classes() {
     return text("--classes", "PATH", "Names and colours of classes: id,name,red,green,blue",
                 [&all = arguments_](const std::string& path) {
+                  all.option_files.emplace_back(path);
                   all.classes = read_classes(Table(path));
                   all.read.class_colors = all.classes->colors;
                 });
@@ -89,7 +90,7 @@ class Command {
     ReadOptions& read = arguments_.read;
     app_.add_flag_callback(
         "--no-check", [&check = arguments_.check] { check = false; },
-        "Do not look for mistakes in the first frames");
+        "Map it however poorly its frames agree");
     app_.add_flag_callback(
         "--no-labels", [&read] { read.labels = false; }, "Ignore the recording's labels");
     app_.add_option("--ignore", read.ignored_labels, "Keep these classes out of the surface")
@@ -98,7 +99,8 @@ class Command {
         ->type_name("ID,ID,...");
     flag("--no-return-is-free", read.no_return_is_free,
          "Take rays without a return to have met nothing");
-    number("--depth-scale", read.depth_scale, 1e-3, 1e9, "Depth units per metre [by layout]");
+    number("--depth-scale", read.depth_scale, 1e-3, 1e9,
+           "Units per metre of depths or points [by layout]");
     number("--min-range", read.min_range_m, 0, 1e4,
            "Ignore returns nearer than this, in m [by sensor]");
     return number("--max-range", read.max_range_m, 1e-3, 1e4, "or farther than this");
@@ -113,7 +115,9 @@ class Command {
            config = Config::paper();
          });
     text("--config", "PATH", "Settings in YAML; see docs/cli.md",
-         [&config](const std::string& path) { apply_config_file(path, config); });
+         [&all = arguments_](const std::string& path) {
+           apply_config_file(all.option_files.emplace_back(path), all.config);
+         });
     setting("--voxel", "voxel_size_m", "FLOAT", "Spacing of the pseudo-points, in m [0.05]");
     app_.add_flag_callback(
         "--carve", [&config] { config.scene = SceneKind::kChanging; },
@@ -199,17 +203,41 @@ class Command {
     });
   }
 
+  static std::vector<double> list_of(const std::string& value, const std::string& type) {
+    std::vector<double> values;
+    for (const std::string& part : CLI::detail::split(value, ',')) {
+      if (!std::isfinite(values.emplace_back(parse_number(trim(part)).value_or(NAN))))
+        throw InputError("write it as the numbers " + type);
+    }
+    return values;
+  }
+
   template <int kCount, class Apply>
   void numbers(const std::string& name, const std::string& type, const std::string& help,
                Apply apply) {
     text(name, type, help, [=](const std::string& value) {
-      const std::vector<std::string> parts = CLI::detail::split(value, ',');
-      Eigen::Matrix<double, kCount, 1> values = Eigen::Matrix<double, kCount, 1>::Constant(NAN);
-      for (std::size_t i = 0; parts.size() == kCount && i < kCount; ++i)
-        values.data()[i] = parse_number(trim(parts[i])).value_or(NAN);
-      if (!values.allFinite()) throw InputError("write it as the numbers " + type);
-      apply(values);
+      const std::vector<double> values = list_of(value, type);
+      if (values.size() != kCount) throw InputError("write it as the numbers " + type);
+      apply(Eigen::Matrix<double, kCount, 1>(values.data()));
     });
+  }
+
+  static Eigen::Isometry3d rigid_pose(const Eigen::Matrix<double, 7, 1>& pose) {
+    if (std::abs(pose.tail<4>().norm() - 1) > 0.01)
+      throw InputError("its quaternion must be of unit length");
+    return Eigen::Isometry3d(pose_from(pose));
+  }
+
+  void side_camera(const std::string& name, std::optional<SideCamera>& side) {
+    constexpr const char* kType = "FX,FY,CX,CY[,X,Y,Z,QX,QY,QZ,QW]";
+    text(name, kType, "If those are another camera's: its intrinsics, and its pose in the depth's",
+         [&side](const std::string& value) {
+           const std::vector<double> k = list_of(value, kType);
+           if (k.size() != 4 && k.size() != 11) throw InputError("give 4 or 11 numbers");
+           side = SideCamera{{k[0], k[1], k[2], k[3]}};
+           if (k.size() > 4)
+             side->depth_from_camera = rigid_pose(Eigen::Matrix<double, 7, 1>(&k[4]));
+         });
   }
 
   void vector(const std::string& name, std::optional<Eigen::Vector3d>& vector,
@@ -236,22 +264,34 @@ class Command {
     allow("--pose-format", read.pose_format,
           "Their columns, like \"t x y z qw qx qy qz\", or \"matrix\"", "TEXT");
     flag("--invert-poses", read.convention.inverted, "The poses are world to camera");
-    either("--camera-axes", "opencv", "opengl", read.convention.opengl,
-           "y down and z ahead, or y up and z back [opencv]");
+    number("--pose-scale", read.convention.pose_units_per_metre, 1e-6, 1e9,
+           "Their units per metre [1]");
+    text("--camera-axes", "opencv|opengl|x-forward|ned",
+         "The axes that they give the camera [opencv]",
+         [&read](const std::string& name) { read.convention.set_axes(name); });
+    either("--poses-of", "camera", "lidar", read.poses_of_lidar,
+           "Whose KITTI's poses are [camera]");
     either("--points-in", "sensor", "world", read.points_in_world,
            "The frame of clouds [sensor with --poses, else world]");
+    app_.add_flag_callback(
+        "--no-deskew", [&read] { read.deskew = false; }, "Ignore the times of a cloud's points");
+    flag("--depth-along-ray", read.convention.depth_along_ray,
+         "Depths are ranges, and not along z");
     numbers<4>("--intrinsics", "FX,FY,CX,CY", "In pixels", [&read](const auto& k) {
       read.intrinsics = Camera{k[0], k[1], k[2], k[3]};
     });
-    numbers<5>("--distortion", "K1,K2,P1,P2,K3", "As OpenCV has it", [&read](const auto& d) {
-      read.distortion = Distortion{d[0], d[1], d[2], d[3], d[4]};
-    });
+    for (const bool is_fisheye : {false, true}) {
+      const char* type = is_fisheye ? "K1,K2,K3,K4" : "K1,K2,P1,P2[,K3,...]";
+      text(is_fisheye ? "--fisheye" : "--distortion", type, "As OpenCV has it",
+           [=, &read](const std::string& value) {
+             if (read.distortion) throw InputError("give one lens");
+             read.distortion.emplace(list_of(value, type), is_fisheye);
+           });
+    }
+    side_camera("--color-camera", read.color_camera);
+    side_camera("--label-camera", read.label_camera);
     numbers<7>("--body-from-sensor", "X,Y,Z,QX,QY,QZ,QW", "If the poses are those of a body",
-               [&read](const auto& pose) {
-                 if (std::abs(pose.template tail<4>().norm() - 1) > 0.01)
-                   throw InputError("its quaternion must be of unit length");
-                 read.convention.body_from_sensor.matrix() = pose_from(pose);
-               });
+               [&read](const auto& pose) { read.convention.body_from_sensor = rigid_pose(pose); });
     names_classes();
   }
 

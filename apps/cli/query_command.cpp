@@ -92,7 +92,7 @@ Report to_json(const Results& results) {
 }  // namespace
 
 Report run_query(const Arguments& arguments) {
-  if (!arguments.out.empty()) check_output(arguments.out, {arguments.map});
+  check_outputs(arguments, {arguments.out});
   const Mapper mapper = load_map(arguments.map, arguments);
   const auto points = read_points(Table(arguments.points == "-" ? "/dev/stdin" : arguments.points),
                                   mapper.config().dimensions);

@@ -5,13 +5,13 @@
 namespace gpblox::apps {
 
 Report run_mesh(const Arguments& arguments) {
-  check_output(arguments.out, {arguments.map});
+  check_outputs(arguments, {arguments.out});
   return write_mesh(mesh_of(load_map(arguments.map, arguments), arguments), arguments,
                     arguments.out);
 }
 
 Report run_render(const Arguments& arguments) {
-  check_output(arguments.out, {arguments.map});
+  check_outputs(arguments, {arguments.out});
   const Mapper mapper = load_map(arguments.map, arguments);
   return write_picture(mapper, mesh_of(mapper, arguments), arguments, arguments.out);
 }

@@ -4,7 +4,7 @@
 #include <sstream>
 
 #include "apps/cli/steps.hpp"
-#include "apps/cli/terminal.hpp"
+#include "apps/frontend/terminal.hpp"
 #include "engine/internal/file.hpp"
 
 namespace gpblox::apps {
@@ -60,8 +60,7 @@ double usual_height_m(const Mapper& mapper, const MapInfo& info, const Eigen::Ve
 Report run_slice(const Arguments& arguments) {
   const std::filesystem::path image =
       std::filesystem::path(arguments.out).replace_extension(".pgm");
-  check_output(arguments.out, {arguments.map, image});
-  check_output(image, {arguments.map});
+  check_outputs(arguments, {arguments.out, image});
   const Mapper mapper = load_map(arguments.map, arguments);
   const MapInfo info = mapper.info();
   const bool planar = mapper.config().dimensions == 2;

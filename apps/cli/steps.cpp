@@ -1,41 +1,26 @@
 #include "apps/cli/steps.hpp"
 
-#include "apps/analysis/preflight.hpp"
-#include "apps/cli/frame_loop.hpp"
+#include "apps/frontend/outputs.hpp"
+#include "apps/frontend/preflight.hpp"
 #include "apps/render/floor_plan.hpp"
 #include "apps/render/picture.hpp"
-#include "engine/internal/file.hpp"
 
 namespace gpblox::apps {
 
 namespace fs = std::filesystem;
 
-namespace {
-
-std::string why_empty(const FrameCounts& frames, const ReturnCounts& pixels) {
-  if (interrupted()) return "it was interrupted first";
-  if (frames.used == 0) return "every frame was skipped; see the warnings above";
-  if (pixels.out_of_range > pixels.used) {
-    return "the depths are out of range; check --depth-scale and --max-range";
-  }
-  return "the frames hold no surface";
-}
-
-}  // namespace
-
-Mapper announced(Mapper mapper) {
-  if (const std::string warning = mapper.backend_warning(); !warning.empty()) warn(warning);
-  return mapper;
-}
-
 Mapper load_map(const fs::path& path, const Arguments& arguments) {
   return announced(Mapper::load(path, arguments.config.execution));
 }
 
-Mapper mapper_for(const Recording& recording, const Arguments& arguments) {
+Config config_for(const Recording& recording, const Arguments& arguments) {
   Config config = arguments.config;
   config.dimensions = std::min(config.dimensions, recording.dimensions());
-  return announced(Mapper(config));
+  return config;
+}
+
+Mapper mapper_for(const Recording& recording, const Arguments& arguments) {
+  return announced(Mapper(config_for(recording, arguments)));
 }
 
 Mesh mesh_of(const Mapper& mapper, const Arguments& arguments) {
@@ -48,10 +33,8 @@ std::vector<std::size_t> chosen_frames(const Recording& recording, const Argumen
     throw InputError(arguments.input.string() + ": --frames picks none of its " +
                      std::to_string(recording.size()) + " frames; they count from 0");
   }
-  if (const std::string mistake = arguments.check ? find_mistake(recording, indices) : "";
-      !mistake.empty()) {
-    throw InputError(arguments.input.string() + ": " + mistake + "; --no-check maps it as it is");
-  }
+  if (arguments.check) check_recording(arguments.input.string(), recording, indices);
+  if (const std::string& doubt = recording.description().doubt; !doubt.empty()) note(doubt);
   return indices;
 }
 
@@ -75,60 +58,22 @@ std::uint64_t identify_input(const Recording& recording, const std::vector<std::
   return name;
 }
 
-Report map_frames(const Recording& recording, const std::vector<std::size_t>& indices,
-                  const Arguments& arguments, Mapper& mapper,
-                  const std::function<void(std::size_t)>& after) {
-  ReturnCounts pixels;
-  std::size_t observations = 0;
-  std::pair<int, int> first_size;
-  const Stopwatch clock;
-  const FrameCounts frames =
-      for_each_frame(recording, indices, [&](const Frame& frame, std::size_t index) {
-        const std::pair size(frame.width(), frame.height());
-        if (first_size.first == 0) first_size = size;
-        if (size != first_size) {
-          throw InputError(
-              "its depth image differs in size from the first, so the intrinsics "
-              "cannot fit both");
-        }
-        const Batch batch = insist(mapper, [&] { return frame.integrate_into(mapper); });
-        observations += batch.points();
-        pixels.used += batch.returns().used;
-        pixels.no_return += batch.returns().no_return;
-        pixels.out_of_range += batch.returns().out_of_range;
-        after(index);
-      });
-  if (observations == 0 && mapper.info().points == 0) {
-    throw InputError(arguments.input.string() + ": nothing was mapped, as " +
-                     why_empty(frames, pixels));
-  }
-  if (interrupted())
-    warn("interrupted; saving the " + std::to_string(frames.used) + " frames mapped");
-  return {{"frames", frames.used},
-          {"skipped_frames", frames.skipped},
-          {"interrupted", interrupted()},
-          {"pixels_used", pixels.used},
-          {"pixels_no_return", pixels.no_return},
-          {"pixels_out_of_range", pixels.out_of_range},
-          {"backend", mapper.backend()},
-          {"seconds", rounded(clock.seconds())}};
-}
-
 void make_folder(const fs::path& folder) {
   std::error_code error;
   fs::create_directories(folder, error);
   if (error) throw FileError(folder.string() + ": cannot create the folder: " + error.message());
 }
 
-void check_output(const fs::path& out, const std::vector<fs::path>& kept) {
-  require_writable(out);
-  for (const fs::path& other : kept) {
-    if (fs::weakly_canonical(fs::absolute(out)) == fs::weakly_canonical(fs::absolute(other))) {
-      throw FileError(
-          out.string() +
-          ": writing it would overwrite the map or another output; choose another name");
-    }
-  }
+void check_outputs(const Arguments& arguments, const std::vector<fs::path>& outputs) {
+  const Arguments& a = arguments;
+  std::vector<fs::path> inputs{
+      a.input,   a.input / a.read.pose_file, a.map, a.points, a.truth, a.team.graph, a.node.team,
+      a.node.key};
+  for (const fs::path& folder : {a.read.depth_folder, a.read.color_folder, a.read.label_folder})
+    inputs.push_back(a.input / folder);
+  inputs.insert(inputs.end(), a.maps.begin(), a.maps.end());
+  inputs.insert(inputs.end(), a.option_files.begin(), a.option_files.end());
+  guard_outputs(outputs, inputs);
 }
 
 Report write_mesh(Mesh mesh, const Arguments& arguments, const fs::path& path) {

@@ -2,30 +2,15 @@
 #pragma once
 
 #include "apps/cli/commands.hpp"
-#include "apps/cli/terminal.hpp"
+#include "apps/frontend/session.hpp"
 
 namespace gpblox::apps {
 
-/// Passes on the reason, if there is one, why a new mapper does not use the GPU.
-Mapper announced(Mapper mapper);
-
 Mapper load_map(const std::filesystem::path& path, const Arguments& arguments);
 
-/// An empty map with as many dimensions as the recording.
+/// With as many dimensions as the recording.
+Config config_for(const Recording& recording, const Arguments& arguments);
 Mapper mapper_for(const Recording& recording, const Arguments& arguments);
-
-/// Makes a call to the mapper again, with a warning, if its GPU failed and it moved to the CPU.
-template <class Call>
-auto insist(const Mapper& mapper, Call call) {
-  const std::string backend = mapper.backend();
-  try {
-    return call();
-  } catch (const BackendError& error) {
-    if (mapper.backend() == backend) throw;
-    warn(error.what());
-    return call();
-  }
-}
 
 Mesh mesh_of(const Mapper& mapper, const Arguments& arguments);
 
@@ -38,19 +23,13 @@ std::vector<std::size_t> chosen_frames(const Recording& recording, const Argumen
 std::uint64_t identify_input(const Recording& recording, const std::vector<std::size_t>& frames,
                              Config config);
 
-/// Integrates frames and reports what became of them. `after` is told each one's index. Throws
-/// InputError if the map is then empty.
-Report map_frames(const Recording& recording, const std::vector<std::size_t>& indices,
-                  const Arguments& arguments, Mapper& mapper,
-                  const std::function<void(std::size_t)>& after);
-
 /// The figures of `bench`.
 Report time_stages(const Recording& recording, const Arguments& arguments);
 
 void make_folder(const std::filesystem::path& folder);
 
-/// Throws FileError if `out` cannot be written, or is one of the files to be kept.
-void check_output(const std::filesystem::path& out, const std::vector<std::filesystem::path>& kept);
+/// Throws FileError if an output cannot be written, or would replace another or an input.
+void check_outputs(const Arguments& arguments, const std::vector<std::filesystem::path>& outputs);
 
 /// With a class file, vertices take their classes' colours.
 Report write_mesh(Mesh mesh, const Arguments& arguments, const std::filesystem::path& path);

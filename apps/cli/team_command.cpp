@@ -1,7 +1,7 @@
 #include <sstream>
 
-#include "apps/cli/frame_loop.hpp"
 #include "apps/cli/steps.hpp"
+#include "apps/frontend/frame_loop.hpp"
 #include "apps/render/plot.hpp"
 #include "apps/team/divergence.hpp"
 #include "apps/team/graph.hpp"
@@ -88,7 +88,7 @@ Report run_team(const Arguments& arguments) {
   options.by_share = config.training_rule == TrainingRule::kPaper;
   Simulation team(config, weight_matrix(arguments.team.graph, arguments.team.robots), options);
   make_folder(arguments.out);
-  check_output(arguments.out / "central.gpb", {});
+  check_outputs(arguments, {arguments.out / "central.gpb"});
 
   std::map<std::size_t, Turn> turns;
   const std::vector<std::size_t> order =

@@ -10,15 +10,71 @@ namespace {
 /// SICK scanners report "no return" as a range above this.
 constexpr double kNoReturnM = 80;
 
+std::vector<double> leading_numbers(const std::string& fields) {
+  std::vector<double> values;
+  std::istringstream words(fields);
+  for (std::string word; words >> word && parse_number(word);)
+    values.push_back(*parse_number(word));
+  return values;
+}
+
+struct LaserLine {
+  int number;
+  bool has_angles;  ///< ROBOTLASER1 has, and FLASER has not.
+  double step_rad;  ///< Between a FLASER's beams, by the latest PARAM; 0 if there was none.
+  std::string fields;
+};
+
+/// Where things are among the numbers of a line.
+struct Beams {
+  std::size_t first, count, pose;
+  double start_rad, step_rad, no_return_m;
+};
+
+/// FLASER count range... x y heading odometry(3) time host time
+std::optional<Beams> front_laser(const std::vector<double>& values, double stated_step_rad) {
+  const double count = values.empty() ? 0 : values[0];
+  const double extra = static_cast<double>(values.size()) - 1 - count;
+  if (!(count >= 2) || (extra != 3 && extra != 6 && extra != 7)) return std::nullopt;
+  const auto beams = static_cast<std::size_t>(count);
+  // Half a turn, with a beam at its far end only if their number is odd.
+  const auto steps = static_cast<double>(beams - beams % 2);
+  const double span = stated_step_rad * steps;
+  const bool is_other = span > 0 && span < 1.6 * M_PI && std::abs(span - M_PI) > 0.03;
+  return Beams{
+      1,         beams, 1 + beams, -(is_other ? span : M_PI) / 2, (is_other ? span : M_PI) / steps,
+      kNoReturnM};
+}
+
+/// ROBOTLASER1 type start span step reach accuracy mode count range... count remission... x y
+/// heading ...
+std::optional<Beams> robot_laser(const std::vector<double>& values) {
+  const auto fits = [&](std::size_t place) {
+    return place < values.size() && values[place] >= 0 &&
+           values[place] == std::floor(values[place]) &&
+           static_cast<double>(place) + values[place] + 4 <= static_cast<double>(values.size());
+  };
+  if (!fits(7) || values[7] < 2) return std::nullopt;
+  const auto beams = static_cast<std::size_t>(values[7]);
+  if (!fits(8 + beams)) return std::nullopt;
+  return Beams{8,         beams,     9 + beams + static_cast<std::size_t>(values[8 + beams]),
+               values[1], values[3], std::min(values[4], kNoReturnM)};
+}
+
 class Carmen final : public Recording {
  public:
-  struct Line {
-    int number;
-    std::string fields;
-  };
-
-  Carmen(std::filesystem::path path, std::vector<Line> scans, const ReadOptions& options)
-      : Recording(options.convention), path_(std::move(path)), scans_(std::move(scans)) {
+  Carmen(std::filesystem::path path, std::vector<LaserLine> scans, const ReadOptions& options)
+      : Recording({options.convention}),
+        path_(std::move(path)),
+        scans_(std::move(scans)),
+        units_per_metre_(options.depth_scale.value_or(1)) {
+    for (const GivenOptions& unused : {options.for_images(), options.for_clouds(),
+                                       GivenOptions{{"--depth", !options.depth_folder.empty()},
+                                                    {"--labels", !options.label_folder.empty()},
+                                                    {"--poses", !options.pose_file.empty()},
+                                                    {"--pose-format", !options.pose_format.empty()},
+                                                    {"--ignore", !options.ignored_labels.empty()}}})
+      refuse_unused(path_, "it is a CARMEN log", unused);
     laser_.max_range_m = 30;
     options.apply_to(laser_);
   }
@@ -29,28 +85,24 @@ class Carmen final : public Recording {
     return path_.string() + ":" + std::to_string(scans_[index].number);
   }
 
-  /// FLASER count range... x y heading odometry(3) time host time
   Frame read(std::size_t index) const override {
-    std::vector<double> values;
-    std::istringstream words(scans_[index].fields);
-    for (std::string word; words >> word && parse_number(word);)
-      values.push_back(*parse_number(word));
-    const double count = values.empty() ? 0 : values[0];
-    const double extra = static_cast<double>(values.size()) - 1 - count;
-    if (!(count >= 2) || (extra != 3 && extra != 6 && extra != 7)) {
-      fail_at(path_, scans_[index].number,
+    const LaserLine& line = scans_[index];
+    const std::vector<double> values = leading_numbers(line.fields);
+    const std::optional<Beams> beams =
+        line.has_angles ? robot_laser(values) : front_laser(values, line.step_rad);
+    if (!beams)
+      fail_at(path_, line.number,
               "its ranges and pose do not match its count of beams; remove the line");
-    }
-    const auto beams = static_cast<std::size_t>(count);
     Frame frame;
     frame.lidar = laser_;
-    frame.world_from_sensor = Eigen::Translation3d(values[beams + 1], values[beams + 2], 0) *
-                              Eigen::AngleAxisd(values[beams + 3], Eigen::Vector3d::UnitZ());
-    // Half a turn, with a beam at its far end only if their number is odd.
-    const double step = M_PI / static_cast<double>(beams - beams % 2);
-    for (std::size_t i = 0; i < beams; ++i) {
-      const double angle = static_cast<double>(i) * step - M_PI / 2;
-      const double range = values[i + 1] > 0 && values[i + 1] < kNoReturnM ? values[i + 1] : 0;
+    frame.sensor.units_per_metre = units_per_metre_;
+    frame.world_from_sensor =
+        Eigen::Translation3d(values[beams->pose], values[beams->pose + 1], 0) *
+        Eigen::AngleAxisd(values[beams->pose + 2], Eigen::Vector3d::UnitZ());
+    for (std::size_t i = 0; i < beams->count; ++i) {
+      const double angle = static_cast<double>(i) * beams->step_rad + beams->start_rad;
+      const double measured = values[beams->first + i] / units_per_metre_;
+      const double range = measured > 0 && measured < beams->no_return_m ? measured : 0;
       frame.points.emplace_back(range * std::cos(angle), range * std::sin(angle), 0);
     }
     return frame;
@@ -58,7 +110,8 @@ class Carmen final : public Recording {
 
  private:
   std::filesystem::path path_;
-  std::vector<Line> scans_;
+  std::vector<LaserLine> scans_;
+  double units_per_metre_;
   PointCloud laser_;
 };
 
@@ -66,16 +119,29 @@ class Carmen final : public Recording {
 
 std::unique_ptr<Recording> open_carmen(const std::filesystem::path& path, const std::string& text,
                                        const ReadOptions& options) {
-  std::vector<Carmen::Line> scans;
+  // A log may have each scan in both forms.
+  std::vector<LaserLine> front;
+  std::vector<LaserLine> robot;
+  double step_rad = 0;
   std::istringstream lines(text);
   std::string line;
   for (int number = 1; std::getline(lines, line); ++number) {
-    const std::string_view words = trim(line);
-    if (lower_case(words.substr(0, 6)) == "flaser")
-      scans.push_back({number, std::string(words.substr(6))});
+    std::istringstream words(line);
+    std::string kind;
+    std::string rest;
+    std::getline(words >> kind, rest);
+    kind = lower_case(kind);
+    if (kind == "flaser") front.push_back({number, false, step_rad, rest});
+    if (kind == "robotlaser1") robot.push_back({number, true, 0, rest});
+    constexpr std::string_view kStep = "laser_front_laser_resolution";
+    if (const std::size_t at = kind == "param" ? rest.find(kStep) : std::string::npos;
+        at != std::string::npos) {
+      const std::vector<double> values = leading_numbers(rest.substr(at + kStep.size()));
+      step_rad = values.empty() ? 0 : values[0] * M_PI / 180;
+    }
   }
-  if (scans.empty()) return nullptr;
-  return std::make_unique<Carmen>(path, std::move(scans), options);
+  if (front.empty() && robot.empty()) return nullptr;
+  return std::make_unique<Carmen>(path, std::move(front.empty() ? robot : front), options);
 }
 
 }  // namespace gpblox::apps

@@ -29,6 +29,8 @@ PointCloud Frame::cloud() const {
   all.points = points.empty() ? nullptr : points.front().data();
   all.size = points.size();
   all.labels = point_labels.empty() ? nullptr : point_labels.data();
+  all.colors = point_colors.empty() ? nullptr : point_colors.data();
+  all.sweep.offsets_s = point_offsets_s.empty() ? nullptr : point_offsets_s.data();
   return all;
 }
 

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <Eigen/Geometry>
+#include <array>
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "apps/io/image.hpp"
@@ -14,6 +16,8 @@ struct Frame {
   Eigen::Isometry3d world_from_sensor = Eigen::Isometry3d::Identity();
   /// The pose before the user's convention was applied.
   Eigen::Matrix4d written_pose = Eigen::Matrix4d::Identity();
+  /// The same, were KITTI's poses taken for the other sensor's.
+  std::optional<Eigen::Matrix4d> other_pose;
   /// Whether its points were given in the world, so that no pose could move them.
   bool is_anchored = false;
 
@@ -28,6 +32,14 @@ struct Frame {
   std::optional<PointCloud> lidar;
   std::vector<Eigen::Vector3f> points;
   std::vector<Label> point_labels;
+  std::vector<Rgb> point_colors;
+  std::vector<float> point_offsets_s;
+  /// The written poses at the first and last of those.
+  std::array<Eigen::Matrix4d, 2> written_ends{Eigen::Matrix4d::Identity(),
+                                              Eigen::Matrix4d::Identity()};
+
+  /// What its reader would have the user know.
+  std::vector<std::string> warnings;
 
   int width() const { return depth.width + float_depth.width; }
   int height() const { return depth.height + float_depth.height; }

@@ -1,9 +1,10 @@
 // Where each public dataset keeps its files; docs/datasets.md lists them.
-#include <nlohmann/json.hpp>
+#include <algorithm>
 
 #include "apps/datasets/folder.hpp"
-#include "apps/datasets/layout.hpp"
-#include "apps/io/text.hpp"
+#include "apps/datasets/matching.hpp"
+#include "apps/io/json_file.hpp"
+#include "apps/io/table.hpp"
 
 namespace gpblox::apps {
 
@@ -44,16 +45,7 @@ std::function<Camera()> camera_in(const fs::path& file, std::size_t side) {
   return [=] { return camera_of(Table(file).matrix(side, side).topLeftCorner<3, 3>(), file); };
 }
 
-template <class Read>
-auto read_json(const fs::path& file, Read read) {
-  try {
-    return read(nlohmann::json::parse(read_text(file)));
-  } catch (const nlohmann::json::exception& error) {
-    throw FileError(file.string() + ": " + error.what() + "; mend it, or give --intrinsics");
-  }
-}
-
-Layout three_d_match(const fs::path& folder, const ReadOptions& /*options*/) {
+Layout three_d_match(const fs::path& folder) {
   constexpr std::string_view kSuffix = ".depth.png";
   std::vector<fs::path> depths = list_folder(folder, "frame-", kSuffix);
   for (const fs::path& sequence :
@@ -77,14 +69,37 @@ Layout three_d_match(const fs::path& folder, const ReadOptions& /*options*/) {
   return layout;
 }
 
-Layout tum(const fs::path& folder, const ReadOptions& options) {
+/// TUM lists a time and a file on each line. Some copies have the files alone, named by their
+/// times.
+std::map<double, fs::path> listed_in(const fs::path& list) {
+  std::map<double, fs::path> files;
+  if (!is_present(list)) return files;
+  const Table table(list);
+  for (const Table::Row& row : table.rows()) {
+    const double time_s = table.number(row, 0);
+    if (row.fields.size() != 2 || !std::isfinite(time_s))
+      table.fail(row, "write it as a time and a file");
+    if (!files.emplace(time_s, list.parent_path() / row.fields[1]).second)
+      table.fail(row, "its time is listed twice");
+  }
+  return files;
+}
+
+Layout tum(const fs::path& folder) {
   if (!is_present(folder / "depth.txt")) return {};
-  Layout layout = layout_of(list_files(folder / "depth", {".png"}));
+  Layout layout;
+  for (const auto& [time_s, file] : listed_in(folder / "depth.txt"))
+    layout.frames.push_back({file, {}, {}, {}, time_s});
+  const bool is_listed = !layout.frames.empty();
+  if (!is_listed) layout = layout_of(list_files(folder / "depth", {".png"}));
   if (layout.frames.empty()) return {};
   layout.depth_scale = 5000;
-  assign_files(pictures_in(folder / "rgb"), &FrameFiles::color, layout);
-  if (options.pose_file.empty())
-    assign_poses(folder / "groundtruth.txt", options.pose_format, layout);
+  if (const auto colors = listed_in(folder / "rgb.txt"); is_listed && !colors.empty()) {
+    assign_timed_files(colors, &FrameFiles::color, layout);
+  } else {
+    assign_files(pictures_in(folder / "rgb"), &FrameFiles::color, layout);
+  }
+  layout.pose_file = folder / "groundtruth.txt";
   const std::string names = lower_case(fs::canonical(folder).filename().string() +
                                        read_text(folder / "depth.txt").substr(0, 200));
   const std::array<Camera, 3> freiburg{
@@ -98,7 +113,7 @@ Layout tum(const fs::path& folder, const ReadOptions& options) {
   return layout;
 }
 
-Layout replica(const fs::path& root, const ReadOptions& options) {
+Layout replica(const fs::path& root) {
   std::vector<fs::path> scenes =
       is_present(root / "traj.txt") ? std::vector{root} : list_folder(root, "", "");
   scenes.erase(std::remove_if(scenes.begin(), scenes.end(),
@@ -111,12 +126,13 @@ Layout replica(const fs::path& root, const ReadOptions& options) {
   Layout layout = layout_of(list_folder(scenes[0] / "results", "depth", ".png"));
   if (layout.frames.empty()) return {};
   assign_files(list_folder(scenes[0] / "results", "frame", ".jpg"), &FrameFiles::color, layout);
-  if (options.pose_file.empty()) assign_poses(scenes[0] / "traj.txt", options.pose_format, layout);
+  layout.pose_file = scenes[0] / "traj.txt";
+  layout.has_spare_poses = true;
   layout.depth_scale = 6553.5;
   const fs::path file =
       first_present({scenes[0] / "cam_params.json", scenes[0] / ".." / "cam_params.json"});
   if (file.empty()) return layout;
-  layout.camera = [camera = read_json(file, [&](const nlohmann::json& all) {
+  layout.camera = [camera = read_json(file, "--intrinsics", [&](const nlohmann::json& all) {
                      const nlohmann::json& k = all.at("camera");
                      layout.depth_scale = k.value("scale", layout.depth_scale);
                      return Camera{k.at("fx"), k.at("fy"), k.at("cx"), k.at("cy")};
@@ -124,7 +140,7 @@ Layout replica(const fs::path& root, const ReadOptions& options) {
   return layout;
 }
 
-Layout scannet(const fs::path& folder, const ReadOptions& /*options*/) {
+Layout scannet(const fs::path& folder) {
   if (!is_present(folder / "pose") || !is_present(folder / "intrinsic")) return {};
   Layout layout = layout_of(list_files(folder / "depth", {".png"}));
   for (FrameFiles& frame : layout.frames)
@@ -152,7 +168,7 @@ Camera camera_in_ini(const fs::path& file) {
 }
 
 /// Redwood, Open3D and SceneNN.
-Layout with_log(const fs::path& folder, const ReadOptions& options) {
+Layout with_log(const fs::path& folder) {
   const std::vector<fs::path> logs = list_files(folder, {".log"});
   const fs::path log = first_present({folder / "trajectory.log", folder / "scene/trajectory.log",
                                       logs.size() == 1 ? logs[0] : ""});
@@ -160,7 +176,7 @@ Layout with_log(const fs::path& folder, const ReadOptions& options) {
   if (log.empty() || layout.frames.empty()) return {};
   assign_files(pictures_in(first_present({folder / "color", folder / "image", folder / "rgb"})),
                &FrameFiles::color, layout);
-  if (options.pose_file.empty()) assign_poses(log, options.pose_format, layout);
+  layout.pose_file = log;
   // Without a file, the sensors that the two datasets were recorded with.
   const bool is_scenenn = layout.frames[0].data.filename().string().rfind("depth", 0) == 0;
   layout.camera = [=] {
@@ -170,8 +186,10 @@ Layout with_log(const fs::path& folder, const ReadOptions& options) {
     layout.camera = [file] { return camera_in_ini(file); };
   for (const fs::path& file : list_files(folder, {".json"})) {
     if (read_text(file).find("\"intrinsic_matrix\"") == std::string::npos) continue;
+    layout.depth_scale = read_json(
+        file, "--depth", [](const nlohmann::json& all) { return all.value("depth_scale", 0.0); });
     layout.camera = [file] {
-      const auto by_columns = read_json(file, [](const nlohmann::json& all) {
+      const auto by_columns = read_json(file, "--intrinsics", [](const nlohmann::json& all) {
         return all.at("intrinsic_matrix").get<std::array<double, 9>>();
       });
       return camera_of(Eigen::Matrix3d(by_columns.data()), file);
@@ -180,23 +198,96 @@ Layout with_log(const fs::path& folder, const ReadOptions& options) {
   return layout;
 }
 
-Layout clouds(const fs::path& folder, const ReadOptions& /*options*/) {
-  return layout_of(list_files(folder, {".pcd", ".ply"}));
+Layout nerfstudio(const fs::path& folder) {
+  const fs::path file = folder / "transforms.json";
+  if (!is_present(file)) return {};
+  return read_json(file, "--depth", [&](const nlohmann::json& all) {
+    // Each number may be given once for all, or with each frame.
+    const auto shared = [&](const char* key, double usual) {
+      const double value = all.at("frames").at(0).value(key, all.value(key, usual));
+      for (const nlohmann::json& frame : all.at("frames")) {
+        if (frame.contains(key) && frame.at(key) != value)
+          throw FileError(file.string() + ": its frames differ in " + key +
+                          "; map each camera alone, and merge the maps");
+      }
+      return value;
+    };
+    Layout layout;
+    for (const nlohmann::json& frame : all.at("frames")) {
+      const fs::path color = folder / frame.value("file_path", "");
+      layout.frames.push_back({folder / frame.at("depth_file_path").get<std::string>(),
+                               fs::is_regular_file(color) ? color : ""});
+    }
+    layout.pose_file = file;
+    if (const double unit_m = shared("depth_unit_scale_factor", 0); unit_m > 0)
+      layout.depth_scale = 1 / unit_m;
+    // There the first pixel's centre is at a half.
+    const Camera camera{shared("fl_x", 0), shared("fl_y", 0), shared("cx", 0) - 0.5,
+                        shared("cy", 0) - 0.5};
+    if (camera.fx != 0) layout.camera = [camera] { return camera; };
+    const bool is_fisheye = all.value("camera_model", "") == "OPENCV_FISHEYE";
+    std::vector<double> lens;
+    for (const char* key : is_fisheye ? std::vector{"k1", "k2", "k3", "k4"}
+                                      : std::vector{"k1", "k2", "p1", "p2", "k3"})
+      lens.push_back(shared(key, 0));
+    if (is_fisheye || lens != std::vector<double>(lens.size()))
+      layout.distortion.emplace(lens, is_fisheye);
+    return layout;
+  });
+}
+
+Layout clouds(const fs::path& folder) {
+  return layout_of(list_files(folder, {".pcd", ".ply", ".las", ".bin"}));
+}
+
+Eigen::Matrix4d read_camera_from_lidar(const fs::path& path) {
+  const Table table(path);
+  for (const Table::Row& row : table.rows()) {
+    if (lower_case(row.fields[0]) != "tr:") continue;
+    if (row.fields.size() != 13) table.fail(row, "it must hold the 12 numbers of a 3 x 4 matrix");
+    Eigen::Matrix4d matrix = Eigen::Matrix4d::Identity();
+    for (std::size_t i = 0; i < 12; ++i)
+      matrix.data()[i % 4 * 4 + i / 4] = table.number(row, 1 + i);
+    return matrix;
+  }
+  throw FileError(path.string() +
+                  ": it has no line 'Tr:'; use the calibration of the odometry set");
+}
+
+Layout kitti(const fs::path& folder) {
+  const std::vector<fs::path> sequences = list_folder(folder / "sequences", "", "");
+  if (sequences.size() > 1)
+    throw FileError(folder.string() + ": it has several sequences; give one, such as " +
+                    sequences[0].string());
+  const fs::path sequence = sequences.empty() ? folder : sequences[0];
+  Layout layout = layout_of(list_folder(sequence / "velodyne", "", ".bin"));
+  if (layout.frames.empty()) return {};
+  assign_files(list_files(sequence / "labels", {".label"}), &FrameFiles::labels, layout);
+  // KITTI keeps poses beside the sequences, SemanticKITTI within them.
+  layout.pose_file =
+      first_present({sequence / "poses.txt",
+                     sequence / "../../poses" / (fs::canonical(sequence).filename() += ".txt")});
+  layout.numbers_are_rows = layout.has_spare_poses = true;
+  if (is_present(sequence / "calib.txt"))
+    layout.camera_from_lidar = read_camera_from_lidar(sequence / "calib.txt");
+  return layout;
 }
 
 }  // namespace
 
 std::optional<Layout> find_layout(const fs::path& folder, const ReadOptions& options) {
   if (!options.depth_folder.empty()) {
-    Layout layout = layout_of(
-        list_files(folder / options.depth_folder, {".png", ".npy", ".pfm", ".pcd", ".ply"}));
+    Layout layout = layout_of(list_files(
+        folder / options.depth_folder,
+        {".png", ".npy", ".pfm", ".tif", ".tiff", ".exr", ".pgm", ".pcd", ".ply", ".las", ".bin"}));
     if (layout.frames.empty())
       throw FileError((folder / options.depth_folder).string() +
-                      ": it has no PNG, NPY, PFM, PCD or PLY files");
+                      ": it has no PNG, NPY, PFM, TIFF, EXR, PGM, PCD, PLY, LAS or BIN files");
     return layout;
   }
-  for (auto* recognise : {three_d_match, tum, replica, scannet, with_log, clouds}) {
-    if (Layout layout = recognise(folder, options); !layout.frames.empty()) return layout;
+  for (auto* recognise :
+       {three_d_match, tum, replica, scannet, with_log, kitti, nerfstudio, clouds}) {
+    if (Layout layout = recognise(folder); !layout.frames.empty()) return layout;
   }
   return std::nullopt;
 }

@@ -1,12 +1,13 @@
 #include "apps/datasets/layout.hpp"
 
-#include <map>
+#include <algorithm>
+#include <cstring>
 
 #include "apps/datasets/folder.hpp"
-#include "apps/datasets/undistort.hpp"
-#include "apps/io/float_image.hpp"
-#include "apps/io/pcd_file.hpp"
-#include "apps/io/text.hpp"
+#include "apps/datasets/matching.hpp"
+#include "apps/datasets/sweep.hpp"
+#include "apps/io/opencv_image.hpp"
+#include "apps/io/scan_files.hpp"
 #include "engine/internal/file.hpp"
 
 namespace gpblox::apps {
@@ -15,150 +16,195 @@ namespace fs = std::filesystem;
 
 namespace {
 
-/// The last number in a file's name: a count, or a time in seconds.
-std::optional<double> number_in(const fs::path& file) {
-  const std::string stem = file.stem().string();
-  const std::size_t end = stem.find_last_of("0123456789") + 1;
-  if (end == 0) return std::nullopt;
-  const std::size_t first =
-      stem.find_first_of("0123456789", stem.find_last_not_of("0123456789.", end - 1) + 1);
-  return parse_number(std::string_view(stem).substr(first, end - first));
+bool is_cloud_file(const fs::path& file) {
+  return has_extension(file, {".pcd", ".ply", ".bin", ".las"});
+}
+bool needs_opencv(const fs::path& file) {
+  return has_extension(file, {".tif", ".tiff", ".exr", ".pgm"});
 }
 
-bool is_cloud_file(const fs::path& file) { return has_extension(file, {".pcd", ".ply"}); }
+bool has_any(const Layout& layout, fs::path FrameFiles::*field) {
+  return std::any_of(layout.frames.begin(), layout.frames.end(),
+                     [&](const FrameFiles& frame) { return !(frame.*field).empty(); });
+}
 
-class LayoutRecording final : public Recording {
+/// SemanticKITTI's: the class is the low half of a word, and the high half an instance.
+std::vector<Label> read_point_labels(const fs::path& path, std::size_t count) {
+  std::error_code ignored;
+  const std::string words = fs::file_size(path, ignored) == 4 * count ? read_file(path) : "";
+  if (words.size() != 4 * count)
+    throw FileError(path.string() + ": it does not have one label for each of the " +
+                    std::to_string(count) + " points; replace or remove it");
+  std::vector<Label> labels(count);
+  for (std::size_t i = 0; i < count; ++i) std::memcpy(&labels[i], &words[4 * i], sizeof(Label));
+  return labels;
+}
+
+class LayoutRecording : public Recording {
  public:
-  LayoutRecording(const fs::path& folder, Layout layout, const ReadOptions& options)
-      : Recording(options.convention, layout.pose_format),
+  LayoutRecording(Layout layout, const ReadOptions& options)
+      : Recording({options.convention, layout.pose_format, layout.doubt,
+                   options.poses_of_lidar.value_or(false)}),
         layout_(std::move(layout)),
-        options_(options) {
-    options.apply_to(lidar_);
-    sensor_.units_per_metre = layout_.depth_scale;
-    options.apply_to(sensor_);
-    if (is_cloud_file(layout_.frames[0].data)) return;
+        options_(options) {}
+
+  std::size_t size() const override { return layout_.frames.size(); }
+  std::string name(std::size_t index) const override { return layout_.frames[index].data.string(); }
+
+ protected:
+  Layout layout_;
+  ReadOptions options_;
+};
+
+class Images final : public LayoutRecording {
+ public:
+  Images(const fs::path& folder, Layout layout, const ReadOptions& options)
+      : LayoutRecording(std::move(layout), options) {
+    refuse_unused(folder, "it has depth images", options.for_clouds());
+    refuse_unused(
+        folder, "it has no colour images",
+        {{"--color-camera", options.color_camera && !has_any(layout_, &FrameFiles::color)}});
+    const bool is_unlabelled = !options.labels || !has_any(layout_, &FrameFiles::labels);
+    refuse_unused(folder, "no labels are read",
+                  {{"--label-camera", options.label_camera && is_unlabelled},
+                   {"--ignore", !options.ignored_labels.empty() && is_unlabelled}});
     if (!options.intrinsics && !layout_.camera)
       throw FileError(folder.string() + ": its camera is unknown; give --intrinsics fx,fy,cx,cy");
     if (!layout_.frames[0].pose)
       throw FileError(folder.string() + ": its poses are unknown; give --poses FILE");
+    if (needs_opencv(layout_.frames[0].data)) load_opencv_for(layout_.frames[0].data);
+    sensor_.units_per_metre = layout_.depth_scale;
+    options.apply_to(sensor_);
     sensor_.camera = options.intrinsics ? *options.intrinsics : layout_.camera();
+    sensor_.color_camera = options.color_camera;
+    sensor_.label_camera = options.label_camera;
+    if (options.distortion) layout_.distortion = options.distortion;
   }
-
-  std::size_t size() const override { return layout_.frames.size(); }
-  std::string name(std::size_t index) const override { return layout_.frames[index].data.string(); }
 
  private:
   Frame read(std::size_t index) const override {
     const FrameFiles& files = layout_.frames[index];
     Frame frame;
-    if (files.pose) frame.world_from_sensor.matrix() = files.pose();
-    if (is_cloud_file(files.data)) {
-      read_cloud(files, frame);
-      return frame;
-    }
+    frame.world_from_sensor.matrix() = files.pose();
     frame.sensor = sensor_;
-    if (has_extension(files.data, {".npy", ".pfm"})) {
-      frame.float_depth = parse_float_image(files.data, read_file(files.data));
+    if (needs_opencv(files.data) || has_extension(files.data, {".npy", ".pfm"})) {
+      DepthArray array = needs_opencv(files.data)
+                             ? read_opencv_depth(files.data)
+                             : parse_depth_array(files.data, read_file(files.data));
+      frame.float_depth = std::move(array.values);
+      if (array.is_integral && sensor_.units_per_metre == 0) frame.sensor.units_per_metre = 1000;
     } else {
       frame.depth = read_depth_image(files.data);
     }
     if (options_.color && !files.color.empty()) frame.color = read_color_image(files.color);
     if (options_.labels && !files.labels.empty())
-      frame.labels = read_label_image(files.labels, options_.class_colors);
-    if (options_.distortion) undistort(*options_.distortion, frame);
+      frame.labels = read_label_image(files.labels, options_.class_colors, frame.warnings);
+    if (layout_.distortion) undistort(*layout_.distortion, frame);
     return frame;
   }
 
+  DepthFrame sensor_;
+};
+
+class Clouds final : public LayoutRecording {
+ public:
+  Clouds(const fs::path& folder, Layout layout, const ReadOptions& options)
+      : LayoutRecording(std::move(layout), options) {
+    const FrameFiles& first = layout_.frames[0];
+    refuse_unused(folder, "it has clouds", options.for_images());
+    refuse_unused(folder, "it has no KITTI calibration",
+                  {{"--poses-of", options.poses_of_lidar && !layout_.camera_from_lidar}});
+    if (has_extension(first.data, {".bin"}) && !first.pose)
+      throw FileError(folder.string() + ": its poses are unknown; give --poses FILE");
+    const auto has_labels = [&] {
+      return has_any(layout_, &FrameFiles::labels) || !read_cloud_file(first.data).labels.empty();
+    };
+    refuse_unused(
+        folder, "no labels are read",
+        {{"--ignore", !options.ignored_labels.empty() && !(options.labels && has_labels())}});
+    // Nearer returns are from the car.
+    if (first.data.parent_path().filename() == "velodyne" && has_extension(first.data, {".bin"}))
+      lidar_.min_range_m = 2.5;
+    options.apply_to(lidar_);
+  }
+
+ private:
   /// Without a pose file, points are in the world, and a PCD's viewpoint is the sensor.
-  void read_cloud(const FrameFiles& files, Frame& frame) const {
-    const std::string bytes = read_file(files.data);
-    Geometry cloud = has_extension(files.data, {".pcd"}) ? parse_pcd(files.data, bytes)
-                                                         : parse_ply(files.data, bytes);
+  Frame read(std::size_t index) const override {
+    const FrameFiles& files = layout_.frames[index];
+    Frame frame;
+    if (files.pose)
+      frame.world_from_sensor.matrix() = of_lidar(files.pose(), description().poses_of_lidar);
+    if (files.pose && layout_.camera_from_lidar)
+      frame.other_pose = of_lidar(files.pose(), !description().poses_of_lidar);
+    Geometry cloud = read_cloud_file(files.data);
+    const double units_per_metre = options_.depth_scale.value_or(1);
+    cloud.viewpoint.head<3>() /= units_per_metre;
     if (!files.pose) frame.world_from_sensor.matrix() = pose_from(cloud.viewpoint);
-    const bool in_world = options_.points_in_world.value_or(!files.pose);
+    frame.is_anchored = options_.points_in_world.value_or(!files.pose);
     const Eigen::Isometry3d to_sensor =
-        in_world ? convention().world_from_sensor(frame.world_from_sensor.matrix()).inverse()
-                 : Eigen::Isometry3d::Identity();
+        frame.is_anchored
+            ? description().convention.world_from_sensor(frame.world_from_sensor.matrix()).inverse()
+            : Eigen::Isometry3d::Identity();
     frame.lidar = lidar_;
-    frame.is_anchored = in_world;
+    frame.sensor.units_per_metre = units_per_metre;
+    frame.points.reserve(cloud.points.size());
     for (const Eigen::Vector3d& point : cloud.points) {
-      const Eigen::Vector3d local = point.isZero(0) ? point : to_sensor * point;
+      const Eigen::Vector3d local = point.isZero(0) ? point : to_sensor * (point / units_per_metre);
       frame.points.emplace_back(local.norm() < 1e30 ? local.cast<float>().eval()
                                                     : Eigen::Vector3f::Zero());
     }
-    if (options_.labels) frame.point_labels = std::move(cloud.labels);
+    if (options_.labels)
+      frame.point_labels = files.labels.empty()
+                               ? std::move(cloud.labels)
+                               : read_point_labels(files.labels, frame.points.size());
+    if (options_.color) frame.point_colors = std::move(cloud.colors);
+    if (options_.deskew && !frame.is_anchored) {
+      add_sweep(frame, cloud.times, files.time_s.value_or(0),
+                [&](double time_s) -> std::optional<Eigen::Matrix4d> {
+                  const auto pose = layout_.track ? layout_.track->at(time_s) : std::nullopt;
+                  return pose ? std::optional(of_lidar(*pose, description().poses_of_lidar))
+                              : std::nullopt;
+                });
+    }
+    return frame;
   }
 
-  Layout layout_;
-  ReadOptions options_;
-  DepthFrame sensor_;
+  Eigen::Matrix4d of_lidar(const Eigen::Matrix4d& pose, bool is_so) const {
+    if (is_so || !layout_.camera_from_lidar) return pose;
+    return layout_.camera_from_lidar->inverse() * pose * *layout_.camera_from_lidar;
+  }
+
   PointCloud lidar_;
 };
 
 }  // namespace
 
-void assign_poses(const fs::path& file, const std::string& format, Layout& layout) {
-  const auto poses = std::make_shared<Trajectory>(Table(file), format);
-  layout.pose_format = poses->format();
-  const auto is_timed = [&](const FrameFiles& frame) {
-    const double number = number_in(frame.data).value_or(0);
-    return poses->covers(number) && (number != std::floor(number) || number > 1e8);
-  };
-  const bool by_time = std::any_of(layout.frames.begin(), layout.frames.end(), is_timed);
-  // If there is not one pose per file, files must be numbered from 0 or 1 to tell which is whose.
-  const bool by_place = poses->size() == layout.frames.size();
-  const double first = number_in(layout.frames[0].data).value_or(-1);
-  if (!by_time && !by_place && first != 0 && first != 1) {
-    throw FileError(
-        file.string() + ": it has " + std::to_string(poses->size()) + " poses for " +
-        std::to_string(layout.frames.size()) +
-        " frames, which are not named by time or numbered from 0 or 1; give one pose per frame");
-  }
-  for (std::size_t i = 0; i < layout.frames.size(); ++i) {
-    const double number = number_in(layout.frames[i].data).value_or(-1);
-    layout.frames[i].pose = [=, name = layout.frames[i].data.string()] {
-      const double row = by_place ? static_cast<double>(i) : number - first;
-      std::optional<Eigen::Matrix4d> pose;
-      if (by_time) pose = poses->at_time(number);
-      if (!by_time && row >= 0 && row < static_cast<double>(poses->size()))
-        pose = (*poses)[static_cast<std::size_t>(row)];
-      if (!pose) throw FileError(name + ": " + file.string() + " has no pose for it");
-      return *pose;
-    };
-  }
-}
-
-void assign_files(const std::vector<fs::path>& files, fs::path FrameFiles::*field, Layout& layout) {
-  constexpr double kSameMomentS = 0.02;
-  std::map<double, fs::path> by_number;
-  for (const fs::path& file : files) by_number[number_in(file).value_or(-1)] = file;
-  for (FrameFiles& frame : layout.frames) {
-    const double number = number_in(frame.data).value_or(-2);
-    double best = kSameMomentS;
-    for (auto at = by_number.lower_bound(number - best);
-         at != by_number.end() && at->first <= number + best; ++at) {
-      best = std::abs(at->first - number);
-      frame.*field = at->second;
-    }
-  }
-}
-
 std::unique_ptr<Recording> open_layout(const fs::path& folder, Layout layout,
                                        const ReadOptions& options) {
-  for (const auto& [name, field] : {std::pair(options.color_folder, &FrameFiles::color),
-                                    {options.label_folder, &FrameFiles::labels}}) {
+  const bool has_clouds = is_cloud_file(layout.frames[0].data);
+  refuse_unused(folder, "those are not read here",
+                {{"--color", !options.color && !options.color_folder.empty()},
+                 {"--labels", !options.labels && !options.label_folder.empty()}});
+  for (const auto& [name, field] :
+       {std::pair(has_clouds ? "" : options.color_folder, &FrameFiles::color),
+        {options.label_folder, &FrameFiles::labels}}) {
     if (name.empty()) continue;
     for (FrameFiles& frame : layout.frames) (frame.*field).clear();
-    assign_files(list_files(folder / name, {".png", ".jpg", ".jpeg"}), field, layout);
-    if (std::all_of(layout.frames.begin(), layout.frames.end(),
-                    [field = field](auto& frame) { return (frame.*field).empty(); })) {
-      throw FileError((folder / name).string() +
-                      ": it has no images that are numbered like the depth images");
-    }
+    assign_files(has_clouds ? list_files(folder / name, {".label"})
+                            : list_files(folder / name, {".png", ".jpg", ".jpeg"}),
+                 field, layout);
+    if (!has_any(layout, field))
+      throw FileError((folder / name).string() + ": it has no " +
+                      (has_clouds ? ".label files" : "images") +
+                      " that are numbered like the frames");
   }
-  if (!options.pose_file.empty())
-    assign_poses(folder / options.pose_file, options.pose_format, layout);
-  return std::make_unique<LayoutRecording>(folder, std::move(layout), options);
+  if (!options.pose_file.empty()) layout.pose_file = folder / options.pose_file;
+  refuse_unused(folder, "it has no file of poses",
+                {{"--pose-format", layout.pose_file.empty() && !options.pose_format.empty()}});
+  if (!layout.pose_file.empty()) assign_poses(layout.pose_file, options.pose_format, layout);
+  if (has_clouds) return std::make_unique<Clouds>(folder, std::move(layout), options);
+  return std::make_unique<Images>(folder, std::move(layout), options);
 }
 
 }  // namespace gpblox::apps

@@ -5,11 +5,17 @@
 #include <optional>
 #include <string>
 
-#include "apps/datasets/frame.hpp"
-#include "apps/datasets/poses.hpp"
+#include "apps/datasets/convention.hpp"
 #include "apps/datasets/undistort.hpp"
 
 namespace gpblox::apps {
+
+/// Options by name, and whether each was given.
+using GivenOptions = std::vector<std::pair<const char*, bool>>;
+
+/// Throws InputError if one was, as it would have no effect for that reason.
+void refuse_unused(const std::filesystem::path& input, const std::string& reason,
+                   const GivenOptions& options);
 
 /// What the user may say about a recording. Whatever is left out takes its layout's default.
 struct ReadOptions {
@@ -27,12 +33,20 @@ struct ReadOptions {
   std::filesystem::path label_folder;
   std::filesystem::path pose_file;
   std::string pose_format;
-  PoseConvention convention;
+  Convention convention;
   std::optional<Camera> intrinsics;
   std::optional<Distortion> distortion;
+  std::optional<SideCamera> color_camera;
+  std::optional<SideCamera> label_camera;
   std::optional<bool> points_in_world;
+  std::optional<bool> poses_of_lidar;
+  bool deskew = true;
   /// For label images that code classes by colour.
   std::map<Label, Rgb> class_colors;
+
+  /// Those that only one kind of sensor has a use for.
+  GivenOptions for_images() const;
+  GivenOptions for_clouds() const;
 
   /// For a DepthFrame or a PointCloud.
   template <class Sensor>
@@ -47,11 +61,19 @@ struct ReadOptions {
   }
 };
 
+/// How a recording is being read, which the check needs in order to suggest another way.
+struct Description {
+  Convention convention = {};
+  std::string pose_format = "matrix";
+  /// Why the poses may not be the frames', if there is a reason.
+  std::string doubt = {};
+  bool poses_of_lidar = false;
+};
+
 /// A sequence of posed frames.
 class Recording {
  public:
-  explicit Recording(PoseConvention convention = {}, std::string pose_format = "matrix")
-      : convention_(std::move(convention)), pose_format_(std::move(pose_format)) {}
+  explicit Recording(Description description = {}) : description_(std::move(description)) {}
   Recording(const Recording&) = delete;
   Recording& operator=(const Recording&) = delete;
   virtual ~Recording() = default;
@@ -65,20 +87,17 @@ class Recording {
   /// May be called from several threads. Throws FileError for a frame that cannot be read.
   Frame load(std::size_t index) const {
     Frame frame = read(index);
-    frame.written_pose = frame.world_from_sensor.matrix();
-    frame.world_from_sensor = convention_.world_from_sensor(frame.written_pose);
+    description_.convention.apply_to(frame);
     return frame;
   }
 
-  const PoseConvention& convention() const { return convention_; }
-  const std::string& pose_format() const { return pose_format_; }
+  const Description& description() const { return description_; }
 
  private:
-  /// With its pose as it is written.
+  /// As it is written.
   virtual Frame read(std::size_t index) const = 0;
 
-  PoseConvention convention_;
-  std::string pose_format_;
+  Description description_;
 };
 
 /// Recognises `input` by its layout. Throws FileError if it has none that we know.

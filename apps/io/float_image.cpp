@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <sstream>
+#include <utility>
 
 #include "apps/io/number_stream.hpp"
 
@@ -48,12 +49,17 @@ Grid npy_grid(std::string_view bytes) {
   char comma = 0;
   sides >> grid.height >> comma >> grid.width;
   std::getline(sides, rest, ')');
-  return rest.empty() || rest == ", 1" ? grid : Grid();
+  if (rest.empty() || rest == ", 1") return grid;
+  // The one channel may come first.
+  const double last = parse_number(trim(std::string_view(rest).substr(1))).value_or(0);
+  if (grid.height != 1 || !(last >= 1 && last <= kMaxImageSide)) return {};
+  grid.height = std::exchange(grid.width, static_cast<long>(last));
+  return grid;
 }
 
 }  // namespace
 
-Image<float> parse_float_image(const std::filesystem::path& path, std::string_view bytes) {
+DepthArray parse_depth_array(const std::filesystem::path& path, std::string_view bytes) {
   const Grid grid = bytes.substr(0, 2) == "Pf"          ? pfm_grid(bytes)
                     : bytes.substr(0, 6) == "\x93NUMPY" ? npy_grid(bytes)
                                                         : Grid();
@@ -69,8 +75,6 @@ Image<float> parse_float_image(const std::filesystem::path& path, std::string_vi
       grid.big_endian ? NumberStream::Encoding::kBigEndian : NumberStream::Encoding::kLittleEndian);
   if (bytes.size() != static_cast<std::size_t>(grid.width * grid.height) * grid.type.bytes)
     in.fail("its size does not match its header");
-  if (grid.type.kind != 'F')
-    in.fail("it holds integers, whose unit is unknown, rather than floats");
   Image<float> image(static_cast<int>(grid.width), static_cast<int>(grid.height));
   for (int i = 0; i < image.width * image.height; ++i) {
     const int u = grid.by_columns ? i / image.height : i % image.width;
@@ -79,7 +83,7 @@ Image<float> parse_float_image(const std::filesystem::path& path, std::string_vi
     image.at(u, grid.bottom_up ? image.height - 1 - v : v) =
         std::abs(value) < 1e30 ? static_cast<float>(value) : 0;
   }
-  return image;
+  return {std::move(image), grid.type.kind != 'F'};
 }
 
 }  // namespace gpblox::apps

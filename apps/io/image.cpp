@@ -167,7 +167,8 @@ Image<std::uint16_t> read_depth_image(const fs::path& path) {
   return PngReader(path, read_file(path)).depth();
 }
 
-Image<Label> read_label_image(const fs::path& path, const std::map<Label, Rgb>& colors) {
+Image<Label> read_label_image(const fs::path& path, const std::map<Label, Rgb>& colors,
+                              std::vector<std::string>& warnings) {
   const std::string bytes = read_file(path);
   if (Image<Label> ids = PngReader(path, bytes).labels(); !ids.pixels.empty()) return ids;
   if (colors.empty())
@@ -178,13 +179,22 @@ Image<Label> read_label_image(const fs::path& path, const std::map<Label, Rgb>& 
   const Image<Rgb> image = PngReader(path, bytes).color();
   Image<Label> ids(image.width, image.height);
   std::size_t unknown = 0;
+  std::size_t swapped = 0;
   std::transform(image.pixels.begin(), image.pixels.end(), ids.pixels.begin(), [&](Rgb rgb) {
     const auto found = by_color.find(code(rgb));
-    unknown += found == by_color.end() && code(rgb) != 0 ? 1U : 0U;
-    return found == by_color.end() ? Label{0} : found->second;
+    if (found != by_color.end()) return found->second;
+    unknown += code(rgb) != 0 ? 1U : 0U;
+    swapped += by_color.count(code({rgb.blue, rgb.green, rgb.red}));
+    return Label{0};
   });
   if (10 * unknown > 9 * ids.pixels.size())
     fail(path, "hardly any of its colours is in --classes; are red and blue swapped there?");
+  if (unknown > 0) {
+    warnings.push_back(
+        path.string() + ": " + std::to_string(unknown) +
+        " pixels have colours that are not in --classes, and are unlabelled" +
+        (2 * swapped > unknown ? "; they would match with red and blue swapped" : ""));
+  }
   return ids;
 }
 

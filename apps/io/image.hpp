@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <filesystem>
 #include <map>
+#include <string>
 #include <vector>
 
 #include "gpblox/frame.hpp"
@@ -40,9 +41,9 @@ struct Image {
 Image<std::uint16_t> read_depth_image(const std::filesystem::path& path);
 
 /// A PNG of class ids: grey values of any depth, palette indices, or the given colours. Any other
-/// colour is "unlabelled", and the lowest class takes a colour that several have.
-Image<Label> read_label_image(const std::filesystem::path& path,
-                              const std::map<Label, Rgb>& colors);
+/// colour is "unlabelled", with a warning, and the lowest class takes a colour that several have.
+Image<Label> read_label_image(const std::filesystem::path& path, const std::map<Label, Rgb>& colors,
+                              std::vector<std::string>& warnings);
 
 /// A PNG or a JPEG, whatever its name says.
 Image<Rgb> read_color_image(const std::filesystem::path& path);

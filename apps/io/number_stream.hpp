@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstring>
 #include <filesystem>
 #include <string_view>
@@ -18,7 +19,8 @@ struct NumberType {
 
   bool is_valid() const {
     const bool wide = bytes == 4 || bytes == 8;
-    return kind == 'F' ? wide : (kind == 'I' || kind == 'U') && (wide || bytes == 1 || bytes == 2);
+    return kind == 'F' ? wide || bytes == 2
+                       : (kind == 'I' || kind == 'U') && (wide || bytes == 1 || bytes == 2);
   }
 };
 
@@ -40,6 +42,7 @@ class NumberStream {
                              rest_[encoding_ == Encoding::kBigEndian ? i : type.bytes - 1 - i]);
     }
     rest_.remove_prefix(type.bytes);
+    if (type.kind == 'F' && type.bytes == 2) return from_half(bits);
     if (type.kind == 'F') return type.bytes == 4 ? as<float>(bits) : as<double>(bits);
     const std::size_t spare = 64 - 8 * type.bytes;
     return type.kind == 'U'
@@ -69,6 +72,15 @@ class NumberStream {
     Real value = 0;
     std::memcpy(&value, &bits, sizeof value);
     return value;
+  }
+
+  static double from_half(std::uint64_t bits) {
+    const auto exponent = static_cast<int>(bits >> 10 & 31);
+    const auto fraction = static_cast<double>(bits & 1023);
+    const double size = exponent == 31  ? HUGE_VAL
+                        : exponent == 0 ? std::ldexp(fraction, -24)
+                                        : std::ldexp(1024 + fraction, exponent - 25);
+    return bits >> 15 != 0 ? -size : size;
   }
 
   double next_word() {

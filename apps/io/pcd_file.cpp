@@ -1,5 +1,6 @@
 #include "apps/io/pcd_file.hpp"
 
+#include <cfloat>
 #include <cmath>
 #include <iterator>
 #include <map>
@@ -56,15 +57,22 @@ struct PcdField {
 
   void read(NumberStream& in, std::size_t point, Geometry& out) const {
     for (int i = 0; i < count; ++i) {
-      if (name == "label") {
-        out.labels.resize(std::max(out.labels.size(), point + 1));
-        out.labels[point] = static_cast<Label>(in.next_index(type, 65536, "a label"));
+      if ((name != "rgb" && name != "rgba") || type.bytes != 4) {
+        out.set(point, name, in.next(type));
         continue;
       }
-      const double value = in.next(type);
-      if (name != "x" && name != "y" && name != "z") continue;
-      out.points.resize(std::max(out.points.size(), point + 1), Eigen::Vector3d::Zero());
-      out.points[point][name[0] - 'x'] = value;
+      // The bytes of a colour, which may pose as a float.
+      const double value = in.next({'U', 4});
+      std::uint32_t bits = 0;
+      if (value >= 0 && value < 0x1p32 && value == std::floor(value)) {
+        bits = static_cast<std::uint32_t>(value);
+      } else if (std::abs(value) <= FLT_MAX) {
+        const auto real = static_cast<float>(value);
+        std::memcpy(&bits, &real, sizeof bits);
+      }
+      out.set(point, "red", bits >> 16 & 255);
+      out.set(point, "green", bits >> 8 & 255);
+      out.set(point, "blue", bits & 255);
     }
   }
 };

@@ -21,7 +21,7 @@ struct Element {
 };
 
 struct PlyHeader {
-  std::optional<NumberStream::Encoding> encoding;
+  std::string format;
   std::vector<Element> elements;
 };
 
@@ -41,10 +41,8 @@ bool parse_ply_line(const std::string& line, PlyHeader& header) {
   std::string value;
   words >> key >> value;
   if (key == "format") {
-    if (value == "ascii") header.encoding = NumberStream::Encoding::kText;
-    if (value == "binary_little_endian") header.encoding = NumberStream::Encoding::kLittleEndian;
-    if (value == "binary_big_endian") header.encoding = NumberStream::Encoding::kBigEndian;
-    return header.encoding.has_value();
+    header.format = value;
+    return value == "ascii" || value == "binary_little_endian" || value == "binary_big_endian";
   }
   if (key == "element")
     return !(words >> header.elements.emplace_back(Element{value, 0, {}}).count).fail();
@@ -80,18 +78,41 @@ void read_ply_record(const Element& element, NumberStream& in, Geometry& out) {
         fan = {i == 0 ? corner : fan[0], fan[2], corner};
         if (i >= 2) out.triangles.push_back(fan);
       }
-    } else if (is_vertex && name == "label") {
-      out.labels.resize(out.points.size());
-      out.labels.back() = static_cast<Label>(in.next_index(property.type, 65536, "a label"));
-    } else {
-      const double value = in.next(property.type);
-      if (is_vertex && (name == "x" || name == "y" || name == "z"))
-        out.points.back()[name[0] - 'x'] = value;
+    } else if (const double value = in.next(property.type); is_vertex) {
+      const bool is_share =
+          property.type.kind == 'F' && (name == "red" || name == "green" || name == "blue");
+      out.set(out.points.size() - 1, name, is_share && value <= 1 ? 255 * value : value);
     }
   }
+  in.end_record();
 }
 
 }  // namespace
+
+void Geometry::set(std::size_t point, std::string_view field, double value) {
+  const auto place = [point](auto& all, auto blank) -> auto& {
+    if (all.size() <= point) all.resize(point + 1, blank);
+    return all[point];
+  };
+  const auto byte = [value] {
+    return static_cast<std::uint8_t>(value > 0 ? std::min(value + 0.5, 255.0) : 0);
+  };
+  if (field == "x" || field == "y" || field == "z") {
+    place(points, Eigen::Vector3d(0, 0, 0))[field[0] - 'x'] = value;
+  } else if (field == "label") {
+    // -1 is "none", signed or not. Bits above the sixteenth are an instance's.
+    place(labels, Label{}) =
+        static_cast<Label>(value > 0 && value < UINT32_MAX ? static_cast<std::uint32_t>(value) : 0);
+  } else if (field == "red") {
+    place(colors, Rgb{}).red = byte();
+  } else if (field == "green") {
+    place(colors, Rgb{}).green = byte();
+  } else if (field == "blue") {
+    place(colors, Rgb{}).blue = byte();
+  } else if (field == "t" || field == "time" || field == "timestamp" || field == "offset_time") {
+    place(times, 0.0) = value;
+  }
+}
 
 Geometry parse_ply(const std::filesystem::path& path, std::string_view bytes) {
   const std::size_t end = bytes.find('\n', bytes.find("\nend_header") + 1);
@@ -106,9 +127,13 @@ Geometry parse_ply(const std::filesystem::path& path, std::string_view bytes) {
     if (!parse_ply_line(line, header))
       fail_at(path, number, "this is not a PLY header line that we know");
   }
-  if (!header.encoding) fail_at(path, 2, "the header has no format line");
+  if (header.format.empty()) fail_at(path, 2, "the header has no format line");
 
-  NumberStream in(path, bytes.substr(end + 1), *header.encoding);
+  using Encoding = NumberStream::Encoding;
+  NumberStream in(path, bytes.substr(end + 1),
+                  header.format == "ascii"               ? Encoding::kText
+                  : header.format == "binary_big_endian" ? Encoding::kBigEndian
+                                                         : Encoding::kLittleEndian);
   Geometry geometry;
   for (const Element& element : header.elements) {
     const auto has = [&](const char* name) {
@@ -121,6 +146,8 @@ Geometry parse_ply(const std::filesystem::path& path, std::string_view bytes) {
       read_ply_record(element, in, geometry);
   }
   if (!geometry.labels.empty()) geometry.labels.resize(geometry.points.size());
+  if (!geometry.colors.empty()) geometry.colors.resize(geometry.points.size());
+  if (!geometry.times.empty()) geometry.times.resize(geometry.points.size());
   return geometry;
 }
 

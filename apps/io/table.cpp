@@ -1,6 +1,7 @@
 #include "apps/io/table.hpp"
 
 #include <algorithm>
+#include <set>
 
 #include "apps/io/text.hpp"
 #include "gpblox/error.hpp"
@@ -49,10 +50,10 @@ std::vector<std::string_view> split(std::string_view line, std::string_view sepa
 
 bool is_number(std::string_view field) { return parse_number(field).has_value(); }
 
-/// Under a header with tabs, tabs separate cells that may be empty or hold several words. Otherwise
-/// they are blanks like any other.
-std::vector<std::string_view> fields_of(std::string_view line, bool tabbed) {
-  if (tabbed && line.find('\t') != kNone) return split(line, "\t");
+/// A header's separator holds for its rows, whose cells may be empty or hold any other. Without
+/// one, tabs are blanks like any other.
+std::vector<std::string_view> fields_of(std::string_view line, std::string_view known = "") {
+  if (!known.empty() && find_unquoted(line, known) != kNone) return split(line, known);
   for (const std::string_view separator : {";", "|"}) {
     if (find_unquoted(line, separator) != kNone) return split(line, separator);
   }
@@ -77,6 +78,33 @@ bool is_heading(const std::vector<std::string_view>& fields) {
          !is_number(fields.front());
 }
 
+std::string_view separator_of(std::string_view heading, bool is_header) {
+  if (trim(heading).find('\t') != kNone && heading.find_first_of(",;") == kNone) return "\t";
+  for (const std::string_view separator : {";", "|", ","}) {
+    if (is_header && find_unquoted(heading, separator) != kNone) return separator;
+  }
+  return "";
+}
+
+/// Whether it has no number, and two of the columns that our readers look for.
+bool names_columns(const std::vector<std::string_view>& fields) {
+  static const std::set<std::string> known{
+      "x",     "y",    "z",     "tx",    "ty",  "tz",    "qx",   "qy", "qz", "qw", "id",
+      "index", "name", "class", "label", "red", "green", "blue", "r",  "g",  "b"};
+  const auto is_known = [](std::string_view field) {
+    return known.count(lower_case(field.substr(0, field.find_first_of(" _([/")))) > 0;
+  };
+  return std::none_of(fields.begin(), fields.end(), is_number) &&
+         std::count_if(fields.begin(), fields.end(), is_known) >= 2;
+}
+
+bool names_units(const std::vector<std::string_view>& fields) {
+  static const std::set<std::string> units{"",    "-",   "s",   "m",      "[m]",
+                                           "(m)", "[s]", "(s)", "metres", "meters"};
+  return std::all_of(fields.begin(), fields.end(),
+                     [](std::string_view field) { return units.count(lower_case(field)) > 0; });
+}
+
 }  // namespace
 
 Table::Table(const std::filesystem::path& path) : Table(path, read_text(path)) {}
@@ -84,25 +112,36 @@ Table::Table(const std::filesystem::path& path) : Table(path, read_text(path)) {
 Table::Table(std::filesystem::path path, std::string text)
     : path_(std::move(path)), text_(std::move(text)) {
   std::string_view rest = text_;
-  bool tabbed = false;
+  std::string_view separator;
+  bool is_under_header = false;
   for (int number = 1; !rest.empty(); ++number) {
     const std::string_view line = rest.substr(0, rest.find('\n'));
     rest.remove_prefix(std::min(line.size() + 1, rest.size()));
     const std::size_t comment = find_comment(line);
     const std::string_view content = line.substr(0, comment);
-    Row row{number, fields_of(content, tabbed)};
+    Row row{number, fields_of(content, separator)};
     if (row.fields.empty()) {
+      if (comment == kNone || !rows_.empty()) continue;
       // NumPy writes its header as a comment.
-      if (comment != kNone && rows_.empty()) {
-        headings_.push_back({number, fields_of(line.substr(comment + 1), false)});
-      }
-    } else if (rows_.empty() && is_heading(row.fields)) {
-      tabbed = trim(content).find('\t') != kNone && content.find_first_of(",;") == kNone;
-      headings_.push_back({number, fields_of(content, tabbed)});
-    } else {
+      headings_.push_back({number, fields_of(line.substr(comment + 1))});
+      is_under_header |= names_columns(headings_.back().fields);
+    } else if (rows_.empty() &&
+               (names_columns(row.fields) || (!is_under_header && is_heading(row.fields)))) {
+      is_under_header |= names_columns(row.fields);
+      separator = separator_of(content, is_under_header);
+      headings_.push_back({number, fields_of(content, separator)});
+    } else if (!rows_.empty() || !is_under_header || !names_units(row.fields)) {
+      for (std::string_view& field : row.fields) field = with_single_quotes(field);
       rows_.push_back(std::move(row));
     }
   }
+}
+
+std::string_view Table::with_single_quotes(std::string_view field) {
+  if (field.find("\"\"") == kNone) return field;
+  std::string& plain = rewritten_.emplace_back(field);
+  for (std::size_t at = 0; (at = plain.find("\"\"", at)) != kNone; ++at) plain.erase(at, 1);
+  return plain;
 }
 
 double Table::number(const Row& row, std::size_t column) const {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <deque>
 #include <filesystem>
 #include <string>
 #include <string_view>
@@ -24,7 +25,8 @@ class Table {
   Table& operator=(const Table&) = delete;
   ~Table() = default;
 
-  /// Titles and headers: the lines of words before the first row.
+  /// Titles and headers: the lines of words before the first row. Once one has named the columns,
+  /// whatever follows is a row.
   const std::vector<Row>& headings() const { return headings_; }
   const std::vector<Row>& rows() const { return rows_; }
 
@@ -38,8 +40,12 @@ class Table {
   [[noreturn]] void fail(const Row& row, const std::string& cause) const;
 
  private:
+  /// A quote within a quoted field is written twice.
+  std::string_view with_single_quotes(std::string_view field);
+
   std::filesystem::path path_;
   std::string text_;
+  std::deque<std::string> rewritten_;
   std::vector<Row> headings_;
   std::vector<Row> rows_;
   mutable char decimal_mark_ = 0;

@@ -44,6 +44,7 @@ py::array adopt(std::vector<T> values, const py::dtype& type, std::vector<py::ss
 }
 
 void bind_frames(py::module_& module);
+void bind_front_end(py::module_& module);
 void bind_mapper(py::module_& module);
 void bind_planning(py::module_& module, py::class_<Mapper>& mapper);
 void bind_team(py::module_& module);

@@ -53,6 +53,15 @@ ImageView<Pixel> view_of(const py::handle& source, const char* name, py::dict& a
           static_cast<std::size_t>(array.strides(0))};
 }
 
+/// Its intrinsics, and its pose in the depth camera's frame.
+using Side = std::optional<std::pair<std::array<double, 4>, Eigen::Matrix4d>>;
+
+std::optional<SideCamera> side_camera_of(const Side& side) {
+  if (!side) return std::nullopt;
+  const auto& [k, pose] = *side;
+  return SideCamera{{k[0], k[1], k[2], k[3]}, pose_of(pose)};
+}
+
 Held<DepthFrame> hold_depth(DepthFrame frame, const py::array& depth, const py::object& color,
                             const py::object& labels) {
   py::dict arrays;
@@ -66,7 +75,8 @@ Held<DepthFrame> hold_depth(DepthFrame frame, const py::array& depth, const py::
   return {std::move(frame), arrays};
 }
 
-Held<PointCloud> hold_cloud(PointCloud cloud, const py::object& points, const py::object& labels) {
+Held<PointCloud> hold_cloud(PointCloud cloud, const py::object& points, const py::object& labels,
+                            const py::object& colors, const py::object& offsets_s) {
   py::dict arrays;
   const auto rows = rows_of<float>(points, "points", 2);
   if (rows.shape(1) < 3) throw InputError("points must have x, y and z in its first three columns");
@@ -80,6 +90,21 @@ Held<PointCloud> hold_cloud(PointCloud cloud, const py::object& points, const py
     if (list.shape(0) != rows.shape(0)) throw InputError("there must be one label for each point");
     arrays["labels"] = list;
     cloud.labels = list.data();
+  }
+  if (!colors.is_none()) {
+    require_within(colors, "colors", 255);
+    const auto list =
+        py::array_t<std::uint8_t, py::array::c_style | py::array::forcecast>::ensure(colors);
+    if (list.ndim() != 2 || list.shape(0) != rows.shape(0) || list.shape(1) != 3)
+      throw InputError("colors must have red, green and blue for each point");
+    arrays["colors"] = list;
+    cloud.colors = reinterpret_cast<const Rgb*>(list.data());
+  }
+  if (!offsets_s.is_none()) {
+    const auto list = rows_of<float>(offsets_s, "offsets_s", 1);
+    if (list.shape(0) != rows.shape(0)) throw InputError("there must be one offset for each point");
+    arrays["offsets_s"] = list;
+    cloud.sweep.offsets_s = list.data();
   }
   return {std::move(cloud), arrays};
 }
@@ -100,7 +125,9 @@ py::tuple read_frame(const apps::Recording& recording, py::ssize_t index) {
     const auto count = static_cast<py::ssize_t>(frame.points.size());
     return py::make_tuple(
         hold_cloud(*frame.lidar, adopt(std::move(frame.points), py::dtype::of<float>(), {count, 3}),
-                   array_of<Label>(std::move(frame.point_labels), {count})),
+                   array_of<Label>(std::move(frame.point_labels), {count}),
+                   array_of<std::uint8_t>(std::move(frame.point_colors), {count, 3}),
+                   array_of<float>(std::move(frame.point_offsets_s), {count})),
         pose);
   }
   const std::vector<py::ssize_t> shape{frame.height(), frame.width()};
@@ -128,27 +155,30 @@ void expose_arrays(py::class_<Held<Frame>>& type, std::initializer_list<const ch
 void bind_frames(py::module_& module) {
   using namespace py::literals;
   py::class_<Held<DepthFrame>> depth_frame(module, "DepthFrame");
-  depth_frame.def(py::init([](const py::array& depth, std::array<double, 4> k, double scale,
-                              const py::object& color, const py::object& labels,
-                              std::vector<Label> ignored, double min_m, double max_m,
-                              bool no_return_is_free, std::optional<double> time_s) {
-                    return hold_depth({{},
-                                       scale,
-                                       {k[0], k[1], k[2], k[3]},
-                                       min_m,
-                                       max_m,
-                                       {},
-                                       {},
-                                       std::move(ignored),
-                                       no_return_is_free,
-                                       time_s},
-                                      depth, color, labels);
-                  }),
-                  "depth"_a, "camera"_a, py::kw_only(), "units_per_metre"_a = 0,
-                  "color"_a = py::none(), "labels"_a = py::none(), "ignored_labels"_a = py::tuple(),
-                  "min_range_m"_a = DepthFrame().min_range_m,
-                  "max_range_m"_a = DepthFrame().max_range_m, "no_return_is_free"_a = false,
-                  "time_s"_a = py::none());
+  depth_frame.def(
+      py::init([](const py::array& depth, std::array<double, 4> k, double scale,
+                  const py::object& color, const py::object& labels, std::vector<Label> ignored,
+                  double min_m, double max_m, bool no_return_is_free, std::optional<double> time_s,
+                  const Side& color_camera, const Side& label_camera) {
+        return hold_depth({{},
+                           scale,
+                           {k[0], k[1], k[2], k[3]},
+                           min_m,
+                           max_m,
+                           {},
+                           {},
+                           std::move(ignored),
+                           no_return_is_free,
+                           time_s,
+                           side_camera_of(color_camera),
+                           side_camera_of(label_camera)},
+                          depth, color, labels);
+      }),
+      "depth"_a, "camera"_a, py::kw_only(), "units_per_metre"_a = 0, "color"_a = py::none(),
+      "labels"_a = py::none(), "ignored_labels"_a = py::tuple(),
+      "min_range_m"_a = DepthFrame().min_range_m, "max_range_m"_a = DepthFrame().max_range_m,
+      "no_return_is_free"_a = false, "time_s"_a = py::none(), "color_camera"_a = py::none(),
+      "label_camera"_a = py::none());
   depth_frame.def_property_readonly("camera", [](const Held<DepthFrame>& held) {
     const Camera& k = held.frame.camera;
     return py::make_tuple(k.fx, k.fy, k.cx, k.cy);
@@ -156,22 +186,26 @@ void bind_frames(py::module_& module) {
   expose_arrays(depth_frame, {"depth", "color", "labels"});
 
   py::class_<Held<PointCloud>> point_cloud(module, "PointCloud");
-  point_cloud.def(py::init([](const py::object& points, const py::object& labels,
-                              std::vector<Label> ignored, double min_m, double max_m,
-                              bool no_return_is_free, std::optional<double> time_s) {
-                    PointCloud cloud;
-                    cloud.no_return_is_free = no_return_is_free;
-                    cloud.time_s = time_s;
-                    cloud.ignored_labels = std::move(ignored);
-                    cloud.min_range_m = min_m;
-                    cloud.max_range_m = max_m;
-                    return hold_cloud(cloud, points, labels);
-                  }),
-                  "points"_a, py::kw_only(), "labels"_a = py::none(),
-                  "ignored_labels"_a = py::tuple(), "min_range_m"_a = PointCloud().min_range_m,
-                  "max_range_m"_a = PointCloud().max_range_m, "no_return_is_free"_a = false,
-                  "time_s"_a = py::none());
-  expose_arrays(point_cloud, {"points", "labels"});
+  point_cloud.def(
+      py::init([](const py::object& points, const py::object& labels, std::vector<Label> ignored,
+                  double min_m, double max_m, bool no_return_is_free, std::optional<double> time_s,
+                  const py::object& colors, const py::object& offsets_s,
+                  const Eigen::Vector3d& velocity, const Eigen::Vector3d& spin) {
+        PointCloud cloud;
+        cloud.sweep = {nullptr, velocity, spin};
+        cloud.no_return_is_free = no_return_is_free;
+        cloud.time_s = time_s;
+        cloud.ignored_labels = std::move(ignored);
+        cloud.min_range_m = min_m;
+        cloud.max_range_m = max_m;
+        return hold_cloud(cloud, points, labels, colors, offsets_s);
+      }),
+      "points"_a, py::kw_only(), "labels"_a = py::none(), "ignored_labels"_a = py::tuple(),
+      "min_range_m"_a = PointCloud().min_range_m, "max_range_m"_a = PointCloud().max_range_m,
+      "no_return_is_free"_a = false, "time_s"_a = py::none(), "colors"_a = py::none(),
+      "offsets_s"_a = py::none(), "velocity_m_s"_a = py::make_tuple(0, 0, 0),
+      "spin_rad_s"_a = py::make_tuple(0, 0, 0));
+  expose_arrays(point_cloud, {"points", "labels", "colors"});
 
   py::class_<apps::Recording>(module, "Recording")
       .def(py::init([](const std::filesystem::path& path, std::optional<double> scale,

@@ -8,6 +8,7 @@ PYBIND11_MODULE(_core, module) {
   py::register_exception<gpblox::FileError>(module, "FileError", error);
   py::register_exception<gpblox::BackendError>(module, "BackendError", error);
   gpblox::python::bind_frames(module);
+  gpblox::python::bind_front_end(module);
   gpblox::python::bind_mapper(module);
   gpblox::python::bind_team(module);
 }

@@ -78,6 +78,33 @@ TEST_F(Layouts, TumInterpolatesButBridgesNoGap) {
   EXPECT_THAT(run("map tum --out m.gpb").err, HasSubstr("325.1, 249.7"));
 }
 
+TEST_F(Layouts, TumsListAndNerfstudiosJsonNameTheFrames) {
+  write_depths("in/depth/", 0, ".png", 5000);
+  const auto name = [](double i) {
+    return "depth/" + std::to_string(static_cast<int>(i)) + ".png";
+  };
+  nlohmann::json json{
+      {"fl_x", 131}, {"fl_y", 131}, {"cx", 80}, {"cy", 60}, {"depth_unit_scale_factor", 2e-4}};
+  std::string list;
+  std::string poses;
+  for (std::size_t k = 0; k < frames.size(); ++k) {
+    const std::size_t i = k * 5 % frames.size();
+    const std::string time = std::to_string(k) + ".5 ";
+    list += time + name(static_cast<double>(i)) + "\n";
+    poses += time + row_of(frames[i].world_from_sensor, false);
+    const Eigen::Matrix4d m =
+        frames[i].world_from_sensor.matrix() * Eigen::Vector4d(1, -1, -1, 1).asDiagonal();
+    json["frames"][k]["depth_file_path"] = name(static_cast<double>(i));
+    for (int row = 0; row < 4; ++row)
+      json["frames"][k]["transform_matrix"].push_back({m(row, 0), m(row, 1), m(row, 2), m(row, 3)});
+  }
+  folder.write("in/transforms.json", json.dump());
+  expect_ball("in");
+  folder.write("in/depth.txt", list);
+  folder.write("in/groundtruth.txt", poses);
+  expect_ball("in" + lens);
+}
+
 TEST_F(Layouts, RedwoodSceneNnAndReplica) {
   const std::string log = joined([](const Eigen::Isometry3d& pose, double /*i*/) {
     return "0 0 1\n" + text_of(pose.matrix());
@@ -192,17 +219,16 @@ TEST_F(Layouts, TheCheckNamesTheOptionThatFixesAMistake) {
     });
   };
   EXPECT_EQ(verdict(written(false, false, false), lens), "");
-  EXPECT_THAT(verdict(written(true, false, false), lens), HasSubstr("would with --invert-poses;"));
-  EXPECT_THAT(
-      verdict(written(false, true, true), lens),
-      HasSubstr("would with --camera-axes opengl with --pose-format \"x y z qw qx qy qz\""));
+  EXPECT_THAT(verdict(written(true, false, false), lens), HasSubstr(" with --invert-poses;"));
+  EXPECT_THAT(verdict(written(false, true, true), lens),
+              HasSubstr(" with --camera-axes opengl with --pose-format \"x y z qw qx qy qz\""));
   EXPECT_EQ(
       verdict(written(true, true, true),
               lens + " --invert-poses --camera-axes opengl --pose-format 'x y z qw qx qy qz'"),
       "");
   EXPECT_EQ(verdict(written(true, false, false), lens + " --no-check"), "");
   EXPECT_THAT(verdict(written(false, false, false), lens + " --depth-scale 1"),
-              HasSubstr("--depth-scale 1000 would"));
+              HasSubstr("--depth-scale 1000"));
   EXPECT_THAT(verdict(written(false, false, false), "--intrinsics 525,525,319.5,239.5"),
               HasSubstr("do not fit its 160 x 120"));
 }

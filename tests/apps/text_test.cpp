@@ -36,6 +36,8 @@ TEST(Points, AreReadAsPeopleSaveThem) {
            "\"x\",\"y\",\"z\"\n\"1,5\",\"-2\",\"3\"\n\"4\",\"5,25\",\"6\"\n",
            "name,Z (m),Y (m),X (m),id\n,3,-2,1.5,7\nleft door,6,5.25,4,8\n",
            "name\tz\ty\tx\n\t3\t-2\t1.5\nleft door\t6\t5.25\t4\n",
+           "name,x,y,z,status,note\n,m,m,m\nA,1.5,-2,3,ok,left; near\nB,4,5.25,6,ok,\"27\"\" "
+           "wide\"\n",
            "# z y x\n3 -2 1.5\n6 5.25 4\n",
        }) {
     EXPECT_EQ(points_in(bytes), expected) << bytes;
@@ -50,6 +52,7 @@ TEST(Points, AmbiguityIsReportedWithFileAndLine) {
   EXPECT_THAT(why("1,2,3\n\n4,five,6\n"), AllOf(HasSubstr(":3:"), HasSubstr("'five'")));
   EXPECT_THAT(why("l.5,2,3\n4,5,6\n"), HasSubstr(":1:"));
   EXPECT_THAT(why("x,y,z\n#DIV/0!,2,3\n4,5,6\n"), HasSubstr(":2: '#DIV/0!'"));
+  EXPECT_THAT(why("name,x,y,z\nA,n/a,n/a,n/a\nB,1,2,3\n"), HasSubstr(":2:"));
   EXPECT_THAT(why("1,,3\n"), HasSubstr("column 2"));
   EXPECT_THAT(why("1.5;1,234;3\n"), HasSubstr("ambiguous"));
   EXPECT_THAT(why("x_mm,y_mm,z_mm\n1,2,3\n"), HasSubstr("metres"));

@@ -7,11 +7,13 @@
 #include <numeric>
 
 #include "apps/datasets/carmen.hpp"
+#include "apps/datasets/matching.hpp"
 #include "apps/io/class_file.hpp"
 #include "apps/io/config_file.hpp"
 #include "apps/io/float_image.hpp"
 #include "apps/io/pcd_file.hpp"
 #include "apps/io/points_file.hpp"
+#include "apps/io/scan_files.hpp"
 #include "apps/io/text.hpp"
 #include "apps/team/team_file.hpp"
 #include "engine/src/storage/map_file.hpp"
@@ -95,7 +97,11 @@ void fuzz_table(std::string_view bytes) {
       [&] { apps::read_points(apps::Table("t", text), 2 + static_cast<int>(bytes.size() % 2)); });
   attempt([&] { apps::read_classes(apps::Table("t", text)); });
   attempt([&] { apps::Table("t", text).matrix(3, 3); });
-  attempt([&] { apps::Trajectory(apps::Table("t", text), "").at_time(1.05); });
+  attempt([&] {
+    apps::Layout layout{{{"0.png"}, {"1.05.png"}}};
+    apps::assign_poses(file_of(bytes), "", layout);
+    layout.frames[1].pose();
+  });
 }
 
 void fuzz_yaml(std::string_view bytes) {
@@ -107,10 +113,12 @@ void fuzz_yaml(std::string_view bytes) {
 void fuzz_cloud(std::string_view bytes) {
   attempt([&] { apps::parse_ply("c", bytes); });
   attempt([&] { apps::parse_pcd("c", bytes); });
+  attempt([&] { apps::parse_bin("c", bytes); });
+  attempt([&] { apps::parse_las("c", "LASF" + std::string(bytes)); });
 }
 
 void fuzz_frame(std::string_view bytes) {
-  attempt([&] { apps::parse_float_image("d", bytes); });
+  attempt([&] { apps::parse_depth_array("d", bytes); });
   attempt([&] {
     const auto log = apps::open_carmen("log", std::string(bytes), {});
     Config config = one_thread();

@@ -1,9 +1,9 @@
-#include "apps/cli/frame_loop.hpp"
+#include "apps/frontend/frame_loop.hpp"
 
 #include <tbb/parallel_pipeline.h>
 #include <tbb/task_arena.h>
 
-#include "apps/cli/terminal.hpp"
+#include "apps/frontend/terminal.hpp"
 #include "gpblox/error.hpp"
 
 namespace gpblox::apps {
@@ -39,6 +39,7 @@ FrameCounts for_each_frame(const Recording& recording, const std::vector<std::si
     return 0;
   };
   const auto consume = [&](Loaded loaded) {
+    for (const std::string& warning : loaded.frame.warnings) warn(warning);
     try {
       if (loaded.problem.empty()) use(loaded.frame, loaded.index);
     } catch (const InputError& error) {
@@ -56,6 +57,7 @@ FrameCounts for_each_frame(const Recording& recording, const std::vector<std::si
               tbb::filter_mode::parallel,
               [&](std::size_t index) { return load(recording, index); }) &
           tbb::make_filter<Loaded, void>(tbb::filter_mode::serial_in_order, consume));
+  sum_up_warnings();
   return counts;
 }
 

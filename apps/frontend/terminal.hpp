@@ -6,7 +6,14 @@
 
 namespace gpblox::apps {
 
+/// After the first few that differ only in their files and numbers, the rest are counted.
 void warn(const std::string& message);
+void sum_up_warnings();
+
+/// Of a choice that was made for the user.
+void note(const std::string& message);
+
+std::string two_decimals(double value);
 
 class Stopwatch {
  public:

@@ -1,4 +1,4 @@
-#include "apps/cli/report.hpp"
+#include "apps/frontend/report.hpp"
 
 #include <cmath>
 #include <iomanip>
