@@ -1,12 +1,17 @@
 """A sensor that moves towards a wall at x = 3, written into bags of each kind."""
 
 import io
+import json
 import struct
+from pathlib import Path
+from types import SimpleNamespace as Plain
 
 import gpblox
 import numpy as np
 import pytest
 from gpblox.bags.command import main
+from gpblox.bags.decoding import unpack_rvl
+from gpblox.bags.poses import TfTree
 from PIL import Image
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
@@ -102,3 +107,58 @@ def test_lists_topics_and_says_what_is_missing(bag, tmp_path, capsys):
     assert "give --body-from-sensor" in capsys.readouterr().err
     (tmp_path / "bad.bag").write_text("junk")
     assert main([str(tmp_path / "bad.bag")]) == 1
+
+
+def test_a_bag_and_a_folder_give_one_digest(bag, tmp_path, capsys):
+    assert main([bag, "--topic", "/cam/depth", "--out", str(tmp_path / "m.gpb")]) == 0
+    told = capsys.readouterr()
+    assert "which TF places in map" in told.err
+    assert "pinhole camera 60,60,39.5,29.5" in told.err
+    np.savetxt(tmp_path / "camera-intrinsics.txt", [[60, 0, 39.5], [0, 60, 29.5], [0, 0, 1]])
+    for number, x in enumerate((0.375, 0.625)):
+        depth = np.full((60, 80), 1000 * (3 - x), np.uint16)
+        Image.fromarray(depth).save(tmp_path / f"frame-{number}.depth.png")
+        pose = [[0, 0, 1, x], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]]
+        np.savetxt(tmp_path / f"frame-{number}.pose.txt", pose)
+    mapper = gpblox.Mapper()
+    for frame, pose in gpblox.Recording(tmp_path):
+        mapper.integrate(frame, pose)
+    assert json.loads(told.out)["digest"] == mapper.digest()
+
+
+def test_maps_several_sensors_and_refuses_to_overwrite_the_bag(bag, tmp_path, capsys):
+    both = [bag, "--topic", "/cam/depth", "--topic", "/points", "--out"]
+    assert main([*both, str(tmp_path / "m.gpb")]) == 0
+    assert json.loads(capsys.readouterr().out)["frames"] == 4
+    assert main([*both, str(next(Path(bag).glob("run*"), bag))]) == 1
+    assert "would overwrite the input" in capsys.readouterr().err
+
+
+def test_reads_a_bag_that_has_lost_its_index(bag, tmp_path, capsys):
+    file = next(Path(bag).glob("run*"), Path(bag))
+    whole = file.read_bytes()
+    (tmp_path / file.name).write_bytes(whole if file.suffix == ".db3" else whole[:-200])
+    copy = tmp_path / file.name if file.suffix == ".bag" else tmp_path
+    assert main([str(copy), "--topic", "/points", "--out", str(tmp_path / "m.gpb")]) == 0
+    assert json.loads(capsys.readouterr().out)["frames"] == 2
+
+
+def test_a_joint_may_be_latched_then_move_and_change_its_parent():
+    def add(time, parent, x, static=False):
+        motion = Plain(translation=Plain(x=x, y=0, z=0), rotation=Plain(x=0, y=0, z=0, w=1))
+        header = Plain(stamp=Plain(sec=time, nanosec=0), frame_id=parent)
+        one = Plain(header=header, child_frame_id="arm", transform=motion)
+        tree.add(Plain(transforms=[one]), static)
+
+    tree = TfTree()
+    add(0, "base", 1, static=True)
+    add(2, "base", 2)
+    add(3, "table", 3)
+    assert [tree.chain("arm", time)[1] for time in (1, 2, 3)] == ["base", "base", "table"]
+    assert [tree.lookup("base", "arm", time)[0, 3] for time in (1, 2)] == [1, 2]
+
+
+def test_unpacks_rvl():
+    # One zero, then two values: 5 and 3, as the steps +5 and -2. Then one zero, and none.
+    data = struct.pack("<III", 2, 2, 0x12A13100)
+    assert unpack_rvl(data).tolist() == [[0, 5], [3, 0]]

@@ -1,17 +1,18 @@
 """Poses over time, from one topic or from a TF tree."""
 
 import bisect
-from collections.abc import Sequence
+import contextlib
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpblox import InputError
+from gpblox._core import _pose_from, _Track
 
 Matrix: TypeAlias = NDArray[np.float64]
 
-# Poses farther apart in time are not interpolated between.
+# Poses farther apart in time are interpolated between only if they hardly differ.
 MAX_GAP_S = 0.5
 
 
@@ -19,84 +20,108 @@ def seconds(message: Any) -> float:
     return float(message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec)
 
 
-def matrix_of(numbers: Sequence[float] | Matrix) -> Matrix:
-    """From x, y, z, qx, qy, qz, qw."""
-    quaternion = np.array(numbers[3:], float)
-    length = np.linalg.norm(quaternion)
-    if not abs(length - 1) < 0.02:
-        raise InputError("its pose's quaternion is not of unit length")
-    x, y, z, w = quaternion / length
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-    matrix = np.eye(4)
-    matrix[:3, :3] += 2 * w * cross + 2 * cross @ cross
-    matrix[:3, 3] = numbers[:3]
-    return matrix
+def frame_name(name: str) -> str:
+    return name.lstrip("/")
 
 
-class Track:
-    """One moving frame. It takes TransformStamped, PoseStamped and Odometry messages."""
+def matrix_of(message: Any) -> Matrix:
+    """Of a TransformStamped, PoseStamped, PoseWithCovarianceStamped or Odometry."""
+    if hasattr(message, "transform"):
+        p, q = message.transform.translation, message.transform.rotation
+    else:
+        pose = getattr(message.pose, "pose", message.pose)
+        p, q = pose.position, pose.orientation
+    return _pose_from([p.x, p.y, p.z, q.x, q.y, q.z, q.w])
 
-    def __init__(self, static: bool = False) -> None:
-        self._static = static
-        self._times: list[float] = []
-        self._poses: list[Matrix] = []
 
-    def add(self, message: Any) -> None:
-        if hasattr(message, "transform"):
-            p, q = message.transform.translation, message.transform.rotation
-        else:
-            pose = getattr(message.pose, "pose", message.pose)
-            p, q = pose.position, pose.orientation
-        place = bisect.bisect(self._times, seconds(message))
-        self._times.insert(place, seconds(message))
-        self._poses.insert(place, np.array([p.x, p.y, p.z, q.x, q.y, q.z, q.w]))
+def pose_on(track: _Track, time: float) -> Matrix:
+    pose = track.at(time)
+    if pose is not None:
+        return pose
+    if track.covers(time):
+        raise InputError("it falls in a gap between poses")
+    raise InputError("its time is outside that of the poses")
 
-    def at(self, time: float) -> Matrix:
-        after = bisect.bisect_left(self._times, time)
-        if self._static or (after < len(self._times) and self._times[after] == time):
-            return matrix_of(self._poses[-1 if self._static else after])
-        if after in (0, len(self._times)):
-            raise InputError("its time is outside that of the poses")
-        start, end = self._times[after - 1 : after + 1]
-        a, b = self._poses[after - 1], self._poses[after].copy()
-        # ROS 1 repeats fixed transforms at a slow rate.
-        if end - start > MAX_GAP_S and not np.array_equal(a, b):
-            raise InputError(f"it falls in a gap of {end - start:.2f} s between poses")
-        b[3:] *= np.copysign(1, a[3:] @ b[3:])
-        share = (time - start) / (end - start)
-        between = a + share * (b - a)
-        angle = np.arccos(min(float(a[3:] @ b[3:]), 1.0))
-        if angle > 1e-3:
-            turn = np.sin((1 - share) * angle) * a[3:] + np.sin(share * angle) * b[3:]
-            between[3:] = turn / np.sin(angle)
-        return matrix_of(between)
+
+class Link:
+    """How one frame hangs on its parent, which may change."""
+
+    def __init__(self) -> None:
+        self._latched: tuple[str, Matrix] | None = None
+        self._history: list[tuple[float, str]] = []
+        self._tracks: dict[str, _Track] = {}
+        self._first: tuple[str, Matrix] | None = None
+        self.moves = False
+
+    def add(self, transform: Any, static: bool) -> None:
+        parent, pose = frame_name(transform.header.frame_id), matrix_of(transform)
+        self._first = self._first or (parent, pose)
+        if static:
+            self._latched = parent, pose
+            return
+        self.moves |= parent != self._first[0] or not np.array_equal(pose, self._first[1])
+        self._tracks.setdefault(parent, _Track(MAX_GAP_S)).add(seconds(transform), pose)
+        bisect.insort(self._history, (seconds(transform), parent))
+
+    def _fixed(self, time: float) -> tuple[str, Matrix] | None:
+        """A mounting holds for good, on either topic. A latched joint holds until it moves."""
+        if not self.moves:
+            return self._latched or self._first
+        return self._latched if time < self._history[0][0] else None
+
+    def parent(self, time: float) -> str:
+        before = bisect.bisect(self._history, time + 1e-6, key=lambda entry: entry[0]) - 1
+        return (self._fixed(time) or (self._history[max(before, 0)][1],))[0]
+
+    def pose(self, time: float) -> Matrix:
+        fixed = self._fixed(time)
+        return fixed[1] if fixed else pose_on(self._tracks[self.parent(time)], time)
 
 
 class TfTree:
     def __init__(self) -> None:
-        self._parents: dict[str, tuple[str, Track]] = {}
+        self._links: dict[str, Link] = {}
 
     def add(self, message: Any, static: bool) -> None:
         for transform in message.transforms:
-            link = (transform.header.frame_id.lstrip("/"), Track(static))
-            self._parents.setdefault(transform.child_frame_id.lstrip("/"), link)[1].add(transform)
+            self._links.setdefault(frame_name(transform.child_frame_id), Link()).add(
+                transform, static
+            )
 
-    def chain(self, frame: str) -> list[str]:
+    def chain(self, frame: str, time: float) -> list[str]:
         """A frame and its ancestors."""
-        frames = [frame.lstrip("/")]
-        while frames[-1] in self._parents and self._parents[frames[-1]][0] not in frames:
-            frames.append(self._parents[frames[-1]][0])
+        frames = [frame_name(frame)]
+        while frames[-1] in self._links and self._links[frames[-1]].parent(time) not in frames:
+            frames.append(self._links[frames[-1]].parent(time))
         return frames
+
+    def moves(self, frame: str) -> bool:
+        return frame in self._links and self._links[frame].moves
+
+    def rigid_body(self, frame: str, time: float) -> list[str]:
+        """A frame and the ancestors that it is fixed to."""
+        frames = self.chain(frame, time)
+        return frames[: next((i + 1 for i, one in enumerate(frames) if self.moves(one)), None)]
+
+    def moving_children(self, frame: str, time: float) -> list[str]:
+        """The frames that move under it, and have nothing moving above them."""
+        return [
+            child
+            for child, link in self._links.items()
+            if link.moves and frame in self.rigid_body(link.parent(time), time)
+        ]
 
     def lookup(self, target: str, source: str, time: float) -> Matrix:
         """target_from_source."""
-        up, down = self.chain(source), self.chain(target)
+        up, down = self.chain(source, time), self.chain(target, time)
         common = next((frame for frame in up if frame in down), None)
         if common is None:
             raise InputError(f"TF does not connect {up[0]} to {down[0]}")
         poses = [np.eye(4), np.eye(4)]
         for side, frames in enumerate((down, up)):
             for frame in frames[: frames.index(common)]:
-                poses[side] = self._parents[frame][1].at(time) @ poses[side]
-        target_from_source: Matrix = np.linalg.inv(poses[0]) @ poses[1]
-        return target_from_source
+                poses[side] = self._links[frame].pose(time) @ poses[side]
+        with contextlib.suppress(np.linalg.LinAlgError):
+            target_from_source: Matrix = np.linalg.inv(poses[0]) @ poses[1]
+            return target_from_source
+        raise InputError(f"TF has a broken transform above {down[0]}")

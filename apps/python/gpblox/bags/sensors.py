@@ -1,83 +1,171 @@
-"""From sensor messages to frames."""
+"""From the messages of a sensor's topics to posed frames."""
 
-import io
+import argparse
+import contextlib
+import struct
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
 
 from gpblox import DepthFrame, InputError, PointCloud
+from gpblox._core import _Convention, _Frame, _note, _warn
+from gpblox.bags import decoding
+from gpblox.bags.cameras import Lens, info_topic, infos_beside
+from gpblox.bags.placing import Placer
+from gpblox.bags.poses import Matrix, frame_name, seconds
+from gpblox.bags.source import Bag
 
-KINDS = ("Image", "CompressedImage", "PointCloud2", "LaserScan")
-FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), start=1))
-
-
-def camera_of(info: Any, width: int, height: int) -> tuple[float, float, float, float]:
-    if (info.width, info.height) != (width, height):
-        raise InputError(f"it is {width} x {height}, but CameraInfo {info.width} x {info.height}")
-    k = info.k if hasattr(info, "k") else info.K
-    return k[0], k[4], k[2], k[5]
-
-
-def raw_depth(message: Any) -> NDArray[Any]:
-    kind = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}.get(message.encoding)
-    if kind is None:
-        raise InputError(f"its encoding is {message.encoding}, not 16UC1 or 32FC1 depth")
-    dtype = np.dtype((">" if message.is_bigendian else "<") + kind)
-    shape, strides = (message.height, message.width), (message.step, dtype.itemsize)
-    return np.ndarray(shape, dtype, message.data, strides=strides)
+KINDS = decoding.IMAGE_KINDS + decoding.CLOUD_KINDS
+SAME_MOMENT_S = 0.02
+# A sensor whose stamps are this far from the recorder's clock has a clock of its own.
+OTHER_CLOCK_S = 2
+# A flat map takes a laser that is tilted by up to 15 degrees.
+LEAST_UPRIGHT = 0.966
 
 
-def compressed_depth(message: Any) -> NDArray[Any]:
-    """A PNG after an optional header, whose two floats turn inverse depth back into metres."""
-    data = message.data.tobytes()
-    start = data.find(b"\x89PNG", 0, 32)
-    if start < 0:
-        raise InputError(f"its format is '{message.format}', not PNG-compressed depth")
-    with Image.open(io.BytesIO(data[start:])) as image:
-        if not image.mode.startswith("I"):
-            raise InputError("it is not a 16-bit depth image")
-        values = np.array(image).astype(np.uint16)
-    if "32FC1" not in message.format:
-        return values
-    a, b = np.frombuffer(data, "<f4", 2, 4)
-    with np.errstate(divide="ignore"):
-        return np.where(values > 0, a / (values - b), 0).astype(np.float32)
+def first_message(bag: Bag, topic: str) -> tuple[float, Any]:
+    for _, recorded, message in bag.messages([topic]):
+        return recorded, message
+    raise InputError(f"{bag.path}: {topic} has no messages")
 
 
-def cloud_of(message: Any, options: dict[str, Any]) -> PointCloud:
-    order = ">" if message.is_bigendian else "<"
-    fields = {field.name: field for field in message.fields}
+class Images:
+    """A topic of images, with the lens that its CameraInfo describes."""
 
-    def column(name: str) -> NDArray[Any]:
-        if name not in fields:
-            raise InputError(f"its points have no field {name}")
-        dtype, offset = order + FIELD_TYPES[fields[name].datatype], fields[name].offset
-        shape, strides = (message.height, message.width), (message.row_step, message.point_step)
-        return np.ndarray(shape, dtype, message.data, offset, strides).ravel()
+    def __init__(self, bag: Bag, topic: str, info: str | None) -> None:
+        self._bag, self.topic = bag, topic
+        self._info_topic = info_topic(bag, topic, info)
+        self._info = first_message(bag, self._info_topic)[1]
+        self._lens: Lens | None = None
+        self._messages: Iterator[Any] = iter(())
+        self._around: list[Any] = []
+        self._asked = np.inf
 
-    if message.width * message.height == 0:
-        return PointCloud(np.zeros((0, 3)), **options)
-    labels = column("label") if "label" in fields else None
-    return PointCloud(np.column_stack([column(axis) for axis in "xyz"]), labels=labels, **options)
+    def lens(self, image: NDArray[Any]) -> Lens:
+        if self._lens is None:
+            self._lens = Lens(self._info, self.topic, image.shape[1], image.shape[0])
+            numbers = ",".join(f"{number:g}" for number in self._lens.camera)
+            _note(f"{self.topic} has the {self._lens.model} camera {numbers} of {self._info_topic}")
+        return self._lens
+
+    def nearest(self, time: float) -> Any:
+        """The message of that moment, or None. It is quick while the times rise."""
+        if time < self._asked - OTHER_CLOCK_S:
+            self._messages = (message for _, _, message in self._bag.messages([self.topic]))
+            self._around = []
+        self._asked = time
+        while not self._around or seconds(self._around[-1]) < time:
+            if (message := next(self._messages, None)) is None:
+                break
+            self._around = [*self._around[-2:], message]
+        near = [m for m in self._around if abs(seconds(m) - time) <= SAME_MOMENT_S]
+        return min(near, key=lambda m: abs(seconds(m) - time), default=None)
 
 
-def scan_of(message: Any, options: dict[str, Any]) -> PointCloud:
-    ranges = message.ranges
-    ranges = np.where((ranges >= message.range_min) & (ranges < message.range_max), ranges, 0)
-    angles = message.angle_min + message.angle_increment * np.arange(len(ranges))
-    points = np.column_stack([ranges * np.cos(angles), ranges * np.sin(angles), 0 * ranges])
-    return PointCloud(points, **options)
+class Sensor:
+    def __init__(self, bag: Bag, topic: str, placer: Placer, args: argparse.Namespace) -> None:
+        self.topic, self._args, self._tree = topic, args, placer.tree
+        self.kind = bag.kinds[bag.require(topic, KINDS, "--topic")]
+        self.is_camera = self.kind in decoding.IMAGE_KINDS
+        recorded, first = first_message(bag, topic)
+        self._frame = frame_name(first.header.frame_id)
+        self._placement = placer.place(topic, self._frame, seconds(first))
+        self._clock_s = 0.0
+        late_s = recorded - seconds(first)
+        if abs(late_s) > OTHER_CLOCK_S and self._pose_or_none(seconds(first)) is None:
+            soon = [self._pose_or_none(recorded + wait) for wait in (0, OTHER_CLOCK_S / 2)]
+            if any(pose is not None for pose in soon):
+                self._clock_s = late_s
+                _warn(f"{topic} has a clock of its own, which is set by when it was recorded")
+        mounting = np.eye(4) if args.body_from_sensor is None else args.body_from_sensor
+        self.convention = _Convention(
+            args.invert_poses, args.camera_axes, args.pose_scale, mounting, args.depth_along_ray
+        )
+        self._depth = None
+        if self.is_camera and not args.intrinsics:
+            self._depth = Images(bag, topic, args.camera_info)
+        self._sides = {}
+        for name, side in (("color", args.color), ("labels", args.labels)):
+            if side and self.is_camera:
+                # One without a CameraInfo of its own shares the colour camera's, or the depth's.
+                owner = next((t for t in (side, args.color) if t and infos_beside(bag, t)), topic)
+                info = info_topic(bag, owner, args.camera_info if owner == topic else None)
+                self._sides[name] = Images(
+                    bag, bag.require(side, decoding.IMAGE_KINDS, f"--{name}"), info
+                )
+        self._options = {
+            name: value
+            for name in ("min_range_m", "max_range_m", "no_return_is_free", "ignored_labels")
+            if (value := getattr(args, name)) is not None
+        }
 
+    def _pose_or_none(self, time: float) -> Matrix | None:
+        with contextlib.suppress(InputError):
+            return self._placement.pose_at(time)
+        return None
 
-def frame_of(
-    kind: str, message: Any, info: Any, options: dict[str, Any]
-) -> DepthFrame | PointCloud:
-    try:
-        if kind in ("PointCloud2", "LaserScan"):
-            return (cloud_of if kind == "PointCloud2" else scan_of)(message, options)
-        depth = (raw_depth if kind == "Image" else compressed_depth)(message)
-        return DepthFrame(depth, camera_of(info, depth.shape[1], depth.shape[0]), **options)
-    except (KeyError, OSError, TypeError, ValueError) as error:
-        raise InputError(f"its data does not match its header ({error})") from error
+    def frame_of(self, message: Any) -> _Frame:
+        """Raises InputError for one that should be skipped."""
+        if frame_name(message.header.frame_id) != self._frame:
+            raise InputError(f"it is in {message.header.frame_id}, unlike the topic's first")
+        time = seconds(message) + self._clock_s
+        pose = self._placement.pose_at(time)
+        try:
+            frame = (self._image if self.is_camera else self._cloud)(message, time, pose)
+        except (AttributeError, LookupError, OSError, TypeError, ValueError, struct.error) as error:
+            raise InputError(f"its data does not match its header ({error})") from error
+        self.convention.apply_to(frame)
+        return frame
+
+    def _image(self, message: Any, time: float, pose: Matrix) -> _Frame:
+        depth, camera = decoding.depth_of(message), self._args.intrinsics
+        frame_from_depth = np.eye(4)
+        if self._depth:
+            lens = self._depth.lens(depth)
+            depth, camera, frame_from_depth = (
+                lens.straighten(depth),
+                lens.camera,
+                lens.frame_from_camera,
+            )
+        options: dict[str, Any] = dict(self._options, units_per_metre=self._args.depth_scale or 0)
+        for name, images in self._sides.items():
+            if (side := images.nearest(seconds(message))) is None:
+                _warn(f"{images.topic} has no image within 20 ms of {seconds(message):.3f} s")
+                continue
+            image = decoding.image_of(side)
+            if name == "labels":
+                image = decoding.as_labels(image)
+            elif image.ndim == 2:
+                image = np.dstack([image] * 3)
+            lens = images.lens(image)
+            options[name] = lens.straighten(image)
+            mounting = self._tree.lookup(self._frame, side.header.frame_id, time)
+            depth_from_side = np.linalg.inv(frame_from_depth) @ mounting @ lens.frame_from_camera
+            if lens.camera != tuple(camera) or not np.allclose(depth_from_side, np.eye(4)):
+                options[f"{name.rstrip('s')}_camera"] = lens.camera, depth_from_side
+        return _Frame(DepthFrame(depth, camera, **options), pose @ frame_from_depth)
+
+    def _cloud(self, message: Any, time: float, pose: Matrix) -> _Frame:
+        cloud, units = decoding.cloud_of(message), self._args.depth_scale or 1
+        points, to_world = cloud.points / units, self._placement.world_from_points
+        world_from_sensor = self.convention.world_from_sensor(pose)
+        if (
+            self.kind == "LaserScan"
+            and self._args.flat
+            and abs(world_from_sensor[2, 2]) < LEAST_UPRIGHT
+        ):
+            raise InputError(
+                "the laser is tilted, and would put the floor in a flat map; give --3d"
+            )
+        if to_world:
+            moved = np.linalg.inv(world_from_sensor) @ to_world(time)
+            points = np.where(
+                points.any(1, keepdims=True), points @ moved[:3, :3].T + moved[:3, 3], 0
+            )
+        held = PointCloud(points, labels=cloud.labels, colors=cloud.colors, **self._options)
+        frame = _Frame(held, pose, units, to_world is not None)
+        if cloud.times is not None and not (to_world or self._args.no_deskew or self._args.fixed):
+            frame.add_sweep(cloud.times.tolist(), time, self._pose_or_none)
+        return frame

@@ -1,0 +1,66 @@
+"""Camera models, as CameraInfo defines them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpblox import InputError
+from gpblox._core import _lens_map
+from gpblox.bags.poses import Matrix
+from gpblox.bags.source import Bag
+
+MODELS = {"plumb_bob": False, "rational_polynomial": False, "equidistant": True, "fisheye": True}
+
+
+def infos_beside(bag: Bag, images: str) -> list[str]:
+    return [t for t in bag.topics("CameraInfo") if images.startswith(t.rpartition("/")[0] + "/")]
+
+
+def info_topic(bag: Bag, images: str, given: str | None) -> str:
+    topic = given or max(infos_beside(bag, images), key=len, default=f"no topic beside {images}")
+    return bag.require(topic, ["CameraInfo"], "--camera-info")
+
+
+class Lens:
+    """A raw image goes with K and D, and a rectified one with P. The topic's name tells which."""
+
+    def __init__(self, info: Any, topic: str, width: int, height: int) -> None:
+        k, d, p = (
+            np.array(getattr(info, name if hasattr(info, name) else name.upper()), float)
+            for name in "kdp"
+        )
+        is_rectified = p[0] != 0 and any(word in topic for word in ("rect", "undistort"))
+        fx, fy, cx, cy = p[[0, 5, 2, 6]] if is_rectified else k[[0, 4, 2, 5]]
+        if fx == 0:
+            raise InputError("its CameraInfo is not calibrated; give --intrinsics")
+        roi, bins = info.roi, (max(info.binning_x, 1), max(info.binning_y, 1))
+        size = (roi.width or info.width) // bins[0], (roi.height or info.height) // bins[1]
+        # Some drivers have applied the binning to the rest already.
+        if (info.width, info.height) != (width, height):
+            if size != (width, height):
+                raise InputError(f"it is {width} x {height}, but CameraInfo {size[0]} x {size[1]}")
+            fx, cx = fx / bins[0], (cx - roi.x_offset + 0.5) / bins[0] - 0.5
+            fy, cy = fy / bins[1], (cy - roi.y_offset + 0.5) / bins[1] - 0.5
+        self.camera = float(fx), float(fy), float(cx), float(cy)
+        self.size = width, height
+        self.frame_from_camera: Matrix = np.eye(4)
+        if is_rectified:
+            self.frame_from_camera[0, 3] = -p[3] / p[0]  # The second of a stereo pair.
+
+        self.model = "rectified" if is_rectified else "pinhole"
+        self._sources: NDArray[np.int32] | None = None
+        if not is_rectified and (d.any() or MODELS.get(info.distortion_model)):
+            self.model = info.distortion_model or "plumb_bob"
+            if self.model not in MODELS:
+                raise InputError(f"its lens model {self.model} is unknown; use a rectified topic")
+            self._sources = _lens_map(d.tolist(), MODELS[self.model], self.camera, width, height)
+
+    def straighten(self, image: NDArray[Any]) -> NDArray[Any]:
+        if image.shape[1::-1] != self.size:
+            raise InputError("it differs in size from the first, so the intrinsics cannot fit both")
+        if self._sources is None:
+            return image
+        straight = image.reshape(-1, *image.shape[2:])[self._sources]
+        straight[self._sources < 0] = 0
+        return straight
