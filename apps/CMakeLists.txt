@@ -27,6 +27,7 @@ add_library(gpblox_readers STATIC
   frontend/report.cpp
   frontend/session.cpp
   frontend/terminal.cpp
+  frontend/watch.cpp
   io/class_file.cpp
   io/config_file.cpp
   io/float_image.cpp

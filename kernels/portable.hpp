@@ -54,7 +54,7 @@ GPBLOX_PORTABLE bool all(Bools... conditions) {
 
 template <class To, class From>
 GPBLOX_PORTABLE To bit_cast(From from) {
-  static_assert(sizeof(To) == sizeof(From));
+  static_assert(sizeof(To) == sizeof(From));  // NOLINT(bugprone-sizeof-expression)
 #if defined(__CUDACC__)
   To to;
   std::memcpy(&to, &from, sizeof to);

@@ -99,6 +99,10 @@ class Images final : public LayoutRecording {
     if (options_.color && !files.color.empty()) frame.color = read_color_image(files.color);
     if (options_.labels && !files.labels.empty())
       frame.labels = read_label_image(files.labels, options_.class_colors, frame.warnings);
+    if (!options_.color_folder.empty() && files.color.empty())
+      frame.warnings.push_back(files.data.string() + ": no colour image goes with it");
+    if (!options_.label_folder.empty() && files.labels.empty())
+      frame.warnings.push_back(files.data.string() + ": no label image goes with it");
     if (layout_.distortion) undistort(*layout_.distortion, frame);
     return frame;
   }

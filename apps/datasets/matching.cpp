@@ -50,9 +50,9 @@ double time_unit_of(const std::vector<double>& stamps) {
 
 template <class Look>
 void assign_each(const fs::path& source, Layout& layout, Look look) {
-  for (std::size_t i = 0; i < layout.frames.size(); ++i) {
-    layout.frames[i].pose = [pose = std::optional<Eigen::Matrix4d>(look(i)),
-                             name = layout.frames[i].data, source] {
+  std::size_t index = 0;
+  for (FrameFiles& frame : layout.frames) {
+    frame.pose = [pose = std::optional<Eigen::Matrix4d>(look(index++)), name = frame.data, source] {
       if (!pose) throw FileError(name.string() + ": there is no pose for it in " + source.string());
       return *pose;
     };
@@ -191,20 +191,30 @@ void assign_poses(const fs::path& file, const std::string& format, Layout& layou
   layout.pose_format = all.format;
   const std::vector<double> numbers = numbers_of(layout);
   if (!all.names.empty()) return match_names(all, numbers, layout);
-  if (all.stamps.empty() || !(match_ids(all, numbers, layout) || match_times(all, numbers, layout)))
+  if (all.stamps.empty() || !(match_times(all, numbers, layout) || match_ids(all, numbers, layout)))
     match_rows(all, numbers, layout);
 }
 
 void assign_files(const std::vector<fs::path>& files, fs::path FrameFiles::*field, Layout& layout) {
   std::map<double, fs::path> by_number;
+  std::map<fs::path, fs::path> by_stem;
   for (const fs::path& file : files) {
-    if (!std::isnan(number_in(file))) by_number[number_in(file)] = file;
+    by_stem[file.stem()] = file;
+    if (std::isnan(number_in(file))) continue;
+    // A number that several have tells nothing.
+    if (const auto [place, is_new] = by_number.emplace(number_in(file), file);
+        !is_new && place->second.stem() != file.stem())
+      place->second.clear();
   }
   std::vector<double> numbers;
   for (const FrameFiles& frame : layout.frames) numbers.push_back(number_in(frame.data));
   const bool is_timed = numbers[0] > 1e11 && numbers.back() > 1e11;
   assign_nearest(by_number, kSameMomentS / (is_timed ? time_unit_of(numbers) : 1), numbers, field,
                  layout);
+  for (FrameFiles& frame : layout.frames) {
+    if (const auto found = by_stem.find(frame.data.stem()); found != by_stem.end())
+      frame.*field = found->second;
+  }
 }
 
 void assign_timed_files(const std::map<double, fs::path>& files, fs::path FrameFiles::*field,

@@ -9,8 +9,8 @@ namespace gpblox::apps {
 /// contradict each other.
 void assign_poses(const std::filesystem::path& file, const std::string& format, Layout& layout);
 
-/// Gives each frame the file that has the same number in its name, or the nearest time within 20
-/// ms.
+/// Gives each frame the file that has the same name, or the same number in it, or the nearest time
+/// within 20 ms.
 void assign_files(const std::vector<std::filesystem::path>& files,
                   std::filesystem::path FrameFiles::*field, Layout& layout);
 

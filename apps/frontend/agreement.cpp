@@ -215,6 +215,10 @@ Agreement compare(const Glimpse& a, const Glimpse& b, const Eigen::Isometry3d& a
   return result;
 }
 
+bool is_another_view(const Agreement& found) {
+  return found.value().value_or(1) < 0.4 && found.overlap < 0.4 * found.pairs;
+}
+
 bool has_moved(const Eigen::Isometry3d& motion, double range_m) {
   constexpr double kLeast = 5 * kTolerance;
   return motion.translation().norm() > kLeast * range_m ||

@@ -52,6 +52,9 @@ struct Agreement {
 /// worst counts, as a floor agrees with itself under most mistakes.
 Agreement compare(const Glimpse& a, const Glimpse& b, const Eigen::Isometry3d& a_from_b);
 
+/// Whether frames disagree by more than people walking through the view would make them.
+bool is_another_view(const Agreement& found);
+
 /// Whether a sensor has gone far enough for a mistake to show.
 bool has_moved(const Eigen::Isometry3d& motion, double range_m);
 

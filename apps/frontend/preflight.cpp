@@ -114,10 +114,10 @@ void Preflight::judge() const {
   if (!description_.doubt.empty() && given.value_or(0) < kProvenAgreement)
     refuse(description_.doubt + ", and then " + figure +
            "; give one pose per frame, or stamp them alike");
-  if (kept_.size() == 1 && given.value_or(1) < kPoorAgreement &&
-      frames[0].world_from_sensor.isApprox(frames[1].world_from_sensor)) {
-    warn(input_ + ": its frames have the same pose, but " + figure +
-         "; if the sensor moves, give its --poses");
+  if (kept_.size() == 1) {
+    if (is_another_view(found.given))
+      warn(input_ + ": every frame has the same pose, but " + figure +
+           "; if the sensor moves, give its --poses");
   } else if (given.value_or(1) < kWrongAgreement) {
     refuse(figure +
            ", and none of the usual causes explains that; check which pose is whose, their clock, "

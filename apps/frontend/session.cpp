@@ -24,28 +24,6 @@ Mapper announced(Mapper mapper) {
   return mapper;
 }
 
-std::optional<double> AgreementWatch::add(const Frame& frame) {
-  // Poses that wrongly stand still must be found out too.
-  constexpr int kMostFramesApart = 30;
-  constexpr std::size_t kRecentPairs = 6;
-  const Eigen::Isometry3d motion =
-      last_ ? last_pose_.inverse() * frame.world_from_sensor : Eigen::Isometry3d::Identity();
-  const bool is_due = !last_ || has_moved(motion, last_->range_m()) ||
-                      ++frames_since_ >= (recent_.empty() ? 1 : kMostFramesApart);
-  if (!is_due) return std::nullopt;
-  frames_since_ = 0;
-  last_pose_ = frame.world_from_sensor;
-  const std::optional<Glimpse> before = std::exchange(last_, Glimpse(some_returns(frame)));
-  if (!before) return std::nullopt;
-  total_ += recent_.emplace_back(compare(*before, *last_, motion));
-  if (recent_.size() <= kRecentPairs) return std::nullopt;
-  recent_.pop_front();
-  Agreement sum;
-  for (const Agreement& pair : recent_) sum += pair;
-  return sum.weight > 0.5 * total_.weight / total_.pairs * kRecentPairs ? sum.value()
-                                                                        : std::nullopt;
-}
-
 Session::Session(const Config& config, SessionOptions options)
     : options_(std::move(options)),
       mapper_(announced(Mapper(config))),
@@ -88,14 +66,13 @@ void Session::integrate(const Frame& frame) {
   checkpoints_.save_if_due(mapper_, progress_);
 }
 
-void Session::watch(const Frame& frame, const std::string& name, Sensor& sensor) const {
+void Session::watch(const Frame& frame, const std::string& name, Sensor& sensor) {
   if (!frame.world_from_sensor.matrix().allFinite()) return;
-  const std::optional<double> recent = sensor.watch.add(frame);
-  if (!recent || !options_.check) return;
-  const bool is_poor = *recent < (sensor.is_poor ? kPoorAgreement : kWrongAgreement);
-  if (!std::exchange(sensor.is_poor, is_poor) && is_poor)
-    warn(name + ": around here the agreement of the frames falls to " + two_decimals(*recent) +
-         "; check their poses");
+  const auto [is_kept, trouble] = sensor.watch.add(frame);
+  if (options_.check && !trouble.empty()) warn(name + ": " + trouble);
+  for (const auto& [unused, other] : sensors_) {
+    if (is_kept && &other != &sensor) between_sensors_ += sensor.watch.compare_with(other.watch);
+  }
 }
 
 std::string Session::why_empty() const {
@@ -121,16 +98,23 @@ Report Session::finish(std::size_t skipped_frames) {
     warn("most returns were out of range; check --depth-scale and --max-range");
 
   std::optional<double> worst;
+  Agreement still;
   for (const auto& [name, sensor] : sensors_) {
-    const std::optional<double> value = sensor.watch.total().value();
+    const std::optional<double> value = sensor.watch.moving().value();
     if (value && *value < worst.value_or(2)) worst = value;
+    still += sensor.watch.still();
   }
+  if (const double between = between_sensors_.value().value_or(1);
+      options_.check && between < kPoorAgreement)
+    warn(options_.input + ": the agreement between its sensors is only " + two_decimals(between) +
+         "; check their mountings");
   const bool is_ok = !options_.check || worst.value_or(1) >= kWrongAgreement;
   if (options_.check && worst.value_or(1) < kPoorAgreement) {
     warn(options_.input + ": the agreement of its frames is only " + two_decimals(*worst) +
          ", so the map is " + (is_ok ? "blurred" : "saved but wrong") +
          "; check the poses, their clock and the calibration");
   }
+  if (!worst) worst = still.value();
   Report report{{"frames", frames_},
                 {"skipped_frames", skipped_frames},
                 {"interrupted", is_partial},

@@ -1,12 +1,11 @@
 // One run of frames into a map, wherever they come from.
 #pragma once
 
-#include <deque>
 #include <map>
 
-#include "apps/frontend/agreement.hpp"
 #include "apps/frontend/checkpoints.hpp"
 #include "apps/frontend/report.hpp"
+#include "apps/frontend/watch.hpp"
 #include "gpblox/error.hpp"
 
 namespace gpblox::apps {
@@ -26,21 +25,6 @@ auto insist(const Mapper& mapper, Call call) {
     return call();
   }
 }
-
-/// Follows the agreement of one sensor's frames, comparing one with the last whenever it has moved.
-class AgreementWatch {
- public:
-  /// Returns the agreement of the latest few, if this frame was compared.
-  std::optional<double> add(const Frame& frame);
-  const Agreement& total() const { return total_; }
-
- private:
-  std::optional<Glimpse> last_;
-  Eigen::Isometry3d last_pose_;
-  int frames_since_ = 0;
-  std::deque<Agreement> recent_;
-  Agreement total_;
-};
 
 struct SessionOptions {
   std::string input;
@@ -69,11 +53,10 @@ class Session {
   struct Sensor {
     std::pair<int, int> size;
     AgreementWatch watch = {};
-    bool is_poor = false;
   };
 
   void integrate(const Frame& frame);
-  void watch(const Frame& frame, const std::string& name, Sensor& sensor) const;
+  void watch(const Frame& frame, const std::string& name, Sensor& sensor);
   std::string why_empty() const;
 
   SessionOptions options_;
@@ -82,6 +65,7 @@ class Session {
   std::optional<Checkpoints::Found> resumed_;
   Progress progress_;
   std::map<std::string, Sensor> sensors_;
+  Agreement between_sensors_;
   std::size_t frames_ = 0;
   ReturnCounts returns_;
   Stopwatch clock_;

@@ -22,6 +22,8 @@ BackendCheck check_backend(Backend backend, const Execution& execution, int larg
                                 : kernels::cuda::Availability{true, kernels::cpu::simd_target()};
   BackendCheck check{found.present, found.description, false, found.description};
   if (!check.available) return check;
+  // It makes Mappers in turn, but those name their back ends, and so are not checked.
+  const std::function<LoopErrors(const Execution&)> compare = compare_loop;
   try {
     const kernels::reference::Parity parity = kernels::reference::check_parity(
         [&](const kernels::Model& model) { return make_backend(backend, model, execution); },
@@ -37,7 +39,7 @@ BackendCheck check_backend(Backend backend, const Execution& execution, int larg
     if (!parity.passes()) {
       check.problem = parity.samples_as_the_cpu ? "its results differ from the reference"
                                                 : "its samples differ from the CPU's";
-    } else if (backend == Backend::kCuda && !(check.loop = compare_loop(execution)).pass()) {
+    } else if (backend == Backend::kCuda && !(check.loop = compare(execution)).pass()) {
       check.problem = "its obstacles, answers, meshes or rays differ from the CPU's";
     }
     check.passed = check.problem.empty();

@@ -8,7 +8,7 @@ namespace {
 using Eigen::Vector3d;
 
 constexpr double kVoxelM = 0.1;
-constexpr int kSide = 24;
+constexpr int kImageSide = 24;
 constexpr Camera kCamera{30, 30, 11.5, 11.5};
 
 /// A slanted wall, and for one frame a board before it. Its last frames clear that again.
@@ -22,15 +22,15 @@ Mapper mapped_on(Backend backend, const Execution& execution) {
   for (int i = 0; i < 3; ++i) {
     std::vector<float> depth;
     std::vector<Eigen::Vector3f> points;
-    for (int pixel = 0; pixel < kSide * kSide; ++pixel) {
-      const auto [v, u] = std::div(pixel, kSide);
+    for (int pixel = 0; pixel < kImageSide * kImageSide; ++pixel) {
+      const auto [v, u] = std::div(pixel, kImageSide);
       const Vector3d ray((u - kCamera.cx) / kCamera.fx, (v - kCamera.cy) / kCamera.fy, 1);
       const bool is_board = i == 1 && u > 7 && u < 19 && v > 5 && v < 17;
       depth.push_back(is_board ? 0.63F : static_cast<float>(1.21 / (1 + 0.3 * ray.x())));
       points.emplace_back(ray.cast<float>() * depth.back());
     }
     DepthFrame frame;
-    frame.depth = ImageView<float>{depth.data(), kSide, kSide};
+    frame.depth = ImageView<float>{depth.data(), kImageSide, kImageSide};
     frame.camera = kCamera;
     mapper.integrate(frame, Eigen::Isometry3d::Identity());
     if (i < 2) continue;

@@ -9,8 +9,6 @@
 namespace gpblox {
 namespace {
 
-using kernels::Positions;
-
 static_assert(sizeof(DeviceAnswer) == sizeof(kernels::Reading) &&
               sizeof(DeviceRayHit) == sizeof(kernels::Reading) &&
               sizeof(DeviceClearance) == sizeof(kernels::ClearanceReading) &&
@@ -44,7 +42,8 @@ void admit_array(kernels::DeviceUser& device, const char* name, const Item* firs
   admit_array(device, name, first, count, sizeof(Item), sizeof(Item));
 }
 
-Positions admitted(kernels::DeviceUser& device, const DevicePoints& points, const Config& config) {
+kernels::Positions admitted(kernels::DeviceUser& device, const DevicePoints& points,
+                            const Config& config) {
   if (points.stride_bytes < sizeof(kernels::Float3) || points.stride_bytes % sizeof(float) != 0 ||
       points.stride_bytes > INT32_MAX)
     throw InputError("the points' stride must be at least 12 bytes, and a multiple of 4");
@@ -60,7 +59,7 @@ Positions admitted(kernels::DeviceUser& device, const DevicePoints& points, cons
 }
 
 /// Only under a memory budget must the host know where they are.
-host::Map& covering(PagedMap& map, Positions positions, const Config& config) {
+host::Map& covering(PagedMap& map, kernels::Positions positions, const Config& config) {
   if (config.execution.memory_mib == 0) return map.resident();
   if (positions.on_device) {
     const kernels::Raster copy = map.backend().download(
@@ -73,11 +72,11 @@ host::Map& covering(PagedMap& map, Positions positions, const Config& config) {
   return map.covering(in_voxels);
 }
 
-void leave_answers(PagedMap& map, const Config& config, const Positions& positions,
+void leave_answers(PagedMap& map, const Config& config, const kernels::Positions& positions,
                    DeviceAnswer* answers, const QueryOptions& options) {
   admit_array(map.backend(), "array of answers", answers, positions.count);
   for (std::size_t first = 0; first < positions.count; first += kPointsPerQuery) {
-    const Positions some = positions.part(first, kPointsPerQuery);
+    const kernels::Positions some = positions.part(first, kPointsPerQuery);
     covering(map, some, config)
         .geometry()
         .ask_device(some, moment_of(options))
@@ -110,7 +109,7 @@ void Mapper::clearance_on_device(const DevicePoints& points_m, DeviceClearance* 
   kernels::ObstacleDevice* const device = state_->planning_device;
   if (device == nullptr) refuse_on_cpu("clearance");
   try {
-    const Positions positions = admitted(*device, points_m, config());
+    const kernels::Positions positions = admitted(*device, points_m, config());
     admit_array(*device, "array of answers", answers, positions.count);
     device->clearances({host::copy_to(*device, now.tree()), positions, calibration_of(config())},
                        reinterpret_cast<kernels::ClearanceReading*>(answers));

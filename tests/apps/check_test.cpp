@@ -196,5 +196,21 @@ TEST_F(Program, PosesThatGoWrongLaterEndInAMessageAndAFailure) {
   EXPECT_EQ(run("map bad --voxel 0.2 --out m.gpb --no-check").status, 0);
 }
 
+TEST_F(Program, PosesThatFreezeOrJumpAreTold) {
+  const auto recording = apps::demo_recording(400, kSmallCamera);
+  std::vector<apps::Frame> frozen;
+  for (std::size_t i = 0; i < 30; ++i) frozen.push_back(recording->load(i));
+  std::vector<apps::Frame> jumping = frozen;
+  for (std::size_t i = 18; i < frozen.size(); ++i) {
+    frozen[i].world_from_sensor = frozen[17].world_from_sensor;
+    jumping[i].world_from_sensor.pretranslate(Eigen::Vector3d(0.7, 0.7, 0));
+  }
+  record(frozen, "frozen");
+  record(jumping, "jumping");
+  EXPECT_THAT(run("map frozen --voxel 0.2 --out m.gpb").err, HasSubstr("stands still"));
+  EXPECT_THAT(run("map jumping --voxel 0.2 --out m.gpb").err,
+              HasSubstr("frame-18.depth.png: its pose jumps"));
+}
+
 }  // namespace
 }  // namespace gpblox::test

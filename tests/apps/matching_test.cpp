@@ -75,6 +75,13 @@ TEST(Matching, DoubtsOrRefusesRowsThatTheFilesContradict) {
               HasSubstr("c.png"));
 }
 
+TEST(Matching, PairsImagesByNameWhereTheirNumbersRepeat) {
+  apps::Layout layout{{{"d/0_cam0.png"}, {"d/1_cam0.png"}, {"d/2_cam0.png"}}};
+  apps::assign_files({"l/0_cam0.png", "l/1_cam0.png"}, &apps::FrameFiles::labels, layout);
+  EXPECT_EQ(layout.frames[0].labels, "l/0_cam0.png");
+  EXPECT_EQ(layout.frames[2].labels, "");
+}
+
 TEST(Trajectory, ReadsOnePoseHoweverItIsWritten) {
   // A third of a turn about (1, 1, 1).
   const Eigen::Matrix4d expected{{0, 0, 1, 1}, {1, 0, 0, 2}, {0, 1, 0, 3}, {0, 0, 0, 1}};

@@ -36,8 +36,7 @@ TEST(Points, AreReadAsPeopleSaveThem) {
            "\"x\",\"y\",\"z\"\n\"1,5\",\"-2\",\"3\"\n\"4\",\"5,25\",\"6\"\n",
            "name,Z (m),Y (m),X (m),id\n,3,-2,1.5,7\nleft door,6,5.25,4,8\n",
            "name\tz\ty\tx\n\t3\t-2\t1.5\nleft door\t6\t5.25\t4\n",
-           "name,x,y,z,status,note\n,m,m,m\nA,1.5,-2,3,ok,left; near\nB,4,5.25,6,ok,\"27\"\" "
-           "wide\"\n",
+           "id,x,y,z,ok,note\n,m,m,m\nA,1.5,-2,3,y,left; near\nB,4,5.25,6,y,\"27\"\"\"\n",
            "# z y x\n3 -2 1.5\n6 5.25 4\n",
        }) {
     EXPECT_EQ(points_in(bytes), expected) << bytes;

@@ -110,7 +110,7 @@ Report details_of(const Stage& stage, double calls) {
           {"by_kernel", kernels}};
 }
 
-struct Stages {
+struct Stages {  // NOLINT(bugprone-exception-escape): a null Report throws nothing.
   Stage frames, planning, means, variances, meshing, rays;
   std::size_t frame_count = 0;
   Report comparison;

@@ -44,7 +44,7 @@ Operation by_lane(Lambda lambda, Result (Lambda::* /*call*/)(Parameters...) cons
   static const Lambda kept = lambda;
   return [](Register& out, const Sources& sources) {
     const Sources in = sources;
-#pragma GCC ivdep
+#pragma omp simd
     for (std::size_t lane = 0; lane < kLanes; ++lane)
       out[lane] = bits_of(kept(value_of<Parameters>((*in[kIndices])[lane])...));
   };

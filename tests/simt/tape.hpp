@@ -1,7 +1,7 @@
 #pragma once
 
+#include <cstdlib>
 #include <deque>
-#include <stdexcept>
 #include <string>
 #include <vector>
 
@@ -37,8 +37,9 @@ class Tape {
   void replay(const Memory& memory) {
     const std::vector<Extent> pinned = memory.pinned();
     for (const Write& write : waits_.at(played_++)) {
-      if (write.end() > pinned.at(write.allocation).bytes)
-        throw std::logic_error("the program has left its tape");
+      // Otherwise the program has left its tape. Destructors wait too, so nothing is thrown.
+      if (write.allocation >= pinned.size() || write.end() > pinned[write.allocation].bytes)
+        std::abort();
       write.bytes.copy(
           static_cast<char*>(const_cast<void*>(pinned[write.allocation].first)) + write.offset,
           write.bytes.size());

@@ -168,6 +168,7 @@ cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(
   if (!(simt::is_valid_argument(arguments) && ...)) return cudaErrorInvalidValue;
   const std::tuple<Parameters...> copies(arguments...);
   const auto bytes_of = [](const auto&... all) {
+    // NOLINTNEXTLINE(bugprone-sizeof-expression): a pointer is passed as its own bytes.
     return std::vector<std::string>{simt::bytes_at(&all, sizeof all)...};
   };
   return simt::launch(config->stream,

@@ -25,7 +25,7 @@ def info_topic(bag: Bag, images: str, given: str | None) -> str:
 class Lens:
     """A raw image goes with K and D, and a rectified one with P. The topic's name tells which."""
 
-    def __init__(self, info: Any, topic: str, width: int, height: int) -> None:
+    def __init__(self, info: Any, topic: str, width: int, height: int, may_scale: bool) -> None:
         k, d, p = (
             np.array(getattr(info, name if hasattr(info, name) else name.upper()), float)
             for name in "kdp"
@@ -38,8 +38,9 @@ class Lens:
         size = (roi.width or info.width) // bins[0], (roi.height or info.height) // bins[1]
         # Some drivers have applied the binning to the rest already.
         if (info.width, info.height) != (width, height):
-            if size != (width, height):
+            if size != (width, height) and not (may_scale and size[0] * height == size[1] * width):
                 raise InputError(f"it is {width} x {height}, but CameraInfo {size[0]} x {size[1]}")
+            bins = bins[0] * size[0] / width, bins[1] * size[1] / height
             fx, cx = fx / bins[0], (cx - roi.x_offset + 0.5) / bins[0] - 0.5
             fy, cy = fy / bins[1], (cy - roi.y_offset + 0.5) / bins[1] - 0.5
         self.camera = float(fx), float(fy), float(cx), float(cy)

@@ -26,6 +26,7 @@ def refuse_unused(bag: Bag, args: argparse.Namespace) -> None:
         "one depth camera": (cameras == 1, ("camera_info", "intrinsics", "color", "labels")),
         "a depth camera": (cameras > 0, ("depth_along_ray",)),
         "clouds": (cameras < len(kinds), ("points_in", "no_deskew")),
+        "a sensor that moves": (not args.fixed, ("invert_poses", "points_in")),
     }
     for need, (is_met, names) in needs.items():
         for name in names:
@@ -35,6 +36,9 @@ def refuse_unused(bag: Bag, args: argparse.Namespace) -> None:
         raise gpblox.InputError("several sensors must be placed by TF; give one --topic")
     if args.ignored_labels and not args.labels and "PointCloud2" not in kinds:
         raise gpblox.InputError("--ignore needs labels; give --labels")
+    if not args.flat and "LaserScan" not in kinds:
+        raise gpblox.InputError("--3d is for laser scans; leave it out")
+    args.cloud_scale = None if cameras else args.depth_scale
     args.flat &= set(kinds) == {"LaserScan"}
 
 

@@ -70,7 +70,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--pose-scale", type=positive, default=1.0, help="their units per metre")
     add("--camera-axes", choices=["opencv", "opengl", "x-forward", "ned"], default="opencv")
     add("--points-in", choices=["sensor", "world"], help="[by their frame]")
-    add("--depth-scale", type=positive, help="units per metre")
+    add("--depth-scale", type=positive, help="units per metre, of the images if there are any")
     add("--depth-along-ray", action="store_true")
     add("--no-deskew", action="store_true", help="ignore the times of a cloud's points")
     add("--3d", action="store_false", dest="flat", help="for lasers that are tilted")

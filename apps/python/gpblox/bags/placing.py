@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Placement:
     pose_at: Callable[[float], Matrix]
     # For points that are in the world already: from their frame to the map's.
     world_from_points: Callable[[float], Matrix] | None = None
+    # From the sensor to the body that `pose_at` places.
+    mounting: Matrix = field(default_factory=lambda: np.eye(4))
 
 
 class Placer:
@@ -60,7 +62,7 @@ class Placer:
         return Placement(lambda at: self.tree.lookup(world, sensor, at))
 
     def _is_world(self, frame: str) -> bool:
-        known = (*WORLD_FRAMES, "camera_init", self._track_world or self._world)
+        known = (*WORLD_FRAMES, "camera_init", self._track_world)
         return frame in known and self._args.points_in != "sensor"
 
     def _in_world(self, topic: str, frame: str, movers: list[str]) -> Placement:
@@ -92,4 +94,7 @@ class Placer:
         _note(
             f"{topic} is in {sensor}, which TF places on {body}, and {poses} in {self._track_world}"
         )
+        if body in self.tree.rigid_body(sensor, time):
+            mounting = self.tree.lookup(body, sensor, time)
+            return Placement(lambda at: pose_on(self._track, at), mounting=mounting)
         return Placement(lambda at: pose_on(self._track, at) @ self.tree.lookup(body, sensor, at))

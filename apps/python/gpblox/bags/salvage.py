@@ -44,6 +44,7 @@ def mcap_messages(path: Path) -> Iterator[Message]:
 
 def sqlite_messages(path: Path) -> Iterator[Message]:
     with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+        database.execute("PRAGMA writable_schema = ON")  # So that it overlooks a missing end.
         rows = database.execute("SELECT id, name, type FROM topics")
         topics = {number: Topic(name, kind, "", False) for number, name, kind in rows}
         for number, time, data in database.execute(
@@ -101,7 +102,12 @@ def ros1_messages(path: Path) -> Iterator[Message]:
                 yield topics[fields[b"conn"]], whole * 10**9 + part, data
 
 
-READERS = {".mcap": mcap_messages, ".db3": sqlite_messages, ".bag": ros1_messages}
+READERS = {
+    ".mcap": mcap_messages,
+    ".db3": sqlite_messages,
+    ".bag": ros1_messages,
+    ".active": ros1_messages,
+}
 
 
 def is_ros1_mcap(path: Path) -> bool:

@@ -52,13 +52,7 @@ class Streamed:
                 self.kinds[topic.name] = topic.kind.split("/")[-1]
                 self.counts[topic.name] += 1
         except Exception:  # The libraries share no base class.
-            if self.counts:
-                _warn(f"{path}: it is cut short; its first {self.counts.total()} messages are read")
-        if not self.counts:
-            raise FileError(
-                f"{path}: cannot read a message of it as a bag; if it is one that was cut "
-                "short, try 'mcap recover', 'rosbag reindex' or 'ros2 bag reindex'"
-            )
+            _warn(f"{path}: it is cut short; its first {self.counts.total()} messages are read")
 
     def messages(self, topics: Collection[str]) -> Iterator[Entry]:
         stores = get_typestore(Stores.ROS2_HUMBLE), get_typestore(Stores.EMPTY)
@@ -100,6 +94,11 @@ class Bag:
             part for path in sorted(paths, key=natural_order) for part in open_parts(path)
         ]
         self.kinds = {topic: kind for part in self._parts for topic, kind in part.kinds.items()}
+        if not self.kinds:
+            raise FileError(
+                f"{self.path}: cannot read a message of it as a bag; if it is one that was cut "
+                "short, try 'mcap recover', 'rosbag reindex' or 'ros2 bag reindex'"
+            )
 
     def topics(self, *kinds: str) -> list[str]:
         return sorted(topic for topic, kind in self.kinds.items() if kind in kinds)
