@@ -45,6 +45,8 @@ def messages(store, ros1):
         z, head = 2.75 - (time - 1) % 1, header(time, "camera")
         depth = np.full((60, 80), 1000 * z, ">u2")
         yield "/cam/depth", new("Image", head, 60, 80, "16UC1", 1, 160, data(depth.tobytes()))
+        classes = data(np.full((30, 40), 7, np.uint8).tobytes())
+        yield "/classes", new("Image", head, 30, 40, "mono8", 0, 40, classes)
         png = io.BytesIO()
         Image.fromarray(np.full((60, 80), 1e5 / z - 1000, np.uint16)).save(png, "png")
         packed = data(struct.pack("<iff", 0, 1e5, -1000) + png.getvalue())
@@ -124,6 +126,13 @@ def test_a_bag_and_a_folder_give_one_digest(bag, tmp_path, capsys):
     for frame, pose in gpblox.Recording(tmp_path):
         mapper.integrate(frame, pose)
     assert json.loads(told.out)["digest"] == mapper.digest()
+
+
+def test_every_frame_gets_its_labels_at_any_size(bag, tmp_path, capsys):
+    out = str(tmp_path / "m.gpb")
+    assert main([bag, "--topic", "/cam/depth", "--labels", "/classes", "--out", out]) == 0
+    assert "gets nothing" not in capsys.readouterr().err
+    assert gpblox.Mapper.load(out).query([2.98, 0.1, 0])["label"] == [7]
 
 
 def test_maps_several_sensors_and_refuses_to_overwrite_the_bag(bag, tmp_path, capsys):
