@@ -61,8 +61,10 @@ LoopErrors compare_loop(const Execution& execution) {
   const Mapper gpu = mapped_on(Backend::kCuda, execution);
   const Mapper cpu = mapped_on(Backend::kCpu, execution);
   LoopErrors errors;
+  constexpr int kPoints = 150;  // Enough to be asked of the GPU.
   std::vector<Vector3d> points;
-  for (int i = 0; i < 150; ++i)
+  points.reserve(kPoints);
+  for (int i = 0; i < kPoints; ++i)
     points.emplace_back(0.061 * (i % 7 - 3), 0.083 * (i % 5 - 2), 0.01 * i);
   const std::vector<Clearance> clearances = gpu.clearance(points);
   const std::vector<Answer> answers = gpu.query(points);
