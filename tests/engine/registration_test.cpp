@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include "apps/sim/rig.hpp"
 #include "gpblox/error.hpp"
 #include "tests/support/scenes.hpp"
 
@@ -38,7 +39,7 @@ TEST(SideCamera, PaintsOnlyWhatItSees) {
 }
 
 TEST(Sweep, PutsTheWallsOfAMovingLidarInPlaceWithTheirColour) {
-  const apps::Scene scene = apps::demo_room();
+  const apps::Scene scene(apps::empty_room({0, 0, 0}, {6, 5, 3}));
   const Eigen::Isometry3d pose =
       Eigen::Translation3d(0, 0, 1.4) * Eigen::AngleAxisd(1, Vector3d::UnitZ());
   const Vector3d velocity(4, -1, 0);
