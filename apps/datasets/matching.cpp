@@ -208,7 +208,7 @@ void assign_files(const std::vector<fs::path>& files, fs::path FrameFiles::*fiel
   }
   std::vector<double> numbers;
   for (const FrameFiles& frame : layout.frames) numbers.push_back(number_in(frame.data));
-  const bool is_timed = numbers[0] > 1e11 && numbers.back() > 1e11;
+  const bool is_timed = !numbers.empty() && numbers[0] > 1e11 && numbers.back() > 1e11;
   assign_nearest(by_number, kSameMomentS / (is_timed ? time_unit_of(numbers) : 1), numbers, field,
                  layout);
   for (FrameFiles& frame : layout.frames) {
