@@ -79,6 +79,11 @@ void parallel_for(Index first, Index end, const Body& body) {
   });
 }
 
+template <class Index, class Body>
+void parallel_for(Index first, Index end, Index step, const Body& body) {
+  parallel_for(Index{0}, (end - first + step - 1) / step, [&](Index i) { body(first + i * step); });
+}
+
 template <class Items, class Body>
 void parallel_for_each(Items& items, const Body& body) {
   parallel_for(std::size_t{0}, items.size(), [&](std::size_t i) { body(items[i]); });
