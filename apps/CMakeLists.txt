@@ -81,12 +81,17 @@ add_library(gpblox_apps STATIC
   render/rasterizer.cpp
   render/view.cpp
   sim/demo_room.cpp
+  sim/network.cpp
   sim/planner_trial.cpp
   sim/polygon_world.cpp
   sim/rig.cpp
   sim/scene.cpp
+  sim/team_trial.cpp
+  team/channel.cpp
   team/graph.cpp
+  team/node.cpp
   team/radio.cpp
+  team/replay.cpp
   team/simulation.cpp
   team/team_file.cpp)
 gpblox_target(gpblox_apps)

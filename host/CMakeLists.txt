@@ -22,10 +22,17 @@ add_library(gpblox_host OBJECT
   scheduler.cpp
   scheduler_precisions.cpp
   sums.cpp
+  team/accord.cpp
   team/averaging.cpp
+  team/courier.cpp
   team/echoless.cpp
+  team/holdings.cpp
   team/ledger.cpp
   team/link.cpp
+  team/own_run.cpp
+  team/roster.cpp
+  team/sources.cpp
+  team/stream.cpp
   team/wire.cpp
   training_set.cpp)
 gpblox_target(gpblox_host)

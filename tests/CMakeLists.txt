@@ -42,7 +42,9 @@ gpblox_test(library_tests
   engine/sensing_test.cpp
   engine/storage/files_test.cpp
   engine/storage/paging_test.cpp
-  engine/team_test.cpp
+  engine/team/links_test.cpp
+  engine/team/missions_test.cpp
+  engine/team/protocols_test.cpp
   fuzz/corpus_test.cpp
   fuzz/targets.cpp
   host/class_posterior_test.cpp
@@ -62,6 +64,7 @@ gpblox_test(apps_tests
   apps/matching_test.cpp
   apps/node_test.cpp
   apps/sensors_test.cpp
+  apps/team_trial_test.cpp
   apps/text_test.cpp)
 target_link_libraries(apps_tests PRIVATE nlohmann_json::nlohmann_json PkgConfig::GPBLOX_ZMQ)
 target_compile_definitions(apps_tests PRIVATE GPBLOX_PROGRAM="$<TARGET_FILE:gpblox_cli>")

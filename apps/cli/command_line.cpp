@@ -120,17 +120,19 @@ void declare_teamwork(const Commands& command, Arguments& a) {
           "  gpblox node hall/ --team team.yaml --id 0 --key robot-0.key --out team.gpb")
       .reads_recording()
       .require("--team", a.node.team, "The robots and their links; see docs/teams.md")
-      .require("--id", a.node.id, "Which of them this is", "INT")
+      .require("--id", a.node.options.id, "Which of them this is", "INT")
       .require("--out", a.out, "The map to write")
       .allow("--key", a.node.key, "This robot's secret key, from keygen")
       .flag("--insecure", a.node.radio.insecure, "Go beyond loopback without keys")
       .allow("--bind", a.node.radio.bind, "Listen here instead of on the team file's host", "HOST")
-      .allow("--state", a.node.state, "Keep the robot's state here, and start from it if it exists")
-      .number("--period", a.node.period_s, 0.01, 3600, "Seconds between sends [0.25]")
-      .number("--bandwidth", a.node.kilobytes_per_s, 1, 1e9, "Cap per link, in kB/s")
+      .allow("--state", a.node.options.state,
+             "Keep the robot's state here, and start from it if it exists")
+      .allow("--from", a.map, "Start from this map; it counts once, however many robots do")
+      .number("--period", a.node.options.period_s, 0.01, 3600, "Seconds between sends [0.25]")
+      .number("--bandwidth", a.node.options.kilobytes_per_s, 0.1, 1e9, "Cap per link, in kB/s")
       .number("--rate", a.node.frames_per_s, 1e-3, 1e9,
               "Frames per second to play the recording at")
-      .number("--timeout", a.node.timeout_s, 0, 1e9,
+      .number("--timeout", a.node.options.timeout_s, 0, 1e9,
               "Seconds to wait for a silent team after mapping [60]")
       .configures();
   command("keygen", run_keygen, "Make a robot's keys: write the secret one, print the public one",

@@ -25,13 +25,9 @@ struct TeamArguments {
 
 struct NodeArguments {
   std::filesystem::path team;
-  RobotId id = 0;
   std::filesystem::path key;
-  std::filesystem::path state;
   RadioOptions radio;
-  double period_s = 0.25;
-  double timeout_s = 60;
-  double kilobytes_per_s = 1e9;
+  NodeOptions options;
   double frames_per_s = 1e9;
 };
 

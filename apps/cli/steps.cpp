@@ -38,26 +38,6 @@ std::vector<std::size_t> chosen_frames(const Recording& recording, const Argumen
   return indices;
 }
 
-std::uint64_t identify_input(const Recording& recording, const std::vector<std::size_t>& frames,
-                             Config config) {
-  config.execution = {Backend::kCpu};
-  Mapper first(config);
-  for (std::size_t i = 0; i < frames.size() && first.info().points == 0; ++i) {
-    try {
-      recording.load(frames[i]).integrate_into(first);
-    } catch (const Error&) {
-      continue;  // It is reported when its turn comes.
-    }
-  }
-  std::uint64_t name = std::stoull(first.digest().substr(0, 16), nullptr, 16);
-  const auto mix = [&](std::uint64_t more) { name = (name ^ more) * 0x100000001B3U; };
-  for (const std::size_t index : frames) mix(index);
-  for (const auto& [setting, value] : config.saved_settings()) {
-    for (const char letter : value) mix(static_cast<std::uint8_t>(letter));
-  }
-  return name;
-}
-
 void make_folder(const fs::path& folder) {
   std::error_code error;
   fs::create_directories(folder, error);

@@ -18,11 +18,6 @@ Mesh mesh_of(const Mapper& mapper, const Arguments& arguments);
 /// show a mistake in the options.
 std::vector<std::size_t> chosen_frames(const Recording& recording, const Arguments& arguments);
 
-/// A number for what would be mapped, from the settings, the choice of frames and the first batch,
-/// by which a later run knows that it is the same job.
-std::uint64_t identify_input(const Recording& recording, const std::vector<std::size_t>& frames,
-                             Config config);
-
 /// The figures of `bench`.
 Report time_stages(const Recording& recording, const Arguments& arguments);
 

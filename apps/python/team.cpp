@@ -7,12 +7,15 @@ void bind_team(py::module_& module) {
   module.def("credibilities", credibilities, "weights"_a);
   py::class_<Robot>(module, "Robot")
       .def(py::init([](Mapper& mapper, RobotId id, double credibility, std::size_t most_bytes,
-                       std::optional<std::uint64_t> replay) {
-             return Robot(mapper, {id, credibility, most_bytes, replay, {}});
+                       std::optional<std::uint64_t> replay, const std::vector<RobotId>& team,
+                       bool paced) {
+             return unlocked([&] {
+               return Robot(mapper, {id, credibility, most_bytes, replay, {}, team, paced});
+             });
            }),
            "mapper"_a, "id"_a, py::kw_only(), "credibility"_a = 1,
            "max_message_bytes"_a = kMaxMessageBytes, "replay"_a = py::none(),
-           py::keep_alive<1, 2>())
+           "team"_a = std::vector<RobotId>(), "paced"_a = false, py::keep_alive<1, 2>())
       .def("add", &Robot::add, "batch"_a, "frame"_a = py::none(), Unlocked())
       .def("finish", &Robot::finish, Unlocked())
       .def(
@@ -35,7 +38,9 @@ void bind_team(py::module_& module) {
            [](const Robot& self) {
              const RobotStatus status = unlocked([&] { return self.status(); });
              return py::dict("frames"_a = status.frames, "finished"_a = status.finished,
-                             "state_bytes"_a = status.state_bytes);
+                             "state_bytes"_a = status.state_bytes, "agreed"_a = status.agreed,
+                             "in_touch"_a = status.in_touch, "bytes_moved"_a = status.bytes_moved,
+                             "lost_frames"_a = status.lost_frames, "fault"_a = status.fault);
            })
       .def("save_state", &Robot::save_state, "path"_a, Unlocked())
       .def("load_state", &Robot::load_state, "path"_a, Unlocked());

@@ -5,6 +5,8 @@
 #include <zmq.hpp>
 #include <zmq_addon.hpp>
 
+#include "apps/team/channel.hpp"
+
 namespace gpblox::apps {
 namespace {
 
@@ -64,7 +66,7 @@ struct Radio::Sockets {
   zmq::context_t context;
   zmq::socket_t gate{context, zmq::socket_type::rep};
   zmq::socket_t in{context, zmq::socket_type::pull};
-  std::map<RobotId, zmq::socket_t> out;
+  std::map<RobotId, Channel> out;
   std::set<std::string> welcome;
   std::size_t refused = 0;
 
@@ -96,6 +98,7 @@ Radio::Radio(const Team& team, RobotId id, const RadioOptions& options)
     s.gate.set(zmq::sockopt::linger, 0);
     s.gate.bind("inproc://zeromq.zap.01");
     s.in.set(zmq::sockopt::rcvhwm, 4);
+    keep_alive(s.in);
     // Somewhat oversized messages get through to be counted; ZeroMQ hangs up on larger ones.
     s.in.set(zmq::sockopt::maxmsgsize, static_cast<std::int64_t>(8 * kMaxMessageBytes));
     if (secure) {
@@ -104,20 +107,10 @@ Radio::Radio(const Team& team, RobotId id, const RadioOptions& options)
     }
     s.in.bind(endpoint);
     for (const RobotId neighbour : self.neighbours) {
-      zmq::socket_t& out =
-          s.out.try_emplace(neighbour, s.context, zmq::socket_type::push).first->second;
-      out.set(zmq::sockopt::linger, 200);
-      out.set(zmq::sockopt::sndhwm, 2);
-      out.set(zmq::sockopt::immediate, true);
-      out.set(zmq::sockopt::heartbeat_ivl, 2000);  // Finds a connection that a radio has lost.
-      out.set(zmq::sockopt::heartbeat_timeout, 30'000);
-      if (secure) {
-        s.welcome.insert(key_bytes(team.at(neighbour).public_key));
-        out.set(zmq::sockopt::curve_serverkey, team.at(neighbour).public_key);
-        out.set(zmq::sockopt::curve_publickey, self.public_key);
-        out.set(zmq::sockopt::curve_secretkey, options.secret_key);
-      }
-      out.connect(endpoint = team.at(neighbour).endpoint());
+      const TeamMember& other = team.at(neighbour);
+      if (secure) s.welcome.insert(key_bytes(other.public_key));
+      endpoint = other.endpoint();
+      s.out.try_emplace(neighbour, s.context, other, self.public_key, options.secret_key);
     }
   } catch (const zmq::error_t& error) {
     throw InputError("cannot use " + endpoint + ": " + error.what() +
@@ -128,8 +121,11 @@ Radio::Radio(const Team& team, RobotId id, const RadioOptions& options)
 Radio::~Radio() = default;
 
 bool Radio::send(RobotId neighbour, const std::string& message) {
-  return zmq_send(sockets_->out.at(neighbour).handle(), message.data(), message.size(),
-                  ZMQ_DONTWAIT) >= 0;
+  return sockets_->out.at(neighbour).send(message);
+}
+
+Transport::Trouble Radio::trouble(RobotId neighbour) const {
+  return sockets_->out.at(neighbour).trouble();
 }
 
 std::optional<std::string> Radio::receive(std::chrono::milliseconds patience) {

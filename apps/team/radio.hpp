@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "apps/team/team_file.hpp"
+#include "apps/team/node.hpp"
 
 namespace gpblox::apps {
 
@@ -28,16 +28,14 @@ struct RadioOptions {
 };
 
 /// One robot's ZeroMQ sockets: one to listen on, and one to each neighbour. For one thread.
-class Radio {
+class Radio final : public Transport {
  public:
   /// Throws InputError if the options are unsafe or do not fit the team, or it cannot listen.
   Radio(const Team& team, RobotId id, const RadioOptions& options);
-  Radio(const Radio&) = delete;
-  Radio& operator=(const Radio&) = delete;
-  ~Radio();
+  ~Radio() override;
 
-  /// Never waits. Returns false if the neighbour is away or behind, and the message was dropped.
-  bool send(RobotId neighbour, const std::string& message);
+  bool send(RobotId neighbour, const std::string& message) override;
+  Trouble trouble(RobotId neighbour) const override;
 
   std::optional<std::string> receive(std::chrono::milliseconds patience);
 

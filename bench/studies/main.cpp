@@ -14,6 +14,7 @@ constexpr const char* kUsage = R"(usage: gpblox_study room FOLDER FRAMES NOISE W
        gpblox_study polygons FOLDER WORLDS
        gpblox_study waiting INPUT VOXEL
        gpblox_study scaling INPUT VOXEL
+       gpblox_study team-trials FIRST_SEED COUNT FOLDER
        gpblox_study teams)";
 
 void run_study(const std::vector<std::string>& words) {
@@ -32,6 +33,8 @@ void run_study(const std::vector<std::string>& words) {
   if (is("polygons", 2)) return study_polygons(words[1], std::max(std::stoi(words[2]), 1));
   if (is("waiting", 2)) return study_waiting(words[1], std::stod(words[2]));
   if (is("scaling", 2)) return study_scaling(words[1], std::stod(words[2]));
+  if (is("team-trials", 3))
+    return study_team_trials(std::stoi(words[1]), std::stoi(words[2]), words[3]);
   if (is("teams", 0)) return study_teams();
   throw std::invalid_argument(kUsage);
 }

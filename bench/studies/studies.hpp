@@ -44,6 +44,10 @@ void study_waiting(const std::string& input, double voxel_m);
 void study_scaling(const std::string& input, double voxel_m);
 void study_teams();
 
+/// Runs apps/sim/team_trial.hpp on so many seeds, with its files in the folder, and throws if any
+/// fails.
+void study_team_trials(int first_seed, int count, const std::filesystem::path& folder);
+
 /// The paper's 2-D study. Its sweeps go into the folder, as CSV and SVG.
 void study_polygons(const std::filesystem::path& folder, int worlds);
 

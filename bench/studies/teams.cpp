@@ -1,5 +1,10 @@
-// What a ring of robots spends to agree on a map, under each protocol.
+// What robots spend to agree on a map, and whether they always do.
+#include <tbb/parallel_for.h>
+
+#include <mutex>
+
 #include "apps/sim/demo_room.hpp"
+#include "apps/sim/team_trial.hpp"
 #include "apps/team/divergence.hpp"
 #include "apps/team/graph.hpp"
 #include "apps/team/simulation.hpp"
@@ -53,6 +58,31 @@ void study_teams() {
   for (const int robots : {3, 10, 30, 100}) {
     for (const bool averaging : {false, true}) run_ring(config, batches, probes, robots, averaging);
   }
+}
+
+void study_team_trials(int first_seed, int count, const std::filesystem::path& folder) {
+  const apps::TeamTrials trials;
+  apps::TrialTally all;
+  std::string failures;
+  std::mutex mutex;
+  tbb::parallel_for(first_seed, first_seed + count, [&](int seed) {
+    const std::filesystem::path own = folder / ("trial-" + std::to_string(seed));
+    std::filesystem::create_directories(own);
+    try {
+      const apps::TrialTally tally = trials.run(static_cast<std::uint32_t>(seed), own);
+      const std::lock_guard lock(mutex);
+      all += tally;
+    } catch (const std::runtime_error& error) {
+      const std::lock_guard lock(mutex);
+      failures.append("\n").append(error.what());
+    }
+    std::filesystem::remove_all(own);
+  });
+  print_header("Missions", "Successes", "Timeouts", "Kills", "Stale states", "Growths",
+               "Loop closures", "Loaded maps", "Reruns");
+  print_row(all.missions, all.successes, all.timeouts, all.kills, all.stale_states, all.growths,
+            all.loop_closures, all.loaded_maps, all.reruns);
+  if (!failures.empty()) throw std::runtime_error("these trials failed:" + failures);
 }
 
 }  // namespace gpblox::bench

@@ -105,6 +105,12 @@ void Mapper::State::write_contents(const Appender& append) {
   });
 }
 
+std::string Mapper::State::contents() {
+  std::string all;
+  write_contents([&](std::string_view bytes) { all += bytes; });
+  return all;
+}
+
 Snapshot Mapper::State::snapshot() {
   if (world.is_missing_obstacles()) run([&] { world.find_missing_obstacles(); });
   return world.snapshot();

@@ -33,13 +33,13 @@ host::Volume volume_of(const Eigen::AlignedBox3d& box_m, const Eigen::Isometry3d
 
 void Mapper::add(const Batch& batch) {
   const FrameData& frame = state_->frame_of(batch);
-  state_->run([&] { state_->add(frame); });
+  state_->edit([&] { state_->add(frame); });
 }
 
 void Mapper::remove(const Batch& batch) {
   const Batch inverse = batch.inverse();
   const FrameData& frame = state_->frame_of(inverse);
-  state_->run([&] {
+  state_->edit([&] {
     if (!state_->world.can_take(frame)) {
       throw InputError(
           "the map does not contain this batch; remove the one that was added, or sample its frame "
@@ -52,9 +52,8 @@ void Mapper::remove(const Batch& batch) {
 void Mapper::merge(const Mapper& other) {
   require_same_model(config(), other.config());
   // Through its compressed form, so that only one map is locked at a time.
-  std::string contents;
-  other.state_->write_contents([&](std::string_view bytes) { contents += bytes; });
-  state_->run([&] {
+  const std::string contents = other.state_->contents();
+  state_->edit([&] {
     state_->world.find_missing_obstacles();
     // The obstacles go in together, as what one hides may lie in another part.
     host::Delta rest;
@@ -68,7 +67,7 @@ void Mapper::merge(const Mapper& other) {
 
 void Mapper::forget(const Eigen::AlignedBox3d& box_m) {
   const host::Volume volume = volume_of(box_m, Eigen::Isometry3d::Identity(), config());
-  state_->run([&] { state_->world.erase(volume); });
+  state_->edit([&] { state_->world.erase(volume); });
 }
 
 void Mapper::forget_beyond(const Vector3d& centre_m, double radius_m) {
@@ -79,7 +78,7 @@ void Mapper::forget_beyond(const Vector3d& centre_m, double radius_m) {
     const Vector3d offset_m = Vector3d(at.x, at.y, at.z) * voxel_m - centre_m;
     return radius_m / voxel_m - offset_m.cwiseProduct(scale).norm();
   });
-  state_->run([&] { state_->world.erase(volume); });
+  state_->edit([&] { state_->world.erase(volume); });
 }
 
 void Mapper::declare_free(const Eigen::AlignedBox3d& box_m,

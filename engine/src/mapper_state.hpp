@@ -47,6 +47,14 @@ struct Mapper::State {
 
   /// All of a map file but its settings.
   void write_contents(const Appender& append);
+  std::string contents();
+
+  /// run(), for a change to the sums that no team hears of.
+  template <class Work>
+  void edit(Work work) {
+    run(work);
+    ++lone_edits;
+  }
 
   Snapshot snapshot();
 
@@ -58,6 +66,7 @@ struct Mapper::State {
   std::string backend_warning;
   World world;
   PagedMap& map = world.sums();
+  std::atomic<std::uint64_t> lone_edits{0};
   std::map<Label, ClassField> fields;
   LiveMeshes live_meshes{config};
   /// Null unless the back end can sample without the lock. Such a one is never replaced.

@@ -2,7 +2,9 @@
 #include <random>
 
 #include "engine/internal/file.hpp"
+#include "engine/internal/state_file.hpp"
 #include "engine/src/mapper_state.hpp"
+#include "engine/src/storage/map_file.hpp"
 #include "gpblox/team.hpp"
 #include "host/bytes.hpp"
 #include "host/sums.hpp"
@@ -15,7 +17,7 @@ static_assert(kMaxMessageBytes == host::kMaxMessageBytes);
 
 std::uint64_t random_word() {
   std::random_device device;
-  return (std::uint64_t{device()} << 32 | device()) | 1;
+  return std::uint64_t{device()} << 32 | device();
 }
 
 std::string model_text(const Config& config, bool averaging) {
@@ -23,6 +25,16 @@ std::string model_text(const Config& config, bool averaging) {
   for (const auto& [name, value] : config.saved_settings())
     text.append(name).append(" ").append(value).append("\n");
   return text;
+}
+
+template <class Use>
+void read_state(const std::filesystem::path& path, Use use) {
+  try {
+    use(read_file(path));
+  } catch (const host::Malformed& error) {
+    throw FileError(path.string() + ": cannot load it, as " + error.what() +
+                    "; without it, the team will send everything again");
+  }
 }
 
 }  // namespace
@@ -33,7 +45,25 @@ struct Robot::State {
   std::string model;
   std::unique_ptr<host::Protocol> protocol;
   std::uint64_t next_frame = 0;
+  std::uint64_t lone_edits = 0;  ///< The mapper's, at the start.
+  std::string failure;
   std::mutex mutex;
+
+  /// The ledgers have it already, so the map must not miss it.
+  void apply(const host::Delta& delta) {
+    const auto catch_up = [&] { map->run([&] { map->world.catch_up(delta); }); };
+    try {
+      try {
+        catch_up();
+      } catch (const BackendError&) {
+        catch_up();  // The mapper has moved to the CPU.
+      }
+    } catch (const std::exception& error) {
+      failure = "the map could not take what the team sent (" + std::string(error.what()) +
+                "); start this robot again";
+      throw;
+    }
+  }
 };
 
 Robot::Robot(Mapper& mapper, const RobotOptions& options) : state_(std::make_unique<State>()) {
@@ -46,13 +76,19 @@ Robot::Robot(Mapper& mapper, const RobotOptions& options) : state_(std::make_uni
   state_->map = mapper.state_.get();
   state_->options = options;
   state_->model = model_text(mapper.config(), averaging);
-  host::ProtocolSettings settings{state_->model,
-                                  {options.id, options.replay.value_or(random_word())},
-                                  random_word(),
-                                  options.max_message_bytes,
-                                  [map = state_->map](const host::Delta& delta) {
-                                    map->run([&] { map->world.catch_up(delta); });
-                                  }};
+  Mapper::State* const map = state_->map;
+  state_->lone_edits = map->lone_edits;
+  const std::uint64_t boot = host::mixed({options.seed.value_or(random_word())}) | 1;
+  host::ProtocolSettings settings{
+      state_->model,
+      {options.id, options.replay.value_or(boot)},
+      boot,
+      options.max_message_bytes,
+      [state = state_.get()](const host::Delta& delta) { state->apply(delta); },
+      [map](const auto& take) { read_contents(map->contents(), kMapVersion, take); },
+      options.team,
+      options.paced,
+      options.replay && map->config.scene == SceneKind::kStatic};
   state_->protocol = averaging
                          ? host::make_averaging(std::move(settings), options.averaging_weights)
                          : host::make_echoless(std::move(settings));
@@ -78,7 +114,8 @@ bool Robot::add(const Batch& batch, std::optional<std::uint64_t> frame) {
                      " is out of order; frame numbers must rise");
   }
   state_->next_frame = number + 1;
-  return state_->protocol->add({weighted.statistics, add_to_map}, number);
+  const kernels::Int3 block = block_of(weighted.sight->ranges.lens.pose.origin);
+  return state_->protocol->add({weighted.statistics, block, add_to_map}, number);
 }
 
 void Robot::finish() {
@@ -116,14 +153,16 @@ bool Robot::is_level_with(RobotId neighbour) const {
 
 RobotStatus Robot::status() const {
   const std::lock_guard lock(state_->mutex);
-  RobotStatus status{{}, {}, state_->protocol->bytes()};
-  for (const auto& [origin, version] : state_->protocol->versions()) {
-    status.frames[origin.robot] += version / 2;
-    if (version % 2 == 1 && (status.finished.empty() || status.finished.back() != origin.robot)) {
-      status.finished.push_back(origin.robot);
-    }
+  host::Standing now = state_->protocol->standing();
+  if (state_->map->lone_edits != state_->lone_edits) {
+    now.fault =
+        "the map was changed without the robot, so the team cannot follow; give batches and their "
+        "inverses to Robot::add, and merge or forget before the robot is made";
   }
-  return status;
+  if (!state_->failure.empty()) now.fault = state_->failure;
+  if (!now.fault.empty()) now.agreed.clear();
+  return {std::move(now.frames),   std::move(now.finished), now.bytes,       std::move(now.agreed),
+          std::move(now.in_touch), now.bytes_moved,         now.lost_frames, std::move(now.fault)};
 }
 
 void Robot::save_state(const std::filesystem::path& path) const {
@@ -134,14 +173,24 @@ void Robot::save_state(const std::filesystem::path& path) const {
 }
 
 void Robot::load_state(const std::filesystem::path& path) {
-  const std::string bytes = read_file(path);
-  try {
+  read_state(path, [&](std::string_view bytes) {
     const std::lock_guard lock(state_->mutex);
     state_->protocol->restore(bytes);
-  } catch (const host::Malformed& error) {
-    throw FileError(path.string() + ": cannot load it, as " + error.what() +
-                    "; without it, the team will send everything again");
-  }
+  });
+}
+
+std::vector<std::uint64_t> runs_in_state(const std::filesystem::path& path, RobotId robot) {
+  std::vector<std::uint64_t> runs;
+  const auto consider = [&](host::Origin origin) {
+    if (origin == host::Origin{robot, origin.run}) runs.push_back(origin.run);
+  };
+  read_state(path, [&](std::string_view bytes) {
+    for (const host::Update& update : host::decode_parcel(bytes).updates) {
+      consider(update.origin);
+      for (const auto& [origin, version] : update.charter.covers) consider(origin);
+    }
+  });
+  return runs;
 }
 
 std::vector<double> credibilities(const Eigen::MatrixXd& weights) {

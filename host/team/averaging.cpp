@@ -33,7 +33,6 @@ class Averaging final : public Protocol {
     message.model = settings_.model;
     message.origin = settings_.origin;
     message.fragment = save();
-    message.parcel_bytes = message.fragment.size();
     std::vector<std::string> messages;
     for (const RobotId neighbour : neighbours) {
       message.to = neighbour;
@@ -46,28 +45,33 @@ class Averaging final : public Protocol {
     heard_[message.origin.robot] = state_in(message.fragment);
   }
 
-  Versions versions() const override { return {{settings_.origin, version_}}; }
+  Standing standing() const override {
+    Standing standing;
+    standing.frames[settings_.origin.robot] = version_ / 2;
+    if (version_ % 2 == 1) standing.finished.push_back(settings_.origin.robot);
+    for_each_list(state_, [&](const auto& list) {
+      standing.bytes += list.cells.size() * sizeof list.cells[0] * (2 + heard_.size());
+    });
+    return standing;
+  }
+
   bool is_level_with(RobotId /*neighbour*/) const override { return false; }
 
-  std::string save() const override {
-    return encode_parcel(
-        {settings_.model, {{settings_.origin, 0, version_, {state_, {}, {}, true}}}});
+  std::string save() override {
+    Pages pages{{state_, {}, {}, true}, {}};
+    for_each_list(state_, [&](const auto& list) {
+      pages.changed.insert(pages.changed.end(), list.blocks.size(), version_);
+    });
+    return encode_parcel({settings_.model, {{settings_.origin, 0, version_, std::move(pages)}}});
   }
   void restore(std::string_view saved) override { fresh_.add(state_in(saved)); }
-
-  std::size_t bytes() const override {
-    std::size_t one = 0;
-    for_each_list(state_,
-                  [&](const auto& list) { one += list.cells.size() * sizeof list.cells[0]; });
-    return one * (2 + heard_.size());
-  }
 
  private:
   Statistics state_in(std::string_view bytes) const {
     Parcel parcel = decode_parcel(bytes);
     require_same_model(settings_.model, parcel.model);
     if (parcel.updates.size() != 1) throw Malformed("it is not from the averaging protocol");
-    return std::move(parcel.updates[0].totals.sums);
+    return std::move(parcel.updates[0].pages.totals.sums);
   }
 
   /// The share of a neighbour that was not heard from stays with this robot.

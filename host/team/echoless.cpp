@@ -1,127 +1,181 @@
 // The paper keeps a batch from echoing with a list of the robots that it has visited. That counts a
 // batch twice when it comes by two paths, so here a robot counts by origin and version instead.
-#include "host/team/link.hpp"
+#include <algorithm>
+
+#include "host/team/accord.hpp"
+#include "host/team/own_run.hpp"
 #include "host/team/protocol.hpp"
+#include "host/team/sources.hpp"
 
 namespace gpblox::host {
 namespace {
 
-/// Rounds for which a neighbour's word about its own origin counts as current.
-constexpr std::uint64_t kFreshRounds = 3;
+/// A message has room for this much, even if its header alone exceeds the limit.
+constexpr std::size_t kLeastRoomBytes = 256;
+
+/// Without the ledgers that are empty.
+Summaries substance_of(Summaries held) {
+  for (auto one = held.begin(); one != held.end();)
+    one = one->second == Summary{} ? held.erase(one) : std::next(one);
+  return held;
+}
 
 class Echoless final : public Protocol {
  public:
-  explicit Echoless(ProtocolSettings settings) : settings_(std::move(settings)) {}
+  explicit Echoless(ProtocolSettings settings)
+      : settings_(std::move(settings)),
+        holdings_(settings_.apply),
+        run_(settings_.origin, settings_.checks_replay),
+        roster_(settings_.origin.robot, settings_.boot) {
+    for (const RobotId robot : settings_.team) roster_.note(robot);
+    holdings_.start_from(settings_.read_map);
+    review();
+  }
 
   bool add(const OwnFrame& frame, std::uint64_t number) override {
-    Ledger& own = ledgers_[settings_.origin];
-    if (own.version() >= 2 * (number + 1)) return false;
-    own.add(frame.add_to_map(), 2 * (number + 1));
-    return true;
+    position_ = frame.block;
+    return run_.add(holdings_, frame, number);
   }
 
-  void finish() override {
-    Ledger& own = ledgers_[settings_.origin];
-    own.add({}, own.version() | 1);
-  }
+  void finish() override { run_.finish(holdings_); }
 
   std::vector<std::string> send(const std::vector<RobotId>& neighbours) override {
-    Message common;
-    common.model = settings_.model;
-    common.origin = settings_.origin;
-    common.boot = settings_.boot;
-    common.number = ++round_;
-    common.held = versions();
-    for (const auto& [origin, round] : level_at_) {
-      if (round + kFreshRounds >= round_) common.direct.push_back(origin);
-    }
-    // Compression may add a few bytes to a fragment, and the numbers about it take some more.
-    const std::size_t header = 160 + common.model.size() + 20 * common.held.size();
-    const std::size_t limit = settings_.max_message_bytes - settings_.max_message_bytes / 128;
-    const std::size_t room = std::max(limit, header + 256) - header;
+    std::map<RobotId, const Link*> in_reach;
+    for (const RobotId neighbour : neighbours) in_reach[neighbour] = &link_to(neighbour);
+    // A map that is saved at rest may come back, with a robot that has started from it.
+    if (const std::uint64_t map = holdings_.checksum(); std::exchange(last_map_, map) == map)
+      holdings_.remember(map);
+    review();
+    sources_.choose(holdings_, in_reach, ++round_);
 
     std::vector<std::string> messages;
+    messages.reserve(neighbours.size());
     for (const RobotId neighbour : neighbours) {
-      Link& link = links_[neighbour];
-      if (link.is_ready()) offer_parcel(link);
-      Message message = common;
+      Message message = header(neighbours);
       message.to = neighbour;
-      link.write(message, room);
+      sources_.write(message);
+      link_to(neighbour).write({holdings_, roster_, born_}, message, room_in(message));
       messages.push_back(encode_message(message));
     }
     return messages;
   }
 
   void receive(const Message& message) override {
-    if (const auto parcel = links_[message.origin.robot].read(message, settings_.boot))
-      restore(*parcel);
-    const auto ledger = ledgers_.find(message.origin);
-    if (ledger != ledgers_.end() &&
-        ledger->second.version() >= version_in(message.held, message.origin)) {
-      level_at_[message.origin] = round_;
-    } else {
-      level_at_.erase(message.origin);
+    std::vector<Parcel> parcels;
+    for (const std::string& bytes : link_to(message.origin.robot).read(message, round_))
+      parcels.push_back(decode_parcel(bytes));
+    holdings_.recognise_maps(message.held);
+    for (const Parcel& parcel : parcels) {
+      for (const Member& member : parcel.members) roster_.hear(member);
+      for (const Update& update : parcel.updates) {
+        holdings_.take(update, message.boot);
+        born_.try_emplace(update.origin, round_);
+      }
     }
+    run_.follow(holdings_);
   }
 
-  Versions versions() const override {
-    Versions all;
-    for (const auto& [origin, ledger] : ledgers_) all[origin] = ledger.version();
-    return all;
+  Standing standing() const override {
+    Standing standing;
+    for (const auto& [origin, version] : holdings_.runs())
+      standing.frames[origin.robot] += version / 2;
+    for (auto [robot, member] : roster_.members()) {
+      const bool is_self = robot == settings_.origin.robot;
+      if (is_self) member = {robot, 0, 0, run_.origin().run, run_.last(holdings_)};
+      if (Accord::has_all_of(member, holdings_)) standing.finished.push_back(robot);
+    }
+    // Our word is as old as the last round.
+    const Member& self = roster_.self();
+    const bool is_current =
+        holdings_.checksum() == last_map_ && standing.finished.size() == roster_.members().size();
+    for (const auto& [robot, member] : roster_.members()) {
+      if (is_current && self.is_sure && member.is_sure && member.present == self.present)
+        standing.agreed.push_back(robot);
+    }
+    standing.bytes = holdings_.bytes();
+    for (const auto& [neighbour, link] : links_) {
+      standing.bytes += link.bytes();
+      standing.bytes_moved += link.bytes_moved();
+      if (link.is_in_touch(round_)) standing.in_touch.push_back(neighbour);
+    }
+    standing.lost_frames = holdings_.lost_frames();
+    standing.fault =
+        roster_.has_twin() ? "another robot has the same id; give each its own" : run_.fault();
+    return standing;
   }
 
   bool is_level_with(RobotId neighbour) const override {
     const auto link = links_.find(neighbour);
-    return link != links_.end() && link->second.held() == versions();
+    return link != links_.end() &&
+           substance_of(link->second.latest().held) == substance_of(holdings_.summaries());
   }
 
-  std::string save() const override {
-    Parcel parcel{settings_.model, {}};
-    for (const auto& [origin, ledger] : ledgers_)
-      parcel.updates.push_back({origin, 0, ledger.version(), ledger.totals_since(0)});
+  std::string save() override {
+    holdings_.remember(holdings_.checksum());
+    Parcel parcel = holdings_.save();
+    parcel.model = settings_.model;
+    for (const auto& [robot, member] : roster_.members()) parcel.members.push_back({robot});
     return encode_parcel(parcel);
   }
 
   void restore(std::string_view saved) override {
-    Parcel parcel = decode_parcel(saved);
+    const Parcel parcel = decode_parcel(saved);
     require_same_model(settings_.model, parcel.model);
-    for (Update& update : parcel.updates) {
-      const auto known = ledgers_.find(update.origin);
-      const Version held = known == ledgers_.end() ? 0 : known->second.version();
-      if (update.from > held || update.to <= held) continue;
-      settings_.apply(ledgers_[update.origin].catch_up(std::move(update.totals), update.to));
-    }
-  }
-
-  std::size_t bytes() const override {
-    std::size_t total = 0;
-    for (const auto& [origin, ledger] : ledgers_) total += ledger.bytes();
-    for (const auto& [neighbour, link] : links_) total += link.bytes();
-    return total;
+    holdings_.restore(parcel);
+    run_.follow(holdings_);
+    // Without a list, the team is whoever was ever in it.
+    if (!settings_.team.empty()) return;
+    for (const Member& member : parcel.members) roster_.note(member.robot);
   }
 
  private:
-  /// However many frames it is behind, a neighbour gets each changed block once.
-  void offer_parcel(Link& link) const {
-    Parcel parcel{settings_.model, {}};
-    Versions leads_to;
-    for (const auto& [origin, ledger] : ledgers_) {
-      const Version expected = link.expected(origin);
-      if (ledger.version() <= expected ||
-          (link.gets_directly(origin) && !(origin == settings_.origin)))
-        continue;
-      parcel.updates.push_back({origin, expected, ledger.version(), ledger.totals_since(expected)});
-      leads_to[origin] = ledger.version();
+  Link& link_to(RobotId neighbour) {
+    roster_.note(neighbour);
+    return links_.try_emplace(neighbour, settings_.boot, settings_.is_paced).first->second;
+  }
+
+  void review() {
+    if (settings_.team.empty()) {
+      for (const auto& [origin, ledger] : holdings_.ledgers()) {
+        if (origin.kind == Origin::Kind::kRun) roster_.note(origin.robot);
+      }
     }
-    if (!leads_to.empty()) link.start_parcel(encode_parcel(parcel), std::move(leads_to));
+    accord_.review(holdings_, roster_, run_.origin().run, run_.last(holdings_));
+    for (auto one = born_.begin(); one != born_.end();)
+      one = holdings_.ledgers().count(one->first) == 0 ? born_.erase(one) : std::next(one);
+  }
+
+  Message header(const std::vector<RobotId>& neighbours) const {
+    Message message;
+    message.model = settings_.model;
+    message.origin = run_.origin();
+    message.boot = settings_.boot;
+    message.number = round_;
+    message.position = position_;
+    message.neighbours = neighbours;
+    message.held = holdings_.summaries();
+    return message;
+  }
+
+  /// Compression may add a few bytes to a fragment, and the numbers about it take some more.
+  std::size_t room_in(const Message& message) const {
+    const std::size_t header =
+        128 + message.model.size() + 28 * message.held.size() + 2 * message.neighbours.size();
+    const std::size_t limit = settings_.max_message_bytes - settings_.max_message_bytes / 128;
+    return std::max(limit, header + kLeastRoomBytes) - header;
   }
 
   ProtocolSettings settings_;
-  std::uint64_t round_ = 0;
-  std::map<Origin, Ledger> ledgers_;
+  Holdings holdings_;
+  OwnRun run_;
+  Roster roster_;
+  Accord accord_;
+  Sources sources_;
   std::map<RobotId, Link> links_;
-  /// The round in which we last had all that an origin itself said it had.
-  std::map<Origin, std::uint64_t> level_at_;
+  std::map<Origin, std::uint64_t> born_;
+  std::optional<Int3> position_;
+  std::uint64_t round_ = 0;
+  std::uint64_t last_map_ = 0;  ///< The checksum in the last round.
 };
 
 }  // namespace

@@ -1,91 +1,111 @@
 #pragma once
 
-#include <cstdint>
 #include <limits>
-#include <map>
-#include <tuple>
 #include <vector>
 
 #include "host/delta.hpp"
+#include "host/team/origin.hpp"
 #include "kernels/grid_index.hpp"
 
 namespace gpblox::host {
 
-using RobotId = std::uint32_t;
-
-/// One run of one robot: the only writer of a sequence of batches.
-struct Origin {
-  RobotId robot;
-  std::uint64_t run;
-
-  friend bool operator<(Origin a, Origin b) {
-    return std::tie(a.robot, a.run) < std::tie(b.robot, b.run);
-  }
-  friend bool operator==(Origin a, Origin b) { return a.robot == b.robot && a.run == b.run; }
+/// Some pages of a ledger, as totals.
+struct Pages {
+  Delta totals;
+  /// The version at which each last changed: the sums list by list, and then the obstacles.
+  std::vector<Version> changed;
 };
 
-/// How much of an origin's sequence is held: twice the number of frames, plus one once it has
-/// ended.
-using Version = std::uint64_t;
-using Versions = std::map<Origin, Version>;
+/// As in a Summary.
+std::uint64_t checksum_of(const kernels::Statistics& sums);
 
-inline Version version_in(const Versions& versions, Origin origin) {
-  const auto found = versions.find(origin);
-  return found == versions.end() ? 0 : found->second;
-}
-
-/// The sum of one origin's batches up to some version, and when each block last changed.
+/// The sum of one origin's batches, in pages of a block each.
 ///
-/// Robots pass on the blocks that changed, as totals. Totals can be applied twice or overlap
-/// without harm, and however long a neighbour has been away, no log is needed to bring it up to
-/// date.
+/// Robots pass on pages as totals, and the later of two versions of a page wins. So pages can come
+/// in any order, twice, or from anyone; each is of use by itself; and however long a neighbour has
+/// been away, no log is needed to bring it up to date.
 class Ledger {
  public:
-  Version version() const { return version_; }
+  struct Page {
+    /// The lists of the sums are numbered from 0, with the classes last.
+    static constexpr std::uint32_t kFreeSpace = 2;
+    static constexpr std::uint32_t kObstacles = std::numeric_limits<std::uint32_t>::max();
 
-  /// For the origin itself.
-  void add(const Delta& delta, Version version);
+    kernels::Int3 key{};
+    std::uint32_t list = 0;
+    std::uint32_t slot = 0;  ///< Of its contents.
+    std::uint16_t cells = 0;
+    /// Voxels that have lately become or ceased to be obstacles, and when the last did.
+    std::uint16_t flips = 0;
+    Version flipped = 0;
+    /// 0 for a draft, which is in the map but is not passed on.
+    Version changed = 0;
+    /// The cause of its last change here.
+    std::uint64_t moment = 0;
+    std::uint64_t teller = 0;
+    /// Its frames came without obstacles.
+    bool is_bare = false;
+  };
 
-  /// The totals of at least every block that changed after `version`, with sums in canonical order.
-  Delta totals_since(Version version) const;
+  struct Cause {
+    std::uint64_t moment;      ///< Rises with every change.
+    std::uint64_t teller = 0;  ///< A neighbour's boot.
+  };
 
-  /// Takes totals_since() of this version or an earlier one, from a ledger at the later `version`.
-  /// Returns what was new.
-  Delta catch_up(Delta totals, Version version);
+  const Summary& summary() const { return summary_; }
+  const PoseSums& poses() const { return poses_; }
+  /// They keep their numbers.
+  const std::vector<Page>& pages() const { return pages_; }
+  std::uint64_t moment() const { return moment_; }
+
+  /// For the origin itself. Returns the sums for pages that a teammate had brought this far
+  /// already.
+  kernels::Statistics add(const Delta& delta, Version version, Cause cause);
+
+  Pages read(std::vector<std::uint32_t> numbers) const;
+  Pages read_all() const;
+
+  /// These return what they change in the map.
+  Delta take(const Pages& pages, Cause cause);
+  /// Every page up to `version` has been taken, so drafts that are left are void.
+  Delta settle(Version version, const PoseSums& poses);
+
+  /// Adds another ledger as drafts.
+  void absorb(const Ledger& other);
+  /// Makes the drafts the whole of this ledger.
+  void confirm(Cause cause);
 
   std::size_t bytes() const;
 
  private:
   /// Unlike a Store it keeps cells that return to zero, as others must hear of that.
-  template <class Cell>
-  struct Book {
-    struct Page {
-      kernels::Int3 key;
-      Version changed;
-      kernels::Mask present;
-      std::vector<Cell> cells;
-
-      Cell nth(int rank) const { return cells[static_cast<std::size_t>(rank)]; }
-    };
-
-    /// Calls `visit(ours, theirs)` for each cell of `list`.
-    template <class List, class Visit>
-    void write(List& list, Version version, Visit visit);
-
-    kernels::GridIndex index;
-    std::vector<Page> pages;
+  struct Sums {
+    kernels::Mask present = 0;
+    std::uint64_t checksum = 0;
+    std::vector<std::int64_t> values;  ///< Cell by cell.
   };
 
-  void write_obstacles(const Delta& delta);
+  struct Shelf {
+    kernels::GridIndex index;
+    std::vector<std::uint32_t> numbers;
+  };
 
-  Version version_ = 0;
-  kernels::Lists<Book> books_;
-  /// Each block as the origin had it when one of its frames last changed it, and that version.
-  kernels::GridIndex obstacle_index_;
-  std::vector<std::pair<ObstacleBlock, Version>> obstacles_;
-  /// Frames up to this version may lack obstacles.
-  Version bare_until_ = 0;
+  Page& page_at(std::uint32_t list, kernels::Int3 key);
+  void mark(Page& page, Version version, Cause cause);
+  void replace_obstacles(Page& page, const ObstacleBlock& block, Version version);
+
+  template <class Cell>
+  void add_cells(Page& page, kernels::Mask mask, const Cell* cells);
+  template <class Cell>
+  void append(const Page& page, kernels::BlockList<Cell>& list) const;
+
+  Summary summary_;
+  std::uint64_t moment_ = 0;
   PoseSums poses_;
+  std::map<std::uint32_t, Shelf> shelves_;
+  std::vector<Page> pages_;
+  std::vector<Sums> sums_;
+  std::vector<ObstacleBlock> obstacles_;
 };
 
 }  // namespace gpblox::host

@@ -1,98 +1,110 @@
 #include "host/team/link.hpp"
 
-#include <xxhash.h>
-
 #include <algorithm>
-#include <utility>
 
 namespace gpblox::host {
+namespace {
 
-Version Link::expected(Origin origin) const {
-  Version version = version_in(held_, origin);
-  for (const Flight& flight : flights_)
-    version = std::max(version, version_in(flight.versions, origin));
-  return version;
+/// Rounds of silence after which a neighbour counts as away.
+constexpr std::uint64_t kPatienceRounds = 16;
+/// A message is filled with at most so many parcels, as their sizes are only estimated.
+constexpr int kParcelsPerMessage = 3;
+
+}  // namespace
+
+bool Link::is_in_touch(std::uint64_t round) const {
+  return answered_at_ && round - *answered_at_ <= kPatienceRounds;
 }
 
-bool Link::gets_directly(Origin origin) const {
-  return std::count(direct_.begin(), direct_.end(), origin) != 0;
+void Link::restart_outflow() {
+  out_ = Outflow(++streams_, is_paced_);
+  courier_ = {};
+  words_.clear();
+  charters_.clear();
 }
 
-void Link::start_parcel(std::string bytes, Versions versions) {
-  parcel_ = std::move(bytes);
-  parcel_versions_ = std::move(versions);
-  sent_ = {XXH3_64bits(parcel_.data(), parcel_.size()), 0};
-}
-
-void Link::write(Message& message, std::size_t room) {
-  message.echo_boot = their_boot_;
-  message.echo_number = their_number_;
-  message.received = received_;
-  if (sent_.offset >= parcel_.size() || is_stalled()) return;
-  message.sent = sent_;
-  message.parcel_bytes = parcel_.size();
-  message.fragment = parcel_.substr(sent_.offset, room);
-  sent_.offset += message.fragment.size();
-  flights_.push_back({message.number, sent_, {}});
-  if (message.fragment.size() < parcel_.size()) return;
-  flights_.back().versions = std::move(parcel_versions_);
-  parcel_ = std::string();
-}
-
-std::optional<std::string> Link::read(const Message& message, std::uint64_t our_boot) {
-  if (message.boot != their_boot_) {
-    if (their_boot_ != 0) *this = Link();
-    their_boot_ = message.boot;
+std::vector<std::string> Link::read(const Message& message, std::uint64_t round) {
+  if (message.boot != latest_.boot && latest_.boot != 0) {
+    restart_outflow();
+    in_ = {};
+    latest_ = {};
   }
   // An old message may still carry a fragment that we need, but says nothing about the present.
-  if (message.number > their_number_) read_answer(message, our_boot);
-  return read_fragment(message);
+  if (message.number > latest_.number) {
+    if (latest_.boot == 0 || round - heard_at_ > kPatienceRounds) met_at_ = round;
+    heard_at_ = round;
+    if (message.echo_boot == our_boot_) {
+      if (message.echo_number > latest_.echo_number || latest_.echo_boot != our_boot_)
+        answered_at_ = round;
+      const std::uint64_t before = out_.bytes_delivered();
+      const bool is_followed = out_.read_answer(message);
+      bytes_moved_ += out_.bytes_delivered() - before;
+      if (!is_followed) restart_outflow();
+    }
+    latest_ = message;
+    latest_.fragment = std::string();
+  }
+  if (message.echo_boot != our_boot_ && message.echo_boot != 0) return {};
+  const std::uint64_t before = in_.bytes_received();
+  std::vector<std::string> parcels = in_.read(message);
+  bytes_moved_ += in_.bytes_received() - std::min(before, in_.bytes_received());
+  return parcels;
 }
 
-void Link::read_answer(const Message& message, std::uint64_t our_boot) {
-  their_number_ = message.number;
-  held_ = message.held;
-  direct_ = message.direct;
-  if (message.echo_boot != our_boot) return;
-
-  const std::uint64_t arrived =
-      message.received.parcel == sent_.parcel ? message.received.offset : 0;
-  const auto is_missing = [&](const auto& entry) {
-    return version_in(held_, entry.first) < entry.second;
+/// A neighbour picks one source for each origin. Until it has, it gets only our own run, and news
+/// that it cannot hear at first hand.
+std::vector<Origin> Link::wanted_origins(const Home& home, Origin own) const {
+  const auto is_news = [&](Origin origin) {
+    const std::vector<RobotId>& near = latest_.neighbours;
+    return origin.kind == Origin::Kind::kRun && latest_.boot != 0 &&
+           latest_.held.count(origin) == 0 && value_in(home.born, origin) >= met_at_ &&
+           origin.robot != latest_.origin.robot &&
+           std::count(near.begin(), near.end(), origin.robot) == 0 &&
+           value_in(home.roster.members(), origin.robot).run == origin.run;
   };
-  bool lost = false;
-  for (; !flights_.empty() && flights_.front().number <= message.echo_number;
-       flights_.pop_front()) {
-    const Flight& flight = flights_.front();
-    lost = lost || (flight.versions.empty()
-                        ? flight.end.parcel == sent_.parcel && arrived < flight.end.offset
-                        : std::any_of(flight.versions.begin(), flight.versions.end(), is_missing));
+  std::vector<Origin> origins;
+  for (const auto& [origin, ledger] : home.holdings.ledgers()) {
+    const Wish wish = value_in(latest_.wishes, origin);
+    if (wish == Wish::kFromYou || (wish == Wish::kUndecided && (origin == own || is_news(origin))))
+      origins.push_back(origin);
   }
-  if (lost) {
-    flights_.clear();
-    sent_.offset = arrived;
-  }
-  if (arrived >= parcel_.size() ||
-      std::none_of(parcel_versions_.begin(), parcel_versions_.end(), is_missing)) {
-    parcel_ = std::string();
-  } else if (flights_.empty()) {
-    sent_.offset = arrived;
-  }
+  return origins;
 }
 
-std::optional<std::string> Link::read_fragment(const Message& message) {
-  if (message.fragment.empty()) return std::nullopt;
-  if (message.fragment.size() == message.parcel_bytes) return message.fragment;
-  if (message.sent.offset == 0 && message.sent.parcel != received_.parcel) {
-    received_ = {message.sent.parcel, 0};
-    incoming_.clear();
+/// The members' words and the charters that the neighbour has not had from us.
+Parcel Link::notices(const Home& home) {
+  Parcel parcel;
+  for (const auto& [robot, member] : home.roster.members()) {
+    const std::pair word(member.serial, member.boot);
+    // A robot must hear what its earlier boots have said, to overrule them.
+    if (member.serial != 0 && member.boot != latest_.boot &&
+        std::exchange(words_[robot], word) != word)
+      parcel.members.push_back(member);
   }
-  if (message.sent.parcel != received_.parcel || message.sent.offset != received_.offset)
-    return std::nullopt;
-  incoming_ += message.fragment;
-  received_.offset += message.fragment.size();
-  if (received_.offset < message.parcel_bytes) return std::nullopt;
-  return std::exchange(incoming_, {});
+  for (const auto& [origin, ledger] : home.holdings.ledgers()) {
+    if (origin.kind == Origin::Kind::kFold && ledger.summary().version == kWhole &&
+        latest_.boot != 0 && latest_.held.count(origin) == 0 && charters_.insert(origin).second)
+      parcel.updates.push_back({origin, 0, 0, {}, home.holdings.charter_of(origin)});
+  }
+  return parcel;
+}
+
+void Link::write(const Home& home, Message& message, std::size_t room) {
+  const Courier::Order order{wanted_origins(home, message.origin), latest_.held, latest_.boot,
+                             latest_.position.value_or(message.position.value_or(Int3{}))};
+  if (out_.is_delivered()) courier_.review(home.holdings, order);
+  const std::size_t least = out_.appetite(room) / 8;
+  for (int i = 0; i < kParcelsPerMessage && out_.appetite(room) > least; ++i) {
+    Parcel parcel = notices(home);
+    for (Update& update : courier_.next(home.holdings, order, out_.appetite(room)))
+      parcel.updates.push_back(std::move(update));
+    if (parcel.updates.empty() && parcel.members.empty()) break;
+    out_.push(encode_parcel(parcel));
+  }
+  message.echo_boot = latest_.boot;
+  message.echo_number = latest_.number;
+  in_.write_answer(message);
+  out_.write(message, room);
 }
 
 }  // namespace gpblox::host

@@ -1,66 +1,61 @@
 #pragma once
 
-#include <deque>
-#include <optional>
+#include <set>
 
-#include "host/team/wire.hpp"
+#include "host/team/courier.hpp"
+#include "host/team/roster.hpp"
+#include "host/team/stream.hpp"
 
 namespace gpblox::host {
 
 /// What one robot knows of one neighbour, and the parcels on their way between them.
-///
-/// It sends as if nothing were lost, so new data never waits for an acknowledgement. Every message
-/// echoes the latest number received. When that shows a loss, a small parcel is simply rebuilt from
-/// what the neighbour holds, and a large one resumes at its first missing byte.
 class Link {
  public:
-  /// Whether to offer it a new parcel.
-  bool is_ready() const { return parcel_.empty() && !is_stalled(); }
-
-  /// What the neighbour will hold of an origin once everything sent has arrived.
-  Version expected(Origin origin) const;
-
-  /// What it last said it holds.
-  const Versions& held() const { return held_; }
-  bool gets_directly(Origin origin) const;
-
-  /// `versions` are those that the parcel leads to.
-  void start_parcel(std::string bytes, Versions versions);
-
-  /// Fills in the echo and up to `room` bytes of the parcel. `message.number` must be set.
-  void write(Message& message, std::size_t room);
-
-  /// Returns a parcel if the message completes one.
-  std::optional<std::string> read(const Message& message, std::uint64_t our_boot);
-
-  std::size_t bytes() const { return parcel_.size() + incoming_.size(); }
-
- private:
-  /// Unanswered fragments after which only empty messages go out.
-  static constexpr std::size_t kWindow = 16;
-
-  struct Flight {
-    std::uint64_t number;
-    Progress end;
-    Versions versions;  ///< For a parcel that went whole.
+  /// Our side of every link, in one round.
+  struct Home {
+    const Holdings& holdings;
+    const Roster& roster;
+    /// The round in which each origin first had something to pass on.
+    const std::map<Origin, std::uint64_t>& born;
   };
 
-  bool is_stalled() const { return flights_.size() >= kWindow; }
-  void read_answer(const Message& message, std::uint64_t our_boot);
-  std::optional<std::string> read_fragment(const Message& message);
+  Link(std::uint64_t our_boot, bool is_paced) : our_boot_(our_boot), is_paced_(is_paced) {}
 
-  std::uint64_t their_boot_ = 0;
-  std::uint64_t their_number_ = 0;
-  Versions held_;
-  std::vector<Origin> direct_;
+  /// Adds the answer and up to `room` bytes of parcels to a message that has all else.
+  void write(const Home& home, Message& message, std::size_t room);
+  /// Returns the parcels that the message completes.
+  std::vector<std::string> read(const Message& message, std::uint64_t round);
 
-  std::string parcel_;
-  Versions parcel_versions_;
-  Progress sent_;
-  std::deque<Flight> flights_;
+  /// The neighbour's latest message, without its fragment. Its boot is 0 before the first.
+  const Message& latest() const { return latest_; }
+  /// Whether each has lately heard the other.
+  bool is_in_touch(std::uint64_t round) const;
+  bool is_delivered() const { return out_.is_delivered(); }
+  /// It rises whenever parcels get further, either way.
+  std::uint64_t bytes_moved() const { return bytes_moved_; }
+  std::size_t bytes() const { return out_.bytes() + in_.bytes(); }
 
-  std::string incoming_;
-  Progress received_;
+ private:
+  void restart_outflow();
+  std::vector<Origin> wanted_origins(const Home& home, Origin own) const;
+  Parcel notices(const Home& home);
+
+  std::uint64_t our_boot_;
+  bool is_paced_;
+  Message latest_;
+  std::uint64_t heard_at_ = 0;
+  /// The round since which it has been heard without a break.
+  std::uint64_t met_at_ = 0;
+  std::optional<std::uint64_t> answered_at_;
+  std::uint64_t bytes_moved_ = 0;
+
+  Inflow in_;
+  std::uint64_t streams_ = 1;
+  Outflow out_{streams_, is_paced_};
+  // These three say what is in that stream already.
+  Courier courier_;
+  std::map<RobotId, std::pair<std::uint64_t, std::uint64_t>> words_;  ///< Serials and boots.
+  std::set<Origin> charters_;
 };
 
 }  // namespace gpblox::host

@@ -17,11 +17,27 @@ struct ProtocolSettings {
   std::size_t max_message_bytes;
   /// Called with each change that the protocol makes to the robot's map.
   std::function<void(const Delta&)> apply;
+  /// Gives its argument, in parts, what that map holds at the start.
+  std::function<void(const std::function<void(const Delta&)>&)> read_map;
+  std::vector<RobotId> team;
+  bool is_paced;
+  bool checks_replay;
+};
+
+/// See RobotStatus.
+struct Standing {
+  std::map<RobotId, std::uint64_t> frames;
+  std::vector<RobotId> finished, agreed, in_touch;
+  std::size_t bytes = 0;
+  std::uint64_t bytes_moved = 0;
+  std::uint64_t lost_frames = 0;
+  std::string fault;
 };
 
 /// One of the robot's own frames.
 struct OwnFrame {
   const kernels::Statistics& sums;
+  Int3 block;  ///< That its sensor was in.
   /// Adds it to the robot's map, and returns what that changed.
   std::function<Delta()> add_to_map;
 };
@@ -45,16 +61,13 @@ class Protocol {
   /// Throws Malformed, with the map unchanged.
   virtual void receive(const Message& message) = 0;
 
-  virtual Versions versions() const = 0;
+  virtual Standing standing() const = 0;
   /// Whether a neighbour has said that it holds all that we do.
   virtual bool is_level_with(RobotId neighbour) const = 0;
 
   /// For a robot that starts again. restore() throws Malformed.
-  virtual std::string save() const = 0;
+  virtual std::string save() = 0;
   virtual void restore(std::string_view saved) = 0;
-
-  /// Memory held, apart from the map.
-  virtual std::size_t bytes() const = 0;
 };
 
 /// Every batch reaches every robot, and counts once.

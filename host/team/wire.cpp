@@ -9,12 +9,22 @@
 namespace gpblox::host {
 namespace {
 
-constexpr Envelope kMessage{"GPBM", "gpblox message", 2, kMaxMessageBytes};
-constexpr Envelope kParcel{"\x89GPS\r\n\x1A\n", "gpblox team state", 2, 4 * kMaxParcelBytes};
+constexpr std::uint32_t kWireVersion = 2;
+constexpr Envelope kMessage{"GPBM", "gpblox message", kWireVersion, 2 * kMaxMessageBytes};
+constexpr Envelope kParcel{"\x89GPS\r\n\x1A\n", "gpblox team state", 2, std::uint64_t{1} << 33};
 
-void put_origin(Origin origin, ByteWriter& out) {
-  out.varint(origin.robot);
-  out.fixed(origin.run);
+/// No count or offset comes near this, so sums of a few do not wrap.
+std::uint64_t take_number(ByteReader& in) {
+  const std::uint64_t number = in.varint();
+  if (number >> 63 != 0) throw Malformed("a number is too large");
+  return number;
+}
+
+template <class Small>
+Small take_choice(ByteReader& in, Small last) {
+  const auto choice = in.fixed<std::uint8_t>();
+  if (choice > static_cast<std::uint8_t>(last)) throw Malformed("a flag is out of range");
+  return static_cast<Small>(choice);
 }
 
 RobotId take_robot(ByteReader& in) {
@@ -23,12 +33,88 @@ RobotId take_robot(ByteReader& in) {
   return static_cast<RobotId>(robot);
 }
 
-Origin take_origin(ByteReader& in) { return {take_robot(in), in.fixed<std::uint64_t>()}; }
+void put_origin(Origin origin, ByteWriter& out) {
+  out.varint(origin.robot);
+  out.fixed(origin.run);
+  out.fixed(static_cast<std::uint8_t>(origin.kind));
+}
 
-Delta take_totals(ByteReader& in, std::uint32_t version) {
-  if (version == 1) return {decode_statistics(in), {}, {}, true};
-  return {decode_statistics(in), decode_obstacles(in), PoseSums::decode(in),
-          in.fixed<std::uint8_t>() != 0};
+Origin take_origin(ByteReader& in) {
+  return {take_robot(in), in.fixed<std::uint64_t>(), take_choice(in, Origin::Kind::kFold)};
+}
+
+std::size_t count_pages(const Delta& totals) {
+  std::size_t pages = totals.obstacles.size();
+  for_each_list(totals.sums, [&](const auto& list) { pages += list.blocks.size(); });
+  return pages;
+}
+
+void put_update(const Update& update, ByteWriter& out) {
+  put_origin(update.origin, out);
+  out.varint(update.from);
+  out.varint(update.to);
+  const Delta& totals = update.pages.totals;
+  encode(totals.sums, out);
+  encode(totals.obstacles, out);
+  totals.poses.encode(out);
+  out.fixed(static_cast<std::uint8_t>(totals.lacks_obstacles));
+  for (const Version changed : update.pages.changed) out.varint(changed);
+  out.varint(update.charter.covers.size());
+  for (const auto& [origin, version] : update.charter.covers) {
+    put_origin(origin, out);
+    out.varint(version);
+  }
+  if (!update.charter.covers.empty()) out.fixed(update.charter.checksum);
+}
+
+Update take_update(ByteReader& in) {
+  Update update{take_origin(in), take_number(in), take_number(in)};
+  update.pages.totals = {decode_statistics(in), decode_obstacles(in), PoseSums::decode(in),
+                         take_choice(in, true)};
+  update.pages.changed.resize(count_pages(update.pages.totals));
+  for (Version& changed : update.pages.changed) changed = take_number(in);
+  for (std::size_t left = in.count(11); left > 0; --left) {
+    const Origin origin = take_origin(in);
+    if (origin.kind == Origin::Kind::kFold || update.origin.kind != Origin::Kind::kFold)
+      throw Malformed("a fold is not made of runs");
+    update.charter.covers[origin] = take_number(in);
+  }
+  if (!update.charter.covers.empty()) update.charter.checksum = in.fixed<std::uint64_t>();
+  return update;
+}
+
+/// Version 1 has runs alone, no obstacles, and one version for all pages.
+Update take_first_update(ByteReader& in) {
+  Update update{{take_robot(in), in.fixed<std::uint64_t>()}, take_number(in), take_number(in)};
+  update.pages.totals = {decode_statistics(in), {}, {}, true};
+  update.pages.changed.assign(count_pages(update.pages.totals), update.to & ~Version{1});
+  return update;
+}
+
+void put_member(const Member& member, ByteWriter& out) {
+  out.varint(member.robot);
+  out.fixed(member.boot);
+  out.varint(member.serial);
+  out.fixed(member.run);
+  out.varint(member.last);
+  out.fixed(member.past);
+  out.fixed(member.present);
+  out.fixed(static_cast<std::uint8_t>(member.is_sure));
+}
+
+Member take_member(ByteReader& in) {
+  const auto word = [&] { return in.fixed<std::uint64_t>(); };
+  return {take_robot(in),  word(), take_number(in), word(),
+          take_number(in), word(), word(),          take_choice(in, true)};
+}
+
+/// The version is looked at first, as all else may differ with it.
+void require_our_wire_version(std::string_view bytes) {
+  if (bytes.size() < 8 || bytes.substr(0, 4) != kMessage.magic) return;
+  const auto version = ByteReader(bytes.substr(4)).fixed<std::uint32_t>();
+  if (version == kWireVersion) return;
+  throw Malformed("its sender speaks wire version " + std::to_string(version) + " and we speak " +
+                  std::to_string(kWireVersion) + "; give every robot the same gpblox");
 }
 
 }  // namespace
@@ -37,26 +123,25 @@ std::string encode_parcel(const Parcel& parcel) {
   ByteWriter out;
   out.text(parcel.model);
   out.varint(parcel.updates.size());
-  for (const Update& update : parcel.updates) {
-    put_origin(update.origin, out);
-    out.varint(update.from);
-    out.varint(update.to);
-    encode(update.totals.sums, out);
-    encode(update.totals.obstacles, out);
-    update.totals.poses.encode(out);
-    out.fixed(static_cast<std::uint8_t>(update.totals.lacks_obstacles));
-  }
+  for (const Update& update : parcel.updates) put_update(update, out);
+  out.varint(parcel.members.size());
+  for (const Member& member : parcel.members) put_member(member, out);
+  out.varint(parcel.forebears.size());
+  for (const std::uint64_t checksum : parcel.forebears) out.fixed(checksum);
   return kParcel.seal(out.bytes());
 }
 
 Parcel decode_parcel(std::string_view bytes) {
   const Envelope::Contents contents = kParcel.open(bytes);
   ByteReader in(contents.body);
+  const bool is_first = contents.version == 1;
   Parcel parcel{std::string(in.text()), {}};
-  for (std::size_t left = in.count(15); left > 0; --left) {
-    parcel.updates.push_back(
-        {take_origin(in), in.varint(), in.varint(), take_totals(in, contents.version)});
-  }
+  for (std::size_t left = in.count(15); left > 0; --left)
+    parcel.updates.push_back(is_first ? take_first_update(in) : take_update(in));
+  for (std::size_t left = is_first ? 0 : in.count(36); left > 0; --left)
+    parcel.members.push_back(take_member(in));
+  parcel.forebears.resize(is_first ? 0 : in.count(8));
+  for (std::uint64_t& checksum : parcel.forebears) checksum = in.fixed<std::uint64_t>();
   in.finish();
   return parcel;
 }
@@ -66,20 +151,24 @@ std::string encode_message(const Message& message) {
   out.text(message.model);
   out.varint(message.to);
   put_origin(message.origin, out);
-  for (const std::uint64_t word :
-       {message.boot, message.echo_boot, message.received.parcel, message.sent.parcel}) {
-    out.fixed(word);
-  }
-  for (const std::uint64_t number : {message.number, message.echo_number, message.received.offset,
-                                     message.sent.offset, message.parcel_bytes}) {
+  out.fixed(message.boot);
+  out.fixed(message.echo_boot);
+  for (const std::uint64_t number :
+       {message.number, message.echo_number, message.heard_stream, message.received,
+        message.resumes, message.stream, message.offset}) {
     out.varint(number);
   }
+  out.fixed(static_cast<std::uint8_t>(message.position.has_value()));
+  if (Int3 previous{}; message.position) encode_key(*message.position, previous, out);
+  out.varint(message.neighbours.size());
+  for (const RobotId robot : message.neighbours) out.varint(robot);
   out.varint(message.held.size());
-  for (const auto& [origin, version] : message.held) {
+  for (const auto& [origin, summary] : message.held) {
     put_origin(origin, out);
-    out.varint(version);
-    out.fixed(static_cast<std::uint8_t>(
-        std::count(message.direct.begin(), message.direct.end(), origin)));
+    out.varint(summary.version);
+    out.varint(summary.newest);
+    out.fixed(summary.checksum);
+    out.fixed(static_cast<std::uint8_t>(value_in(message.wishes, origin)));
   }
   out.text(message.fragment);
   return kMessage.seal(out.bytes());
@@ -90,36 +179,30 @@ Message decode_message(std::string_view bytes) {
     throw Malformed("it has " + std::to_string(bytes.size()) + " bytes, above the limit of " +
                     std::to_string(kMaxMessageBytes));
   }
+  require_our_wire_version(bytes);
   const Envelope::Contents contents = kMessage.open(bytes);
-  if (contents.version != kMessage.version) {
-    throw Malformed("its sender speaks wire version " + std::to_string(contents.version) +
-                    " and we speak " + std::to_string(kMessage.version) +
-                    "; give every robot the same gpblox");
-  }
   ByteReader in(contents.body);
   Message message;
   message.model = in.text();
   message.to = take_robot(in);
   message.origin = take_origin(in);
-  for (std::uint64_t* word :
-       {&message.boot, &message.echo_boot, &message.received.parcel, &message.sent.parcel}) {
-    *word = in.fixed<std::uint64_t>();
+  message.boot = in.fixed<std::uint64_t>();
+  message.echo_boot = in.fixed<std::uint64_t>();
+  for (std::uint64_t* number :
+       {&message.number, &message.echo_number, &message.heard_stream, &message.received,
+        &message.resumes, &message.stream, &message.offset}) {
+    *number = take_number(in);
   }
-  for (std::uint64_t* number : {&message.number, &message.echo_number, &message.received.offset,
-                                &message.sent.offset, &message.parcel_bytes}) {
-    *number = in.varint();
-  }
-  for (std::size_t left = in.count(11); left > 0; --left) {
+  if (take_choice(in, true)) message.position = decode_key({}, in);
+  message.neighbours.resize(in.count(1));
+  for (RobotId& robot : message.neighbours) robot = take_robot(in);
+  for (std::size_t left = in.count(21); left > 0; --left) {
     const Origin origin = take_origin(in);
-    message.held[origin] = in.varint();
-    if (in.fixed<std::uint8_t>() != 0) message.direct.push_back(origin);
+    message.held[origin] = {take_number(in), take_number(in), in.fixed<std::uint64_t>()};
+    message.wishes[origin] = take_choice(in, Wish::kFromAnother);
   }
   message.fragment = in.text();
   in.finish();
-  if (message.parcel_bytes > kMaxParcelBytes || message.sent.offset > message.parcel_bytes ||
-      message.fragment.size() > message.parcel_bytes - message.sent.offset) {
-    throw Malformed("its fragment does not fit its parcel");
-  }
   return message;
 }
 

@@ -6,7 +6,7 @@
 #include <thread>
 #include <zmq.hpp>
 
-#include "gpblox/team.hpp"
+#include "apps/team/node.hpp"
 #include "tests/support/program.hpp"
 
 namespace gpblox::test {
@@ -96,6 +96,53 @@ TEST_F(Nodes, TheWrongKeyGetsNothingInOrOut) {
               HasSubstr("does not match"));
 }
 
+TEST_F(Nodes, ARefusedLinkIsExplainedAndTriedAgain) {
+  const std::string first = keygen("0.key");
+  const std::string second = keygen("1.key");
+  write_team("team.yaml", {first, second});
+  write_team("stale.yaml", {keygen("old.key"), second});
+  const Outcome outcome =
+      shell(node(0, 2, "--team team.yaml --key 0.key") + " 2>0.err &\n" +
+            node(1, 2, "--team stale.yaml --key 1.key") + " 2>1.err &\n" +
+            "for i in $(seq 300); do grep -q refuses 0.err && grep -q handshake 1.err && break; "
+            "sleep 0.1; done; kill -KILL $!; wait $!\n" +
+            node(1, 2, "--team team.yaml --key 1.key") + "; wait");
+  EXPECT_THAT(read_file(folder / "0.err"), HasSubstr("refuses this robot's key"));
+  EXPECT_THAT(read_file(folder / "1.err"), HasSubstr("check its public_key"));
+  for (int id = 0; id < 2; ++id) EXPECT_EQ(report(id)["ok"], true) << outcome.err;
+}
+
+TEST_F(Nodes, ARecordingMayGrowBetweenStartsButNotChange) {
+  write_team("team.yaml", {""});
+  const auto start = [&](const std::string& more) {
+    return run("node in --no-check --json --period 0.01 --id 0 --team team.yaml --out 0.gpb " +
+               more);
+  };
+  EXPECT_EQ(start("--state state --frames :5").json()["ok"], true);
+  EXPECT_EQ(start("--state state --frames :9").json()["digest"],
+            map_of({frames.begin(), frames.begin() + 9}).digest());
+  std::filesystem::rename(folder / "0.gpb", folder / "yesterday.gpb");
+  for (const std::string state : {"", "--state state"}) {
+    EXPECT_EQ(start("--from yesterday.gpb --frames 9: " + state).json()["digest"],
+              map_of(frames).digest());
+  }
+  EXPECT_THAT(start("--from yesterday.gpb --voxel 0.2").err, HasSubstr("is 0.05, not 0.2"));
+
+  shell("cp in/frame-2.pose.txt in/frame-10.pose.txt");
+  const Outcome changed = start("--state state --frames 9:");
+  EXPECT_EQ(changed.status, 1);
+  EXPECT_THAT(changed.err, HasSubstr("other frames or poses"));
+}
+
+TEST_F(Nodes, AStateOfVersionOneKnowsItsFramesAgain) {
+  write_team("team.yaml", {""});
+  std::filesystem::copy(GPBLOX_TEST_DATA "/node-v1.state", folder / "state");
+  EXPECT_EQ(run("node in --no-check --json --period 0.01 --voxel 0.2 --id 0 --team team.yaml "
+                "--out 0.gpb --state state")
+                .json()["digest"],
+            map_of(frames, config_with_voxel(0.2)).digest());
+}
+
 TEST_F(Nodes, MalformedAndOversizedMessagesAreDroppedAndCounted) {
   write_team("team.yaml", {"", ""});
   zmq::context_t context;
@@ -108,6 +155,31 @@ TEST_F(Nodes, MalformedAndOversizedMessagesAreDroppedAndCounted) {
   EXPECT_EQ(report(0)["dropped_messages"], 3);
   EXPECT_EQ(report(0)["digest"], map_of(frames).digest());
   EXPECT_THAT(outcome.err, HasSubstr("lacks frames of the robots [1]"));
+}
+
+/// Takes whatever is sent, and brings nothing.
+struct Void final : apps::Transport {
+  bool send(RobotId /*neighbour*/, const std::string& /*message*/) override { return true; }
+  Trouble trouble(RobotId /*neighbour*/) const override { return {"it is far away"}; }
+};
+
+TEST_F(Nodes, KeepsToAnyBandwidthAndOutlivesADiskThatFails) {
+  apps::Team team;
+  team[0].neighbours = {1};
+  team[1].neighbours = {0};
+  Mapper mapper;
+  std::string said;
+  const auto say = [&](const std::string& text) { said += text + "\n"; };
+  apps::Node node(mapper, team, {0, folder / "no-folder/state", 0.25, 100, 0.5}, say, say);
+  node.add(frames[0].sample_with(mapper), 0);
+  node.finish();
+  Void nowhere;
+  while (node.speak(nowhere, node.next_round_s())) continue;
+  EXPECT_GT(node.next_round_s(), 100);
+  EXPECT_THAT(said, AllOf(HasSubstr("keeps trying to save"), HasSubstr("it is far away")));
+  const apps::NodeOutcome outcome = node.close();
+  EXPECT_LE(static_cast<double>(outcome.bytes_sent), 500.01 * node.next_round_s());
+  EXPECT_FALSE(outcome.is_agreed || outcome.is_state_saved);
 }
 
 TEST_F(Nodes, BeyondLoopbackNeedsKeysOrConsent) {

@@ -82,8 +82,12 @@ void fuzz_message(std::string_view bytes) {
   prefixed.raw(bytes);
   host::Message carrier = model;
   const std::uint32_t version = bytes.size() % 4 == 0 ? 1 : 2;
-  carrier.fragment = host::Envelope{"\x89GPS\r\n\x1A\n", "", version, 0}.seal(prefixed.bytes());
-  carrier.parcel_bytes = carrier.fragment.size();
+  const std::string parcel =
+      host::Envelope{"\x89GPS\r\n\x1A\n", "", version, 0}.seal(prefixed.bytes());
+  host::ByteWriter stream;
+  stream.fixed(static_cast<std::uint32_t>(parcel.size()));
+  stream.raw(parcel);
+  carrier.fragment = stream.bytes();
   for (const std::string& message : {std::string(bytes), host::encode_message(carrier),
                                      host::Envelope{"GPBM", "", 2, 0}.seal(prefixed.bytes())}) {
     attempt([&] { robot.receive(message); });

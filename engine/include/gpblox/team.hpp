@@ -34,15 +34,33 @@ struct RobotOptions {
   /// If not empty, the robot runs the paper's weighted averaging instead, for comparison. These are
   /// its neighbours' entries in its row of the weight matrix.
   std::map<RobotId, double> averaging_weights;
+  /// Every robot of the team. If it is empty, they are those that this one has come to know of.
+  std::vector<RobotId> team = {};
+  /// Starts each link with small messages, and fits them to what it delivers. Set it if the
+  /// transport queues what it cannot yet send, as TCP does.
+  bool paced = false;
+  /// For simulations that must repeat exactly: it stands in for chance. Never give one twice.
+  std::optional<std::uint64_t> seed = {};
 };
 
 struct RobotStatus {
   /// Frames counted in the map, by the robot that saw them, going by their numbers.
   std::map<RobotId, std::uint64_t> frames;
-  /// Robots whose last frame is in the map, as they have called finish().
+  /// Robots that have called finish() since they last started, and whose frames are all in the map.
   std::vector<RobotId> finished;
   /// Held for the protocol, apart from the map.
   std::size_t state_bytes = 0;
+  /// Empty until this robot knows that the whole team has finished with its very map. Then it has
+  /// this robot, and the others that are known to know it.
+  std::vector<RobotId> agreed = {};
+  /// Neighbours that have lately answered.
+  std::vector<RobotId> in_touch = {};
+  /// It rises whenever data gets further on any link, either way.
+  std::uint64_t bytes_moved = 0;
+  /// Frames that this robot had to give up, as it joined the team after their run had been folded.
+  std::uint64_t lost_frames = 0;
+  /// Why this map cannot become the team's, and what to do; empty if nothing is wrong.
+  std::string fault = {};
 };
 
 /// One member of a team. Each frame of each robot ends up in every robot's map exactly once,
@@ -50,7 +68,8 @@ struct RobotStatus {
 /// delivers some. Any thread may call any method.
 class Robot {
  public:
-  /// The mapper must outlive the robot, and get its batches through the robot alone.
+  /// The mapper must outlive the robot, and from now on get its batches through the robot alone.
+  /// What it holds already goes to the team, and counts once however many robots start from it.
   Robot(Mapper& mapper, const RobotOptions& options);
   Robot(Robot&&) noexcept;
   Robot& operator=(Robot&&) noexcept;
@@ -73,8 +92,8 @@ class Robot {
   bool is_level_with(RobotId neighbour) const;
   RobotStatus status() const;
 
-  /// Saves what a robot needs to start again without asking the team for everything. A map file
-  /// will not do, as it does not say who saw what. Both throw FileError.
+  /// Saves what a robot needs to start again without asking the team for everything. Unlike a map
+  /// file, it says who saw what. Both throw FileError.
   void save_state(const std::filesystem::path& path) const;
   void load_state(const std::filesystem::path& path);
 
