@@ -64,6 +64,7 @@ gpblox_test(apps_tests
   apps/matching_test.cpp
   apps/node_test.cpp
   apps/sensors_test.cpp
+  apps/spoiled_poses_test.cpp
   apps/team_trial_test.cpp
   apps/text_test.cpp)
 target_link_libraries(apps_tests PRIVATE nlohmann_json::nlohmann_json PkgConfig::GPBLOX_ZMQ)

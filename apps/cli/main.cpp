@@ -17,6 +17,10 @@ int run(int argc, const char* const* argv) {
   if (const int* status = std::get_if<int>(&parsed)) return *status;
   const auto& [command, arguments] = std::get<Invocation>(parsed);
 
+  if (const Execution& execution = arguments.config.execution;
+      !execution.spill_folder.empty() && execution.memory_mib == 0)
+    throw InputError("--spill has no effect without a budget; give --memory, or leave it out");
+
   // --threads covers decoding too.
   const int threads = arguments.config.execution.threads;
   const tbb::global_control limit(

@@ -26,10 +26,10 @@ Mapper announced(Mapper mapper) {
 
 Session::Session(const Config& config, SessionOptions options)
     : options_(std::move(options)),
-      mapper_(announced(Mapper(config))),
       checkpoints_(options_.out, config, options_.checkpoint_s),
-      resumed_(options_.resume ? checkpoints_.latest() : std::nullopt) {
-  if (resumed_) mapper_ = Mapper::load(resumed_->path, config.execution);
+      resumed_(options_.resume ? checkpoints_.latest() : std::nullopt),
+      mapper_(
+          announced(resumed_ ? Mapper::load(resumed_->path, config.execution) : Mapper(config))) {
   if (options_.resume && !resumed_)
     warn("there is no checkpoint to resume from; starting at the first frame");
   catch_interrupts();
@@ -71,7 +71,8 @@ void Session::watch(const Frame& frame, const std::string& name, Sensor& sensor)
   const auto [is_kept, trouble] = sensor.watch.add(frame);
   if (options_.check && !trouble.empty()) warn(name + ": " + trouble);
   for (const auto& [unused, other] : sensors_) {
-    if (is_kept && &other != &sensor) between_sensors_ += sensor.watch.compare_with(other.watch);
+    if (options_.check && is_kept && &other != &sensor)
+      between_sensors_ += sensor.watch.compare_with(other.watch);
   }
 }
 
@@ -104,8 +105,7 @@ Report Session::finish(std::size_t skipped_frames) {
     if (value && *value < worst.value_or(2)) worst = value;
     still += sensor.watch.still();
   }
-  if (const double between = between_sensors_.value().value_or(1);
-      options_.check && between < kPoorAgreement)
+  if (const double between = between_sensors_.value().value_or(1); between < kPoorAgreement)
     warn(options_.input + ": the agreement between its sensors is only " + two_decimals(between) +
          "; check their mountings");
   const bool is_ok = !options_.check || worst.value_or(1) >= kWrongAgreement;

@@ -60,9 +60,9 @@ class Session {
   std::string why_empty() const;
 
   SessionOptions options_;
-  Mapper mapper_;
   Checkpoints checkpoints_;
   std::optional<Checkpoints::Found> resumed_;
+  Mapper mapper_;
   Progress progress_;
   std::map<std::string, Sensor> sensors_;
   Agreement between_sensors_;

@@ -9,7 +9,8 @@ namespace gpblox::apps {
 
 AgreementWatch::Outcome AgreementWatch::add(const Frame& frame) {
   const Eigen::Isometry3d& pose = frame.world_from_sensor;
-  const Eigen::Isometry3d step = std::exchange(last_pose_, pose).inverse() * pose;
+  const Eigen::Isometry3d before = std::exchange(last_pose_, pose);
+  const Eigen::Isometry3d step = before.inverse() * pose;
   if (!kept_) {
     kept_.emplace(some_returns(frame));
     kept_pose_ = pose;
@@ -35,13 +36,19 @@ AgreementWatch::Outcome AgreementWatch::add(const Frame& frame) {
                                              "the sensor moved, check or give its --poses"
                                            : ""};
   }
+  // Frames that have jumped apart may not overlap at all, but they would have without the jump.
+  const bool has_jumped =
+      is_abrupt &&
+      (is_another_view(pair) ||
+       (pair.value().value_or(0) < kWrongAgreement &&
+        compare(*kept_, glimpse, kept_pose_.inverse() * before).value() > kPoorAgreement));
   kept_ = std::move(glimpse);
   kept_pose_ = pose;
   is_stuck_ = false;
-  return {true, after_moving(pair, is_abrupt)};
+  return {true, after_moving(pair, has_jumped)};
 }
 
-std::string AgreementWatch::after_moving(const Agreement& pair, bool is_abrupt) {
+std::string AgreementWatch::after_moving(const Agreement& pair, bool has_jumped) {
   constexpr std::size_t kRecentPairs = 6;
   moving_ += recent_.emplace_back(pair);
   if (recent_.size() > kRecentPairs) recent_.pop_front();
@@ -54,7 +61,7 @@ std::string AgreementWatch::after_moving(const Agreement& pair, bool is_abrupt) 
   if (is_poor_ && !was_poor)
     return "around here the agreement of the frames falls to " +
            two_decimals(sum.score / sum.weight) + "; check their poses";
-  if (!is_poor_ && is_abrupt && is_another_view(pair))
+  if (!is_poor_ && has_jumped)
     return "its pose jumps, and it disagrees with the frames before; if the odometry was reset, "
            "map the parts apart";
   return "";

@@ -26,7 +26,7 @@ class AgreementWatch {
   const Agreement& still() const { return still_; }
 
  private:
-  std::string after_moving(const Agreement& pair, bool is_abrupt);
+  std::string after_moving(const Agreement& pair, bool has_jumped);
 
   std::optional<Glimpse> kept_;
   Eigen::Isometry3d kept_pose_ = Eigen::Isometry3d::Identity();

@@ -131,9 +131,7 @@ void bind_front_end(py::module_& module) {
              return self.finish(skipped).dump(-1, ' ', false,
                                               apps::Report::error_handler_t::replace);
            })
-      .def("save_ply", [](const apps::Session& self, const std::filesystem::path& path) {
-        save_ply(self.mapper().mesh(), path);
-      });
+      .def_property_readonly("mapper", &apps::Session::mapper);
 }
 
 }  // namespace gpblox::python

@@ -8,7 +8,7 @@ namespace {
 
 constexpr double kReopenAfterS = 1;
 /// TCP doubles its pauses after each loss, so a new connection is soon the quicker way.
-constexpr int kUnacknowledgedMs = 15'000;
+constexpr int kUnacknowledgedMs = 10'000;
 constexpr int kConnectMs = 4000;
 
 constexpr int kRefusals = ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL |

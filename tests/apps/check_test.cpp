@@ -210,6 +210,10 @@ TEST_F(Program, PosesThatFreezeOrJumpAreTold) {
   EXPECT_THAT(run("map frozen --voxel 0.2 --out m.gpb").err, HasSubstr("stands still"));
   EXPECT_THAT(run("map jumping --voxel 0.2 --out m.gpb").err,
               HasSubstr("frame-18.depth.png: its pose jumps"));
+  for (std::size_t i = 18; i < jumping.size(); ++i)
+    jumping[i].world_from_sensor.pretranslate(Eigen::Vector3d(0, 0, 30));
+  record(jumping, "apart");
+  EXPECT_THAT(run("map apart --voxel 0.2 --out m.gpb").err, HasSubstr("its pose jumps"));
 }
 
 }  // namespace

@@ -19,6 +19,18 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 OPTICAL = (-0.5, 0.5, -0.5, 0.5)  # From a camera's axes to a body's.
 
 
+def rvl_of_a_wall(depth):
+    """No zeros, then 4800 values: one step, and no change after it."""
+    nibbles = []
+    for number in [0, 4800, 2 * depth] + [0] * 4799:
+        while number > 7:
+            nibbles.append(number & 7 | 8)
+            number >>= 3
+        nibbles.append(number)
+    words = np.pad(nibbles, (0, -len(nibbles) % 8)).reshape(-1, 8) @ 16 ** np.arange(7, -1, -1)
+    return struct.pack("<II", 80, 60) + words.astype("<u4").tobytes()
+
+
 def messages(store, ros1):
     def new(name, *fields):
         package = next(key for key in store.types if key.endswith("/" + name))
@@ -41,6 +53,8 @@ def messages(store, ros1):
     k, roi = np.array([60.0, 0, 39.5, 0, 60, 29.5, 0, 0, 1]), new("RegionOfInterest", *[0] * 5)
     lens = "plumb_bob", np.zeros(5), k, np.zeros(9), np.zeros(12)
     yield "/cam/camera_info", new("CameraInfo", header(1, "camera"), 60, 80, *lens, 0, 0, roi)
+    lens = "plumb_bob", np.array([0.2, 0, 0, 0, 0]), *lens[2:]
+    yield "/raw/camera_info", new("CameraInfo", header(1, "camera"), 60, 80, *lens, 0, 0, roi)
     for time in (1.125, 1.375, 9):
         z, head = 2.75 - (time - 1) % 1, header(time, "camera")
         depth = np.full((60, 80), 1000 * z, ">u2")
@@ -51,11 +65,22 @@ def messages(store, ros1):
         Image.fromarray(np.full((60, 80), 1e5 / z - 1000, np.uint16)).save(png, "png")
         packed = data(struct.pack("<iff", 0, 1e5, -1000) + png.getvalue())
         yield "/cam/depth/z", new("CompressedImage", head, "32FC1; compressedDepth", packed)
+        rvl = data(bytes(12) + rvl_of_a_wall(round(1000 * z)))
+        yield "/cam/rvl", new("CompressedImage", head, "16UC1; compressedDepth rvl", rvl)
         u, v = np.mgrid[-1:1:0.02, -1:1:0.02]
         points = np.stack([u, v, 0 * u + z, 0 * u], -1).astype("<f4")
         fields = [new("PointField", axis, 4 * i, 7, 1) for i, axis in enumerate("xyz")]
         layout = 100, 100, fields, False, 16, 1600
         yield "/points", new("PointCloud2", head, *layout, data(points.tobytes()), True)
+        spots = [new("CustomPoint", 0, *point) for point in points[..., :3].reshape(-1, 3)]
+        yield "/livox", new("CustomMsg", head, spots)
+        # With k1 = 0.2, a pixel at the radius r looks along the ray of about r / (1 + 0.2 r^2).
+        u, v = (np.mgrid[:60, :80][::-1] - np.array([39.5, 29.5])[:, None, None]) / 60
+        ray = u
+        for _ in range(20):
+            ray = u / (1 + 0.2 * (ray**2 + (v * ray / u) ** 2))
+        slanted = data((z / (1 + ray)).astype("<f4").tobytes())
+        yield "/raw/depth", new("Image", head, 60, 80, "32FC1", 0, 320, slanted)
         ranges = ((z + 0.25) / np.cos(np.linspace(-0.5, 0.5, 101))).astype("f4")
         beams = -0.5, 0.5, 0.01, 0, 0, 0.1, 20
         yield "/scan", new("LaserScan", header(time, "base"), *beams, ranges, ranges)
@@ -66,6 +91,11 @@ def bag(request, tmp_path_factory):
     ros1 = request.param == "ros1"
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
     path = tmp_path_factory.mktemp("bags") / ("run.bag" if ros1 else "run")
+    for name, text in (
+        ("CustomPoint", "uint32 offset_time\nfloat32 x\nfloat32 y\nfloat32 z"),
+        ("CustomMsg", "std_msgs/Header header\nlivox/CustomPoint[] points"),
+    ):
+        store.register(get_types_from_msg(text, f"livox/msg/{name}"))
     if ros1:
         text = "geometry_msgs/TransformStamped[] transforms"
         store.register(get_types_from_msg(text, "tf2_msgs/msg/TFMessage"))
@@ -93,6 +123,8 @@ def bag(request, tmp_path_factory):
         "--topic /cam/depth/z --world /map",
         "--topic /points --poses /vicon --body-from-sensor 0.25,0,0,-0.5,0.5,-0.5,0.5",
         "--topic /scan",
+        "--topic /cam/rvl",
+        "--topic /livox",
     ],
 )
 def test_the_wall_comes_out_in_place(bag, options, tmp_path, capsys):
@@ -100,6 +132,19 @@ def test_the_wall_comes_out_in_place(bag, options, tmp_path, capsys):
     assert "skipping 9.000 s: its time is outside" in capsys.readouterr().err
     answer = gpblox.Mapper.load(tmp_path / "m.gpb").query([2.98, 0.1, 0])
     assert answer["distance_m"] == pytest.approx([0.02], abs=0.003)
+
+
+def test_a_raw_lens_is_straightened(bag, tmp_path):
+    assert main([bag, "--topic", "/raw/depth", "--out", str(tmp_path / "m.gpb")]) == 0
+    on_the_slanted_wall = [[3 + y, y, 0] for y in (-0.8, 0, 1.2)]
+    answers = gpblox.Mapper.load(tmp_path / "m.gpb").query(on_the_slanted_wall)
+    assert answers["distance_m"] == pytest.approx([0, 0, 0], abs=0.025)
+
+
+@pytest.mark.parametrize("option", ["--ignore 3", "--no-deskew", "--fixed --pose-scale 1000"])
+def test_an_option_without_effect_is_an_error(bag, option, tmp_path, capsys):
+    assert main([bag, "--topic", "/points", "--out", str(tmp_path / "m"), *option.split()]) == 1
+    assert " needs " in capsys.readouterr().err
 
 
 def test_lists_topics_and_says_what_is_missing(bag, tmp_path, capsys):

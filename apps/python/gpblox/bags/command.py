@@ -1,22 +1,33 @@
 """The gpblox-bag command."""
 
 import argparse
+import contextlib
 import json
 import signal
 import sys
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 import gpblox
 from gpblox._core import _guard_outputs, _interrupted, _Preflight, _Redirect, _Session, _warn
 from gpblox.bags import decoding, options
 from gpblox.bags.placing import POSE_KINDS, Placer
 from gpblox.bags.poses import seconds
-from gpblox.bags.sensors import KINDS, Sensor
+from gpblox.bags.sensors import KINDS, UNUSABLE, Sensor
 from gpblox.bags.source import Bag
 
 SETTINGS = ("voxel_size_m", "scene", "backend", "memory_mib", "threads")
 INTERRUPTED = 130
+
+
+def first_cloud(bag: Bag, topic: str) -> decoding.Cloud:
+    for _, _, message in bag.messages([topic]):
+        with contextlib.suppress(*UNUSABLE):  # It is reported when its turn comes.
+            if len((cloud := decoding.cloud_of(message)).points):
+                return cloud
+    return decoding.Cloud(np.zeros((0, 3)))
 
 
 def refuse_unused(bag: Bag, args: argparse.Namespace) -> None:
@@ -32,10 +43,17 @@ def refuse_unused(bag: Bag, args: argparse.Namespace) -> None:
         for name in names:
             if getattr(args, name) and not is_met:
                 raise gpblox.InputError(f"--{name.replace('_', '-')} needs {need}; leave it out")
+    if args.fixed and args.pose_scale != 1:
+        raise gpblox.InputError("--pose-scale needs a sensor that moves; leave it out")
     if len(kinds) > 1 and (args.body_from_sensor is not None or args.fixed):
         raise gpblox.InputError("several sensors must be placed by TF; give one --topic")
-    if args.ignored_labels and not args.labels and "PointCloud2" not in kinds:
-        raise gpblox.InputError("--ignore needs labels; give --labels")
+    clouds = [
+        first_cloud(bag, topic) for topic in args.topic if bag.kinds[topic] in decoding.CLOUD_KINDS
+    ]
+    if args.ignored_labels and not args.labels and all(c.labels is None for c in clouds):
+        raise gpblox.InputError("--ignore needs labels: --labels, or a cloud's field 'label'")
+    if args.no_deskew and all(cloud.times is None for cloud in clouds):
+        raise gpblox.InputError("--no-deskew needs points with times; leave it out")
     if not args.flat and "LaserScan" not in kinds:
         raise gpblox.InputError("--3d is for laser scans; leave it out")
     args.cloud_scale = None if cameras else args.depth_scale
@@ -80,7 +98,7 @@ def map_bag(bag: Bag, args: argparse.Namespace) -> dict[str, Any]:
             _warn(f"skipping {name}: {error}")
     report: dict[str, Any] = json.loads(session.finish(skipped))
     if args.mesh:
-        session.save_ply(args.mesh)
+        session.mapper.save_ply(args.mesh, **options.meshing(args))
     return report
 
 

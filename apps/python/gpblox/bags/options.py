@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,11 @@ def classes(text: str) -> list[int]:
     if not all(0 <= label <= 0xFFFF for label in labels):
         raise argparse.ArgumentTypeError("classes are from 0 to 65535")
     return labels
+
+
+def meshing(args: argparse.Namespace) -> dict[str, Any]:
+    names = ("subdivisions", "max_deviation_voxels")
+    return {name: value for name in names if (value := getattr(args, name))}
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -88,7 +94,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--checkpoint", type=float, default=60, help="seconds between checkpoints [60]")
     add("--out", type=Path, help="the map to write")
     add("--mesh", type=Path, help="also write a PLY mesh")
+    add("--subdivisions", type=int, choices=range(1, 5), help="mesh cells along a voxel's edge [2]")
+    add("--max-deviation", type=positive, dest="max_deviation_voxels", help="of the mesh")
     args = parser.parse_args(argv)
+    if meshing(args) and not args.mesh:
+        parser.error("--subdivisions and --max-deviation need --mesh")
     if args.topic and not args.out:
         parser.error("--topic needs --out")
     if (args.out or args.mesh) and not args.topic:
