@@ -1,6 +1,7 @@
 add_library(gpblox
   src/backends.cpp
   src/batch.cpp
+  src/batch_bytes.cpp
   src/config.cpp
   src/frame_jobs.cpp
   src/loop_parity.cpp

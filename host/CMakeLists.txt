@@ -27,6 +27,7 @@ add_library(gpblox_host OBJECT
   team/courier.cpp
   team/echoless.cpp
   team/holdings.cpp
+  team/known_maps.cpp
   team/ledger.cpp
   team/link.cpp
   team/own_run.cpp

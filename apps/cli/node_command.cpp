@@ -102,6 +102,7 @@ Report run_node(const Arguments& arguments) {
     throw;
   }
 
+  if (interrupted()) warn("interrupted; the same command lets this robot rejoin");
   const NodeOutcome outcome = node.close();
   mapper.save(arguments.out);
   return {{"frames", counts.used},

@@ -16,6 +16,13 @@ void Track::add(double time_s, const Eigen::Matrix4d& pose) {
   poses_.insert(poses_.begin() + place, pose);
 }
 
+void Track::forget_before(double time_s) {
+  const auto needless = std::upper_bound(times_.begin(), times_.end(), time_s) - times_.begin() - 1;
+  if (needless <= 0) return;
+  times_.erase(times_.begin(), times_.begin() + needless);
+  poses_.erase(poses_.begin(), poses_.begin() + needless);
+}
+
 bool Track::covers(double time_s) const {
   return !times_.empty() && time_s + kSameTimeS >= times_.front() &&
          time_s - kSameTimeS <= times_.back();

@@ -15,6 +15,8 @@ class Track {
 
   /// In any order.
   void add(double time_s, const Eigen::Matrix4d& pose);
+  /// Keeps what is needed from that time on.
+  void forget_before(double time_s);
 
   bool covers(double time_s) const;
   /// Empty outside the track, and in its gaps.

@@ -41,7 +41,7 @@ AgreementWatch::Outcome AgreementWatch::add(const Frame& frame) {
       is_abrupt &&
       (is_another_view(pair) ||
        (pair.value().value_or(0) < kWrongAgreement &&
-        compare(*kept_, glimpse, kept_pose_.inverse() * before).value() > kPoorAgreement));
+        compare(*kept_, glimpse, kept_pose_.inverse() * before).value() > kWrongAgreement));
   kept_ = std::move(glimpse);
   kept_pose_ = pose;
   is_stuck_ = false;
@@ -65,6 +65,12 @@ std::string AgreementWatch::after_moving(const Agreement& pair, bool has_jumped)
     return "its pose jumps, and it disagrees with the frames before; if the odometry was reset, "
            "map the parts apart";
   return "";
+}
+
+std::optional<double> AgreementWatch::lately() const {
+  Agreement sum;
+  for (const Agreement& one : recent_) sum += one;
+  return recent_.empty() ? still_.value() : sum.value();
 }
 
 Agreement AgreementWatch::compare_with(const AgreementWatch& other) const {

@@ -24,6 +24,8 @@ class AgreementWatch {
   /// Of frames that have moved. In a still view, what disagrees is mostly people.
   const Agreement& moving() const { return moving_; }
   const Agreement& still() const { return still_; }
+  /// Of the last few pairs that moved, or else of those that did not.
+  std::optional<double> lately() const;
 
  private:
   std::string after_moving(const Agreement& pair, bool has_jumped);

@@ -1,6 +1,5 @@
-// Frames as views of NumPy arrays, and the dataset readers.
-#include "apps/datasets/recording.hpp"
-#include "apps/python/bindings.hpp"
+// Frames as views of NumPy arrays.
+#include "apps/python/frames.hpp"
 
 namespace gpblox::python {
 namespace {
@@ -53,8 +52,44 @@ ImageView<Pixel> view_of(const py::handle& source, const char* name, py::dict& a
           static_cast<std::size_t>(array.strides(0))};
 }
 
-/// Its intrinsics, and its pose in the depth camera's frame.
-using Side = std::optional<std::pair<std::array<double, 4>, Eigen::Matrix4d>>;
+template <class Frame>
+void expose_arrays(py::class_<Held<Frame>>& type, std::initializer_list<const char*> names) {
+  for (const char* name : names)
+    type.def_property_readonly(
+        name, [name](const Held<Frame>& held) { return held.arrays.attr("get")(name); });
+}
+
+template <class Frame>
+py::dict options_of(const Held<Frame>& held) {
+  using namespace py::literals;
+  const Frame& frame = held.frame;
+  return py::dict(**held.arrays, "ignored_labels"_a = frame.ignored_labels,
+                  "min_range_m"_a = frame.min_range_m, "max_range_m"_a = frame.max_range_m,
+                  "no_return_is_free"_a = frame.no_return_is_free, "time_s"_a = frame.time_s);
+}
+
+std::array<double, 4> numbers_of(const Camera& k) { return {k.fx, k.fy, k.cx, k.cy}; }
+
+Side side_of(const std::optional<SideCamera>& side) {
+  if (!side) return std::nullopt;
+  return std::pair(numbers_of(side->camera), side->depth_from_camera.matrix());
+}
+
+/// A frame is pickled as the arguments that make it.
+template <class Frame, class Arguments>
+void make_picklable(py::class_<Held<Frame>>& type, Arguments add_arguments) {
+  type.def(py::pickle(
+      [add_arguments](const Held<Frame>& held) {
+        py::dict arguments = options_of(held);
+        add_arguments(held.frame, arguments);
+        return arguments;
+      },
+      [](const py::dict& arguments) {
+        return py::type::of<Held<Frame>>()(**arguments).template cast<Held<Frame>>();
+      }));
+}
+
+}  // namespace
 
 std::optional<SideCamera> side_camera_of(const Side& side) {
   if (!side) return std::nullopt;
@@ -80,6 +115,8 @@ Held<PointCloud> hold_cloud(PointCloud cloud, const py::object& points, const py
   py::dict arrays;
   const auto rows = rows_of<float>(points, "points", 2);
   if (rows.shape(1) < 3) throw InputError("points must have x, y and z in its first three columns");
+  if ((rows.shape(0) == 3 && rows.shape(1) > 4) || (rows.shape(0) == 4 && rows.shape(1) > 16))
+    throw InputError("points must have a row for each point, as (N, 3); pass points.T");
   arrays["points"] = rows;
   cloud.points = rows.data();
   cloud.size = static_cast<std::size_t>(rows.shape(0));
@@ -108,49 +145,6 @@ Held<PointCloud> hold_cloud(PointCloud cloud, const py::object& points, const py
   }
   return {std::move(cloud), arrays};
 }
-
-template <class Value, class Pixel>
-py::object array_of(std::vector<Pixel> pixels, std::vector<py::ssize_t> shape) {
-  if (pixels.empty()) return py::none();
-  return adopt(std::move(pixels), py::dtype::of<Value>(), std::move(shape));
-}
-
-py::tuple read_frame(const apps::Recording& recording, py::ssize_t index) {
-  const auto size = static_cast<py::ssize_t>(recording.size());
-  if (index < -size || index >= size) throw py::index_error("there is no such frame");
-  apps::Frame frame =
-      unlocked([&] { return recording.load(static_cast<std::size_t>((index + size) % size)); });
-  const Eigen::Matrix4d pose = frame.world_from_sensor.matrix();
-  if (frame.lidar) {
-    const auto count = static_cast<py::ssize_t>(frame.points.size());
-    return py::make_tuple(
-        hold_cloud(*frame.lidar, adopt(std::move(frame.points), py::dtype::of<float>(), {count, 3}),
-                   array_of<Label>(std::move(frame.point_labels), {count}),
-                   array_of<std::uint8_t>(std::move(frame.point_colors), {count, 3}),
-                   array_of<float>(std::move(frame.point_offsets_s), {count})),
-        pose);
-  }
-  const std::vector<py::ssize_t> shape{frame.height(), frame.width()};
-  return py::make_tuple(
-      hold_depth(frame.sensor,
-                 frame.depth.pixels.empty()
-                     ? array_of<float>(std::move(frame.float_depth.pixels), shape)
-                     : array_of<std::uint16_t>(std::move(frame.depth.pixels), shape),
-                 array_of<std::uint8_t>(std::move(frame.color.pixels),
-                                        {frame.color.height, frame.color.width, 3}),
-                 array_of<Label>(std::move(frame.labels.pixels),
-                                 {frame.labels.height, frame.labels.width})),
-      pose);
-}
-
-template <class Frame>
-void expose_arrays(py::class_<Held<Frame>>& type, std::initializer_list<const char*> names) {
-  for (const char* name : names)
-    type.def_property_readonly(
-        name, [name](const Held<Frame>& held) { return held.arrays.attr("get")(name); });
-}
-
-}  // namespace
 
 void bind_frames(py::module_& module) {
   using namespace py::literals;
@@ -184,6 +178,12 @@ void bind_frames(py::module_& module) {
     return py::make_tuple(k.fx, k.fy, k.cx, k.cy);
   });
   expose_arrays(depth_frame, {"depth", "color", "labels"});
+  make_picklable(depth_frame, [](const DepthFrame& frame, const py::dict& arguments) {
+    arguments["camera"] = numbers_of(frame.camera);
+    arguments["units_per_metre"] = frame.units_per_metre;
+    arguments["color_camera"] = side_of(frame.color_camera);
+    arguments["label_camera"] = side_of(frame.label_camera);
+  });
 
   py::class_<Held<PointCloud>> point_cloud(module, "PointCloud");
   point_cloud.def(
@@ -206,23 +206,10 @@ void bind_frames(py::module_& module) {
       "offsets_s"_a = py::none(), "velocity_m_s"_a = py::make_tuple(0, 0, 0),
       "spin_rad_s"_a = py::make_tuple(0, 0, 0));
   expose_arrays(point_cloud, {"points", "labels", "colors"});
-
-  py::class_<apps::Recording>(module, "Recording")
-      .def(py::init([](const std::filesystem::path& path, std::optional<double> scale,
-                       std::optional<double> min_m, std::optional<double> max_m,
-                       bool no_return_is_free) {
-             apps::ReadOptions options;
-             options.no_return_is_free = no_return_is_free;
-             options.depth_scale = scale;
-             options.min_range_m = min_m;
-             options.max_range_m = max_m;
-             return unlocked([&] { return apps::open_recording(path, options); });
-           }),
-           "path"_a, py::kw_only(), "depth_scale"_a = py::none(), "min_range_m"_a = py::none(),
-           "max_range_m"_a = py::none(), "no_return_is_free"_a = false)
-      .def_property_readonly("dimensions", &apps::Recording::dimensions)
-      .def("__len__", &apps::Recording::size)
-      .def("__getitem__", read_frame);
+  make_picklable(point_cloud, [](const PointCloud& cloud, const py::dict& arguments) {
+    arguments["velocity_m_s"] = Eigen::Vector3d(cloud.sweep.velocity_m_s);
+    arguments["spin_rad_s"] = Eigen::Vector3d(cloud.sweep.spin_rad_s);
+  });
 }
 
 }  // namespace gpblox::python

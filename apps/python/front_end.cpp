@@ -4,6 +4,7 @@
 #include "apps/frontend/outputs.hpp"
 #include "apps/frontend/preflight.hpp"
 #include "apps/frontend/session.hpp"
+#include "apps/io/class_file.hpp"
 #include "apps/io/config_file.hpp"
 #include "apps/python/bindings.hpp"
 
@@ -57,6 +58,7 @@ void bind_inputs(py::module_& module) {
   py::class_<apps::Track>(module, "_Track")
       .def(py::init<double>())
       .def("add", &apps::Track::add)
+      .def("forget_before", &apps::Track::forget_before)
       .def("covers", &apps::Track::covers)
       .def("at", &apps::Track::at);
   module.def("_pose_from", &apps::pose_from);
@@ -70,6 +72,17 @@ void bind_inputs(py::module_& module) {
   py::class_<apps::Frame>(module, "_Frame")
       .def(py::init(&owned_image))
       .def(py::init(&owned_cloud))
+      .def_readonly("warnings", &apps::Frame::warnings)
+      .def_property_readonly("position_m",
+                             [](const apps::Frame& self) -> Eigen::Vector3d {
+                               return self.world_from_sensor.translation();
+                             })
+      .def(
+          "sample_with",
+          [](const apps::Frame& self, const Mapper& mapper) {
+            return apps::insist(mapper, [&] { return self.sample_with(mapper); });
+          },
+          Unlocked())
       .def("add_sweep", [](apps::Frame& frame, const std::vector<double>& times, double time_s,
                            const apps::PoseAtTime& pose_at) {
         if (times.size() != frame.points.size())
@@ -83,7 +96,7 @@ void bind_inputs(py::module_& module) {
         convention.set_axes(axes);
         return convention;
       }))
-      .def("apply_to", &apps::Convention::apply_to)
+      .def("apply_to", &apps::Convention::apply_to, Unlocked())
       .def("world_from_sensor",
            [](const apps::Convention& self, const Eigen::Matrix4d& written) -> Eigen::Matrix4d {
              return self.world_from_sensor(written).matrix();
@@ -104,8 +117,22 @@ void bind_front_end(py::module_& module) {
         return apps::Preflight(std::move(input), {convention}, frames);
       }))
       .def("wanted", &apps::Preflight::wanted)
-      .def("offer", &apps::Preflight::offer)
-      .def("judge", &apps::Preflight::judge);
+      .def("offer", &apps::Preflight::offer, Unlocked())
+      .def("judge", &apps::Preflight::judge, Unlocked());
+  py::class_<apps::AgreementWatch>(module, "_Watch")
+      .def(py::init())
+      .def(
+          "add",
+          [](apps::AgreementWatch& self, const apps::Frame& frame) {
+            const auto [is_kept, trouble] = self.add(frame);
+            return std::pair(is_kept, trouble);
+          },
+          Unlocked())
+      .def_property_readonly("agreement", &apps::AgreementWatch::lately);
+  module.def("_class_color", [](Label label) {
+    const Rgb color = apps::ClassTable().color(label);
+    return std::tuple(color.red, color.green, color.blue);
+  });
   py::class_<apps::Session>(module, "_Session")
       .def(py::init([](std::string input, std::filesystem::path out,
                        const std::optional<std::filesystem::path>& config_file,

@@ -1,5 +1,8 @@
 // The Mapper. Results are structured arrays over the vectors that it returns.
+#include "apps/io/config_file.hpp"
 #include "apps/python/arrays.hpp"
+#include "engine/internal/all_settings.hpp"
+#include "engine/internal/batch_bytes.hpp"
 
 namespace gpblox::python {
 namespace {
@@ -33,6 +36,9 @@ struct MeshArrays {
         triangles(plain_array<std::uint32_t>(std::move(mesh.triangles))),
         segments(plain_array<std::uint32_t>(std::move(mesh.segments))) {}
 
+  explicit MeshArrays(const py::tuple& state)
+      : vertices(state[0]), triangles(state[1]), segments(state[2]) {}
+
   py::array vertices, triangles, segments;
 };
 
@@ -46,6 +52,19 @@ Config config_of(Config config, const py::kwargs& settings) {
     }
   }
   return config;
+}
+
+/// As config_of() takes them, with numbers as numbers.
+py::dict settings_of(const Config& config) {
+  py::dict settings;
+  const py::object number = py::module_::import("json").attr("loads");
+  for (const auto& [name, value] : all_settings(config)) {
+    const bool is_number = value.find_first_not_of("0123456789.e+-") == std::string::npos;
+    settings[name.c_str()] = is_number ? number(value) : py::str(value);
+  }
+  if (!config.execution.spill_folder.empty())
+    settings["spill_folder"] = config.execution.spill_folder;
+  return settings;
 }
 
 Mapper warned(Mapper mapper) {
@@ -150,18 +169,39 @@ void bind_mapper(py::module_& module) {
   py::class_<Batch>(module, "Batch")
       .def_property_readonly("points", &Batch::points)
       .def("scaled", &Batch::scaled, "factor"_a, Unlocked())
-      .def("inverse", &Batch::inverse, Unlocked());
+      .def("inverse", &Batch::inverse, Unlocked())
+      .def_property_readonly("returns",
+                             [](const Batch& self) {
+                               const ReturnCounts counts = self.returns();
+                               return py::dict("used"_a = counts.used,
+                                               "no_return"_a = counts.no_return,
+                                               "out_of_range"_a = counts.out_of_range);
+                             })
+      .def(py::pickle(
+          [](const Batch& self) { return py::bytes(BatchBytes::encode(self)); },
+          [](const py::bytes& state) { return BatchBytes::decode(std::string_view(state)); }));
   py::class_<MeshArrays>(module, "Mesh")
       .def_readonly("vertices", &MeshArrays::vertices)
       .def_readonly("triangles", &MeshArrays::triangles)
-      .def_readonly("segments", &MeshArrays::segments);
+      .def_readonly("segments", &MeshArrays::segments)
+      .def(py::pickle(
+          [](const MeshArrays& self) -> py::tuple {
+            return py::make_tuple(self.vertices, self.triangles, self.segments);
+          },
+          [](const py::tuple& state) { return MeshArrays(state); }));
 
   py::class_<Mapper> mapper(module, "Mapper");
-  mapper.def(py::init([](const std::optional<std::string>& preset, const py::kwargs& settings) {
-               if (preset && *preset != "paper") throw InputError("the only preset is 'paper'");
-               return warned(Mapper(config_of(preset ? Config::paper() : Config(), settings)));
-             }),
-             py::kw_only(), "preset"_a = py::none());
+  mapper.def(
+      py::init([](const std::optional<std::string>& preset,
+                  const std::optional<std::filesystem::path>& file, const py::kwargs& settings) {
+        if (preset && *preset != "paper") throw InputError("the only preset is 'paper'");
+        Config config = preset ? Config::paper() : Config();
+        if (file) apps::apply_config_file(*file, config);
+        return warned(Mapper(config_of(config, settings)));
+      }),
+      py::kw_only(), "preset"_a = py::none(), "config"_a = py::none());
+  mapper.def_property_readonly("config",
+                               [](const Mapper& self) { return settings_of(self.config()); });
   mapper.def_static(
       "load",
       [](const std::filesystem::path& path, const py::kwargs& settings) {

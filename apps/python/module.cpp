@@ -10,5 +10,6 @@ PYBIND11_MODULE(_core, module) {
   gpblox::python::bind_frames(module);
   gpblox::python::bind_front_end(module);
   gpblox::python::bind_mapper(module);
+  gpblox::python::bind_recording(module);
   gpblox::python::bind_team(module);
 }

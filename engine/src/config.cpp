@@ -8,6 +8,7 @@
 #include <string_view>
 #include <type_traits>
 
+#include "engine/internal/all_settings.hpp"
 #include "engine/src/settings.hpp"
 #include "gpblox/error.hpp"
 
@@ -168,6 +169,14 @@ void Config::set(const std::string& name, const std::string& value) {
 std::vector<std::pair<std::string, std::string>> Config::saved_settings() const {
   std::vector<std::pair<std::string, std::string>> settings;
   visit_saved(*this, [&](std::string_view name, auto value, const auto& domain) {
+    settings.emplace_back(name, domain.format(value));
+  });
+  return settings;
+}
+
+std::vector<std::pair<std::string, std::string>> all_settings(const Config& config) {
+  std::vector<std::pair<std::string, std::string>> settings;
+  visit_all(config, [&](std::string_view name, auto value, const auto& domain) {
     settings.emplace_back(name, domain.format(value));
   });
   return settings;

@@ -128,6 +128,7 @@ Mapper Mapper::load(const std::filesystem::path& path, const Execution& executio
     MapHeader header = decode_settings(rest);
     header.config.execution = execution;
     Mapper mapper(header.config);
+    mapper.state_->lineage->last = decode_lineage(rest);
     World& world = mapper.state_->world;
     mapper.state_->run([&] {
       read_contents(rest, header.version, [&](const host::Delta& part) { world.load(part); });
@@ -143,6 +144,9 @@ Mapper Mapper::load(const std::filesystem::path& path, const Execution& executio
 void Mapper::save(const std::filesystem::path& path) const {
   write_file_in_parts(path, [&](const Appender& append) {
     append(encode_settings(config()));
+    const std::shared_ptr<Lineage> lineage = std::atomic_load(&state_->lineage);
+    const std::lock_guard lock(lineage->mutex);
+    append(encode_lineage(lineage->now()));
     state_->write_contents(append);
   });
 }

@@ -7,6 +7,7 @@
 #include <mutex>
 
 #include "engine/internal/file.hpp"
+#include "engine/src/lineage.hpp"
 #include "engine/src/mesh/live_meshes.hpp"
 #include "engine/src/planning/class_field.hpp"
 #include "engine/src/turn_lock.hpp"
@@ -67,6 +68,8 @@ struct Mapper::State {
   World world;
   PagedMap& map = world.sums();
   std::atomic<std::uint64_t> lone_edits{0};
+  /// Each new robot replaces it, so load and store it atomically.
+  std::shared_ptr<Lineage> lineage = std::make_shared<Lineage>();
   std::map<Label, ClassField> fields;
   LiveMeshes live_meshes{config};
   /// Null unless the back end can sample without the lock. Such a one is never replaced.

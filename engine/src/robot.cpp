@@ -27,6 +27,11 @@ std::string model_text(const Config& config, bool averaging) {
   return text;
 }
 
+host::Update lineage_of(Lineage& lineage) {
+  const std::lock_guard lock(lineage.mutex);
+  return lineage.now();
+}
+
 template <class Use>
 void read_state(const std::filesystem::path& path, Use use) {
   try {
@@ -47,7 +52,14 @@ struct Robot::State {
   std::uint64_t next_frame = 0;
   std::uint64_t lone_edits = 0;  ///< The mapper's, at the start.
   std::string failure;
-  std::mutex mutex;
+  std::shared_ptr<Lineage> lineage = std::make_shared<Lineage>();
+  std::mutex& mutex = lineage->mutex;
+
+  ~State() {
+    const std::lock_guard lock(mutex);
+    lineage->last = lineage->now();
+    lineage->ask = {};
+  }
 
   /// The ledgers have it already, so the map must not miss it.
   void apply(const host::Delta& delta) {
@@ -86,12 +98,15 @@ Robot::Robot(Mapper& mapper, const RobotOptions& options) : state_(std::make_uni
       options.max_message_bytes,
       [state = state_.get()](const host::Delta& delta) { state->apply(delta); },
       [map](const auto& take) { read_contents(map->contents(), kMapVersion, take); },
+      lineage_of(*std::atomic_load(&map->lineage)),
       options.team,
       options.paced,
       options.replay && map->config.scene == SceneKind::kStatic};
   state_->protocol = averaging
                          ? host::make_averaging(std::move(settings), options.averaging_weights)
                          : host::make_echoless(std::move(settings));
+  state_->lineage->ask = [protocol = state_->protocol.get()] { return protocol->lineage(); };
+  std::atomic_store(&map->lineage, state_->lineage);
 }
 
 Robot::Robot(Robot&&) noexcept = default;
@@ -187,7 +202,7 @@ std::vector<std::uint64_t> runs_in_state(const std::filesystem::path& path, Robo
   read_state(path, [&](std::string_view bytes) {
     for (const host::Update& update : host::decode_parcel(bytes).updates) {
       consider(update.origin);
-      for (const auto& [origin, version] : update.charter.covers) consider(origin);
+      for (const auto& [origin, summary] : update.charter) consider(origin);
     }
   });
   return runs;

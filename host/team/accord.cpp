@@ -1,5 +1,7 @@
 #include "host/team/accord.hpp"
 
+#include <algorithm>
+
 namespace gpblox::host {
 namespace {
 
@@ -29,6 +31,27 @@ bool lacks_a_part(const Holdings& holdings) {
   return false;
 }
 
+/// Whether a map has frames that may yet come, with a member's present run or another map.
+bool awaits_a_member(const Holdings& holdings, Origin map, const Roster& roster) {
+  const Charter contents = holdings.charter_of(map);
+  return std::any_of(contents.begin(), contents.end(), [&](const auto& part) {
+    const auto& [origin, summary] = part;
+    const bool may_come = origin.kind == Origin::Kind::kMap
+                              ? !(origin == map)
+                              : value_in(roster.members(), origin.robot).run == origin.run;
+    return may_come && holdings.summary_of(origin).version < summary.version;
+  });
+}
+
+/// Robots that are not in this team may be folding their own runs in another.
+bool is_ours_to_fold(Origin origin, const Holdings& holdings, const Roster& roster) {
+  Charter parts = holdings.charter_of(origin);
+  if (origin.kind != Origin::Kind::kFold) parts = {{origin, {}}};
+  return std::all_of(parts.begin(), parts.end(), [&](const auto& part) {
+    return part.first.kind != Origin::Kind::kRun || roster.members().count(part.first.robot) != 0;
+  });
+}
+
 }  // namespace
 
 bool Accord::has_all_of(const Member& member, const Holdings& holdings) {
@@ -36,6 +59,7 @@ bool Accord::has_all_of(const Member& member, const Holdings& holdings) {
 }
 
 void Accord::review(Holdings& holdings, Roster& roster, std::uint64_t run, Version last) {
+  holdings.recognise_maps(holdings.summaries());
   Member word = roster.self();
   word.run = run;
   word.last = last;
@@ -59,7 +83,14 @@ void Accord::review(Holdings& holdings, Roster& roster, std::uint64_t run, Versi
     return member.robot == word.robot || !member.is_sure || !is_like_us(member);
   });
   if (is_whole && (is_vouched_for || roster.all(is_like_us))) agreed_ = map;
-  word.is_sure = is_whole && agreed_ == map;
+  const std::vector<Origin> overlapping = holdings.overlapping_maps();
+  const bool is_past_settled = roster.all(
+      [&](const Member& member) { return member.robot == word.robot || member.past == word.past; });
+  counts_twice_ = std::any_of(overlapping.begin(), overlapping.end(), [&](Origin one) {
+    return (is_whole && agreed_ == map) ||
+           (is_past_settled && !lacks_a_part(holdings) && !awaits_a_member(holdings, one, roster));
+  });
+  word.is_sure = is_whole && agreed_ == map && overlapping.empty();
   roster.say(word);
 }
 
@@ -78,14 +109,16 @@ void Accord::fold(Holdings& holdings, const Roster& roster) {
   const bool do_all = roster.all(holds_the_same);
   std::vector<Origin> origins;
   for (const auto& [origin, ledger] : holdings.ledgers()) {
-    if (!is_past(origin, ledger, roster)) continue;
+    if (!is_past(origin, ledger, roster) || !is_ours_to_fold(origin, holdings, roster)) continue;
     const Summary& summary = ledger.summary();
     const bool has_ended = summary.version % 2 == 1 && summary.newest == summary.version;
     if (do_all || origin.kind != Origin::Kind::kRun ||
         (has_ended && holds_the_same(value_in(roster.members(), origin.robot))))
       origins.push_back(origin);
   }
-  if (origins.size() > 1) holdings.fold(origins);
+  const auto has_runs = [](Origin origin) { return origin.kind != Origin::Kind::kMap; };
+  if (origins.size() > 1 && std::any_of(origins.begin(), origins.end(), has_runs))
+    holdings.fold(origins);
 }
 
 }  // namespace gpblox::host

@@ -16,6 +16,8 @@ class Accord {
 
   /// Whether a member's present run has ended, and all of it is in our map.
   static bool has_all_of(const Member& member, const Holdings& holdings);
+  /// Whether some frames are in the map twice, and nothing that the team has will mend that.
+  bool counts_twice() const { return counts_twice_; }
 
  private:
   void fold(Holdings& holdings, const Roster& roster);
@@ -24,6 +26,7 @@ class Accord {
   std::set<RobotId> witnesses_;
   /// The map that every robot has been known to hold.
   std::optional<std::uint64_t> agreed_;
+  bool counts_twice_ = false;
 };
 
 }  // namespace gpblox::host

@@ -57,6 +57,8 @@ class Averaging final : public Protocol {
 
   bool is_level_with(RobotId /*neighbour*/) const override { return false; }
 
+  Update lineage() const override { return {}; }
+
   std::string save() override {
     Pages pages{{state_, {}, {}, true}, {}};
     for_each_list(state_, [&](const auto& list) {

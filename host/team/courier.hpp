@@ -24,6 +24,9 @@ class Courier {
   /// Starts again on any ledger where the neighbour, with all delivered, is not where it should be.
   void review(const Holdings& holdings, const Order& order);
 
+  /// The neighbour has none of that ledger.
+  void forget(Origin origin) { accounts_.erase(origin); }
+
  private:
   struct Sweep {
     Version version;

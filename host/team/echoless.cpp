@@ -28,7 +28,7 @@ class Echoless final : public Protocol {
         run_(settings_.origin, settings_.checks_replay),
         roster_(settings_.origin.robot, settings_.boot) {
     for (const RobotId robot : settings_.team) roster_.note(robot);
-    holdings_.start_from(settings_.read_map);
+    holdings_.start_from(settings_.read_map, settings_.lineage);
     review();
   }
 
@@ -77,8 +77,9 @@ class Echoless final : public Protocol {
 
   Standing standing() const override {
     Standing standing;
-    for (const auto& [origin, version] : holdings_.runs())
-      standing.frames[origin.robot] += version / 2;
+    for (const auto& [origin, summary] : holdings_.parts()) {
+      if (origin.kind == Origin::Kind::kRun) standing.frames[origin.robot] += summary.version / 2;
+    }
     for (auto [robot, member] : roster_.members()) {
       const bool is_self = robot == settings_.origin.robot;
       if (is_self) member = {robot, 0, 0, run_.origin().run, run_.last(holdings_)};
@@ -99,8 +100,14 @@ class Echoless final : public Protocol {
       if (link.is_in_touch(round_)) standing.in_touch.push_back(neighbour);
     }
     standing.lost_frames = holdings_.lost_frames();
-    standing.fault =
-        roster_.has_twin() ? "another robot has the same id; give each its own" : run_.fault();
+    standing.fault = run_.fault();
+    if (roster_.has_twin()) standing.fault = "another robot has the same id; give each its own";
+    if (accord_.counts_twice()) {
+      standing.fault =
+          "a map that a robot has started from shares frames with another map, a state or an "
+          "input; start every robot from its state alone, or all without states from one map and "
+          "with new inputs";
+    }
     return standing;
   }
 
@@ -108,6 +115,10 @@ class Echoless final : public Protocol {
     const auto link = links_.find(neighbour);
     return link != links_.end() &&
            substance_of(link->second.latest().held) == substance_of(holdings_.summaries());
+  }
+
+  Update lineage() const override {
+    return {map_with(holdings_.checksum()), 0, 0, {}, holdings_.contents()};
   }
 
   std::string save() override {

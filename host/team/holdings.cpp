@@ -7,20 +7,17 @@
 namespace gpblox::host {
 namespace {
 
-constexpr std::size_t kMostRemembered = 4096;
-constexpr std::size_t kMostForebears = 256;
-
-Origin map_with(std::uint64_t checksum) { return {0, checksum, Origin::Kind::kMap}; }
-
-bool overlap(const Versions& a, const Versions& b) {
-  return std::any_of(a.begin(), a.end(), [&](const auto& run) { return b.count(run.first) != 0; });
+bool share_a_run(const Charter& a, const Charter& b) {
+  return std::any_of(a.begin(), a.end(), [&](const auto& part) {
+    return part.first.kind == Origin::Kind::kRun && b.count(part.first) != 0;
+  });
 }
 
 /// Of two folds that share a run, the one that ranks higher stands. It holds all of the other,
 /// unless robots have lost their states in the midst of folding.
 auto rank_of(Origin fold, const Charter& charter) {
   Version total = 0;
-  for (const auto& [origin, version] : charter.covers) total += version + 1;
+  for (const auto& [origin, summary] : charter) total += summary.version + 1;
   return std::pair(total, fold.run);
 }
 
@@ -37,24 +34,50 @@ Summaries Holdings::summaries() const {
   return all;
 }
 
-std::optional<Version> Holdings::folded(Origin origin) const {
+Charter Holdings::charter_of(Origin origin) const {
+  return origin.kind == Origin::Kind::kMap ? maps_.contents_of(origin)
+                                           : value_in(charters_, origin);
+}
+
+std::optional<Summary> Holdings::folded(Origin origin) const {
   for (const auto& [fold, charter] : charters_) {
-    if (const auto found = charter.covers.find(origin); found != charter.covers.end())
-      return found->second;
+    if (const auto found = charter.find(origin); found != charter.end()) return found->second;
   }
   return std::nullopt;
 }
 
-Versions Holdings::runs() const {
-  Versions all;
+Summaries Holdings::parts() const {
+  Summaries all;
   for (const auto& [origin, ledger] : ledgers_) {
-    if (origin.kind == Origin::Kind::kRun) all[origin] = ledger.summary().version;
-    if (origin.kind != Origin::Kind::kFold || ledger.summary().version == 0) continue;
-    for (const auto& [part, version] : charter_of(origin).covers) {
-      if (part.kind == Origin::Kind::kRun) all[part] = version;
+    if (origin.kind != Origin::Kind::kFold) {
+      all[origin] = ledger.summary();
+    } else if (ledger.summary().version != 0) {
+      all.insert(charters_.at(origin).begin(), charters_.at(origin).end());
     }
   }
   return all;
+}
+
+Charter Holdings::contents() const {
+  Charter all;
+  for (const auto& [origin, summary] : parts()) {
+    const bool is_map = origin.kind == Origin::Kind::kMap;
+    if (is_map ? summary.version == kVoid : summary.newest < 2) continue;
+    Charter inner = is_map ? maps_.contents_of(origin) : Charter();
+    if (inner.empty()) inner[origin] = summary;
+    all.merge(inner);
+  }
+  return all;
+}
+
+std::vector<Origin> Holdings::overlapping_maps() const {
+  std::vector<Origin> maps;
+  for (const auto& [origin, ledger] : ledgers_) {
+    if (origin.kind == Origin::Kind::kMap && ledger.summary().version == kWhole &&
+        maps_.overlaps(origin, parts()))
+      maps.push_back(origin);
+  }
+  return maps;
 }
 
 std::uint64_t Holdings::checksum() const {
@@ -66,8 +89,11 @@ std::uint64_t Holdings::checksum() const {
 std::size_t Holdings::bytes() const {
   std::size_t total = 0;
   for (const auto& [origin, ledger] : ledgers_) total += ledger.bytes();
+  for (const auto& [fold, reserve] : reserves_) {
+    for (const auto& [origin, ledger] : reserve.ledgers) total += ledger.bytes();
+  }
   for (const auto& [fold, charter] : charters_)
-    total += charter.covers.size() * sizeof(Versions::value_type);
+    total += charter.size() * sizeof(Charter::value_type);
   return total;
 }
 
@@ -76,90 +102,121 @@ void Holdings::add(Origin origin, const Delta& delta, Version version) {
   if (!is_empty(surplus)) apply_({negated(std::move(surplus)), {}, {}});
 }
 
-void Holdings::start_from(
-    const std::function<void(const std::function<void(const Delta&)>&)>& read) {
+void Holdings::start_from(const std::function<void(const std::function<void(const Delta&)>&)>& read,
+                          const Update& saved) {
   Ledger ledger;
   read([&](const Delta& part) { ledger.add(part, kWhole, cause()); });
-  if (const std::uint64_t checksum = ledger.summary().checksum; checksum != 0)
-    ledgers_[map_with(checksum)] = std::move(ledger);
+  if (ledger.summary().checksum == 0) return;
+  const Origin map = map_with(ledger.summary().checksum);
+  Charter contents = saved.charter;
+  if (!contents.empty() && !(saved.origin == map)) contents[map] = ledger.summary();
+  maps_.learn(map, contents);
+  ledgers_[map] = std::move(ledger);
 }
 
 void Holdings::take(const Update& update, std::uint64_t teller) {
   const Origin origin = update.origin;
-  if (!update.charter.covers.empty()) adopt(origin, update.charter);
+  if (origin.kind == Origin::Kind::kFold && !update.charter.empty()) adopt(origin, update.charter);
   if (folded(origin) || (origin.kind == Origin::Kind::kFold && charters_.count(origin) == 0))
     return;
   if (origin.kind == Origin::Kind::kMap) {
-    if (is_a_sum(origin)) make_void(origin);
+    maps_.learn(origin, update.charter);
+    if (maps_.is_among(origin, parts())) make_void(origin);
     if (summary_of(origin).version == kVoid || update.to == kVoid) return;
   }
   Ledger& ledger = ledgers_[origin];
   if (!update.pages.changed.empty()) apply_(ledger.take(update.pages, cause(teller)));
   if (const Version held = ledger.summary().version; update.from <= held && update.to > held)
     apply_(ledger.settle(update.to, update.pages.totals.poses));
+  if (ledger.summary().version == 0) return;
+  if (const auto reserve = reserves_.extract(origin)) lost_frames_ += reserve.mapped().lost_frames;
 }
 
 void Holdings::fold(const std::vector<Origin>& origins) {
   Charter charter;
   for (const Origin origin : origins) {
-    charter.checksum += summary_of(origin).checksum;
     if (origin.kind == Origin::Kind::kFold) {
-      charter.covers.insert(charter_of(origin).covers.begin(), charter_of(origin).covers.end());
+      charter.merge(charter_of(origin));
     } else {
-      charter.covers[origin] = summary_of(origin).version;
+      charter[origin] = summary_of(origin);
     }
   }
-  std::uint64_t name = charter.checksum;
-  for (const auto& [origin, version] : charter.covers)
-    name = mixed({name, hash_of(origin), version});
+  std::uint64_t name = 0;
+  for (const auto& [origin, summary] : charter)
+    name = mixed({name, hash_of(origin), summary.version, summary.checksum});
   adopt({0, name, Origin::Kind::kFold}, charter);
 }
 
 /// The parts that we have become drafts of the fold, so the map stays as it is. If they are all of
 /// it, nothing need be sent.
 void Holdings::adopt(Origin fold, const Charter& charter) {
-  std::vector<Origin> parts;
-  Versions had;
+  if (charters_.count(fold) != 0) return;
+  std::vector<Origin> unfinished;
   for (const auto& [other, its] : charters_) {
-    if (!overlap(its.covers, charter.covers)) continue;
+    if (!share_a_run(its, charter)) continue;
     if (rank_of(other, its) >= rank_of(fold, charter)) return;
-    parts.push_back(other);
-    if (summary_of(other).version == kWhole) had.insert(its.covers.begin(), its.covers.end());
+    if (reserves_.count(other) != 0) unfinished.push_back(other);
   }
-  for (const auto& [origin, version] : charter.covers) {
-    if (origin.kind == Origin::Kind::kMap) make_void(origin);
-  }
-  for (const auto& [origin, ledger] : ledgers_) {
-    if (charter.covers.count(origin) == 0) continue;
-    parts.push_back(origin);
-    had[origin] = ledger.summary().version;
-  }
-  for (const auto& [origin, version] : had)
-    lost_frames_ += version / 2 - std::min(version, value_in(charter.covers, origin)) / 2;
+  for (const Origin other : unfinished) abandon(other);
 
-  Ledger sum;
-  for (const Origin part : parts) {
-    sum.absorb(ledgers_.at(part));
-    ledgers_.erase(part);
-    charters_.erase(part);
+  Charter had;
+  for (const auto& [origin, summary] : charter) {
+    if (origin.kind != Origin::Kind::kMap) continue;
+    make_void(origin);
+    had[origin] = summary;
   }
-  if (had == charter.covers && sum.summary().checksum == charter.checksum) sum.confirm(cause());
+  Reserve reserve;
+  Ledger sum;
+  for (const auto& [origin, summary] : summaries()) {
+    const bool is_fold = origin.kind == Origin::Kind::kFold;
+    if (is_fold ? !share_a_run(charter_of(origin), charter) : charter.count(origin) == 0) continue;
+    had.merge(is_fold ? charter_of(origin) : Charter{{origin, summary}});
+    sum.absorb(ledgers_.at(origin));
+    reserve.ledgers.insert(ledgers_.extract(origin));
+    reserve.charters.insert(charters_.extract(origin));
+  }
+  for (const auto& [origin, summary] : had) {
+    const Version kept = std::min(summary.version, value_in(charter, origin).version);
+    if (origin.kind == Origin::Kind::kRun) reserve.lost_frames += summary.version / 2 - kept / 2;
+  }
+  if (had == charter) {
+    sum.confirm(cause());
+  } else {
+    reserves_[fold] = std::move(reserve);
+  }
   ledgers_[fold] = std::move(sum);
   charters_[fold] = charter;
 }
 
-void Holdings::remember(std::uint64_t checksum) {
-  // A robot that holds nothing but a map has that map's checksum.
-  if (ledgers_.count(map_with(checksum)) != 0 ||
-      std::count(remembered_.begin(), remembered_.end(), checksum) != 0)
-    return;
-  remembered_.push_back(checksum);
-  if (remembered_.size() > kMostRemembered) remembered_.pop_front();
+bool Holdings::is_held_up(Origin fold, const Summaries& offered) const {
+  return reserves_.count(fold) != 0 &&
+         std::any_of(offered.begin(), offered.end(), [&](const auto& one) {
+           const auto& [origin, theirs] = one;
+           return theirs.version != 0 && ledgers_.count(origin) == 0 &&
+                  (origin.kind == Origin::Kind::kFold || charters_.at(fold).count(origin) != 0);
+         });
 }
 
-bool Holdings::is_a_sum(Origin map) const {
-  return std::count(remembered_.begin(), remembered_.end(), map.run) != 0 ||
-         std::count(forebears_.begin(), forebears_.end(), map.run) != 0;
+void Holdings::abandon(Origin fold) {
+  Reserve reserve = std::move(reserves_.extract(fold).mapped());
+  const Ledger draft = std::move(ledgers_.extract(fold).mapped());
+  charters_.erase(fold);
+  Sum sums;
+  PoseSums poses;
+  sums.add(negated(draft.read_all().totals.sums));
+  poses.add(draft.poses(), -1);
+  for (const auto& [origin, ledger] : reserve.ledgers) {
+    sums.add(ledger.read_all().totals.sums);
+    poses.add(ledger.poses(), 1);
+  }
+  ledgers_.merge(reserve.ledgers);
+  charters_.merge(reserve.charters);
+  apply_({sums.statistics(), {}, poses});
+}
+
+void Holdings::remember(std::uint64_t checksum) {
+  // A robot that holds nothing but a map has that map's checksum.
+  if (ledgers_.count(map_with(checksum)) == 0) maps_.remember(checksum);
 }
 
 void Holdings::recognise_maps(const Summaries& held) {
@@ -173,8 +230,8 @@ void Holdings::recognise_maps(const Summaries& held) {
     });
   };
   for (const auto& [origin, theirs] : held) {
-    if (origin.kind == Origin::Kind::kMap &&
-        (is_a_sum(origin) || (theirs.version == kVoid && have_ledgers())))
+    if (origin.kind == Origin::Kind::kMap && summary_of(origin).version != kVoid &&
+        (maps_.is_among(origin, parts()) || (theirs.version == kVoid && have_ledgers())))
       make_void(origin);
   }
 }
@@ -191,12 +248,18 @@ void Holdings::make_void(Origin map) {
 
 Parcel Holdings::save() const {
   Parcel parcel;
-  for (const auto& [origin, ledger] : ledgers_) {
-    parcel.updates.push_back(
-        {origin, 0, ledger.summary().version, ledger.read_all(), value_in(charters_, origin)});
-    parcel.updates.back().pages.totals.poses = ledger.poses();
-  }
-  parcel.forebears.assign(forebears_.begin(), forebears_.end());
+  const auto write = [&](const auto& ledgers, const auto& charters) {
+    for (const auto& [origin, ledger] : ledgers) {
+      if (reserves_.count(origin) != 0) continue;
+      parcel.updates.push_back(
+          {origin, 0, ledger.summary().version, ledger.read_all(),
+           origin.kind == Origin::Kind::kFold ? charters.at(origin) : charter_of(origin)});
+      parcel.updates.back().pages.totals.poses = ledger.poses();
+    }
+  };
+  write(ledgers_, charters_);
+  for (const auto& [fold, reserve] : reserves_) write(reserve.ledgers, reserve.charters);
+  parcel.forebears = maps_.starts();
   return parcel;
 }
 
@@ -209,9 +272,8 @@ void Holdings::restore(const Parcel& saved) {
     is_a_map = is_a_map || update.origin == map_with(checksum);
     take(update, 0);
   }
-  forebears_.insert(forebears_.end(), saved.forebears.begin(), saved.forebears.end());
-  if (!is_a_map && !is_a_sum(map_with(checksum))) forebears_.push_back(checksum);
-  while (forebears_.size() > kMostForebears) forebears_.pop_front();
+  for (const std::uint64_t earlier : saved.forebears) maps_.remember_start(earlier);
+  if (!is_a_map) maps_.remember_start(checksum);
   // The map that was saved with one of those states may have been loaded as well.
   recognise_maps(summaries());
 }

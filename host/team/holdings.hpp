@@ -1,9 +1,8 @@
 #pragma once
 
-#include <deque>
 #include <functional>
 
-#include "host/team/wire.hpp"
+#include "host/team/known_maps.hpp"
 
 namespace gpblox::host {
 
@@ -16,11 +15,16 @@ class Holdings {
   const std::map<Origin, Ledger>& ledgers() const { return ledgers_; }
   Summary summary_of(Origin origin) const;
   Summaries summaries() const;
-  const Charter& charter_of(Origin fold) const { return charters_.at(fold); }
-  /// The version at which a fold holds this origin, if one does.
-  std::optional<Version> folded(Origin origin) const;
-  /// Of every run, folded or not.
-  Versions runs() const;
+  /// Empty for a run, and for a map that no team has saved.
+  Charter charter_of(Origin origin) const;
+  /// As a fold holds this origin, if one does.
+  std::optional<Summary> folded(Origin origin) const;
+  /// Every run and map, folded or not.
+  Summaries parts() const;
+  /// What a file of the whole map would be made of.
+  Charter contents() const;
+  /// The maps that share frames with other ledgers, and are not wholly among them.
+  std::vector<Origin> overlapping_maps() const;
   /// That of the whole map.
   std::uint64_t checksum() const;
   /// Frames that came to light only after their run had been folded without them.
@@ -28,14 +32,20 @@ class Holdings {
   std::size_t bytes() const;
 
   /// For what the map has already: a frame of the robot's own, or all that it started with, which
-  /// `read` gives in parts.
+  /// `read` gives in parts. `saved` is the map that that was when it was last in a team.
   void add(Origin origin, const Delta& delta, Version version);
-  void start_from(const std::function<void(const std::function<void(const Delta&)>&)>& read);
+  void start_from(const std::function<void(const std::function<void(const Delta&)>&)>& read,
+                  const Update& saved);
 
   void take(const Update& update, std::uint64_t teller);
 
   /// Adds ledgers together that will not change again.
   void fold(const std::vector<Origin>& origins);
+
+  /// Whether a fold that has not come in full keeps us from taking one of these ledgers.
+  bool is_held_up(Origin fold, const Summaries& offered) const;
+  /// Goes back to what we had before such a fold, for when no one has it any more.
+  void abandon(Origin fold);
 
   /// A map with this checksum is a sum of ledgers that we have, so it must not count beside them.
   void remember(std::uint64_t checksum);
@@ -46,16 +56,22 @@ class Holdings {
   void restore(const Parcel& saved);
 
  private:
+  /// The ledgers that a fold replaces, kept until it has come in full.
+  struct Reserve {
+    std::map<Origin, Ledger> ledgers;
+    std::map<Origin, Charter> charters;
+    std::uint64_t lost_frames = 0;
+  };
+
   void adopt(Origin fold, const Charter& charter);
-  bool is_a_sum(Origin map) const;
   void make_void(Origin map);
   Ledger::Cause cause(std::uint64_t teller = 0) { return {++moment_, teller}; }
 
   std::function<void(const Delta&)> apply_;
   std::map<Origin, Ledger> ledgers_;
   std::map<Origin, Charter> charters_;
-  /// Checksums that our map has had since we started, and at each start before.
-  std::deque<std::uint64_t> remembered_, forebears_;
+  std::map<Origin, Reserve> reserves_;
+  KnownMaps maps_;
   std::uint64_t moment_ = 0;
   std::uint64_t lost_frames_ = 0;
 };

@@ -82,9 +82,16 @@ Parcel Link::notices(const Home& home) {
       parcel.members.push_back(member);
   }
   for (const auto& [origin, ledger] : home.holdings.ledgers()) {
-    if (origin.kind == Origin::Kind::kFold && ledger.summary().version == kWhole &&
-        latest_.boot != 0 && latest_.held.count(origin) == 0 && charters_.insert(origin).second)
+    if (origin.kind == Origin::Kind::kRun || ledger.summary().version != kWhole ||
+        latest_.boot == 0)
+      continue;
+    const bool is_fold = origin.kind == Origin::Kind::kFold;
+    if (is_fold && latest_.held.count(origin) != 0) {
+      charters_.erase(origin);  // It may yet abandon the fold, and then needs the charter again.
+    } else if (charters_.insert(origin).second) {
       parcel.updates.push_back({origin, 0, 0, {}, home.holdings.charter_of(origin)});
+      if (is_fold) courier_.forget(origin);
+    }
   }
   return parcel;
 }

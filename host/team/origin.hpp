@@ -30,7 +30,6 @@ struct Origin {
 
 /// How much of a run: twice the number of frames, plus one once it has ended.
 using Version = std::uint64_t;
-using Versions = std::map<Origin, Version>;
 
 /// The version of a map or a fold, which never changes.
 constexpr Version kWhole = 1;

@@ -6,13 +6,10 @@ bool OwnRun::add(Holdings& holdings, const OwnFrame& frame, std::uint64_t number
   // A replay that starts midway says nothing about the frames before.
   if (given_ == 0 && number > 0 && holdings.summary_of(origin_).newest > 0) is_checked_ = false;
   has_finished_ = false;
-  bool is_new = false;
-  if (number >= first_) {
-    const Version version = 2 * (number - first_ + 1);
-    is_new = holdings.summary_of(origin_).version < version;
-    if (is_new) holdings.add(origin_, frame.add_to_map(), version);
-    if (is_checked_) checksum_ += checksum_of(frame.sums);
-  }
+  const bool is_new =
+      number >= first_ && holdings.summary_of(origin_).version / 2 <= number - first_;
+  if (is_new) holdings.add(origin_, frame.add_to_map(), 2 * (number - first_ + 1));
+  if (is_checked_) checksum_ += checksum_of(frame.sums);
   given_ = number + 1;
   follow(holdings);
   return is_new;
@@ -24,22 +21,25 @@ void OwnRun::finish(Holdings& holdings) {
 }
 
 void OwnRun::follow(Holdings& holdings) {
-  while (const std::optional<Version> folded = holdings.folded(origin_)) {
-    first_ += *folded / 2;
-    origin_.run = mixed({origin_.run, *folded});
-    checksum_ = 0;
+  while (const std::optional<Summary> folded = holdings.folded(origin_)) {
+    first_ += folded->version / 2;
+    folded_checksum_ += folded->checksum;
+    origin_.run = mixed({origin_.run, folded->version});
     if (given_ > first_) {
-      fault_ =
-          "the team had put these frames away as an earlier mission's, and the new ones among "
-          "them came too early to be told apart; start this robot again from its state";
+      fault_ = "the team had put its first " + std::to_string(first_) +
+               " frames away with an earlier mission; start it again with only the frames after "
+               "those, or from a state that is up to date";
     }
   }
   const Summary own = holdings.summary_of(origin_);
-  if (is_checked_ && given_ > first_ && own.newest / 2 == given_ - first_ &&
-      own.version / 2 == own.newest / 2 && own.checksum != checksum_) {
+  const std::uint64_t counted = first_ + own.version / 2;
+  const bool differs = given_ == counted && own.newest / 2 == own.version / 2 &&
+                       checksum_ != folded_checksum_ + own.checksum;
+  if (is_checked_ && given_ > 0 && fault_.empty() &&
+      (differs || (has_finished_ && given_ < counted))) {
     fault_ =
-        "the team has counted other frames or poses under this robot's replay; bring back the "
-        "input as it was, or start every robot again without its state";
+        "the team has counted other frames or poses of its input, or with other options or "
+        "another credibility; bring those back, or make the map anew, with no state or saved map";
   }
   if (has_finished_ && own.version % 2 == 0) holdings.add(origin_, {}, own.version | 1);
 }

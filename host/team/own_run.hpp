@@ -31,8 +31,8 @@ class OwnRun {
   std::uint64_t given_ = 0;
   bool has_finished_ = false;
   bool is_checked_;
-  /// That of the frames given from `first_` on.
-  std::uint64_t checksum_ = 0;
+  /// Those of the frames given, and of the frames before `first_` as the team has them.
+  std::uint64_t checksum_ = 0, folded_checksum_ = 0;
   std::string fault_;
 };
 

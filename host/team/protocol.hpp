@@ -19,6 +19,7 @@ struct ProtocolSettings {
   std::function<void(const Delta&)> apply;
   /// Gives its argument, in parts, what that map holds at the start.
   std::function<void(const std::function<void(const Delta&)>&)> read_map;
+  Update lineage;  ///< Of that map, as Protocol::lineage() last gave it.
   std::vector<RobotId> team;
   bool is_paced;
   bool checks_replay;
@@ -64,6 +65,9 @@ class Protocol {
   virtual Standing standing() const = 0;
   /// Whether a neighbour has said that it holds all that we do.
   virtual bool is_level_with(RobotId neighbour) const = 0;
+
+  /// What the map is made of, as the charter of a map without pages.
+  virtual Update lineage() const = 0;
 
   /// For a robot that starts again. restore() throws Malformed.
   virtual std::string save() = 0;

@@ -6,6 +6,7 @@ namespace gpblox::host {
 namespace {
 
 constexpr int kMostIdleRounds = 3;
+constexpr int kMostStrandedRounds = 32;
 
 bool has_more(const Summary& theirs, const Summary& ours) {
   return theirs.version > ours.version || theirs.newest > ours.newest ||
@@ -15,8 +16,26 @@ bool has_more(const Summary& theirs, const Summary& ours) {
 
 }  // namespace
 
-void Sources::choose(const Holdings& holdings, const std::map<RobotId, const Link*>& links,
+void Sources::abandon_lost_folds(Holdings& holdings, const std::map<RobotId, const Link*>& links,
+                                 std::uint64_t round) {
+  std::map<Origin, int> before = std::exchange(stranded_rounds_, {});
+  for (const auto& [fold, ours] : holdings.summaries()) {
+    bool is_held_up = false;
+    bool is_offered = false;
+    for (const auto& [robot, link] : links) {
+      if (!link->is_in_touch(round)) continue;
+      is_held_up = is_held_up || holdings.is_held_up(fold, link->latest().held);
+      is_offered = is_offered || value_in(link->latest().held, fold).version != 0;
+    }
+    if (is_held_up && !is_offered &&
+        (stranded_rounds_[fold] = before[fold] + 1) > kMostStrandedRounds)
+      holdings.abandon(fold);
+  }
+}
+
+void Sources::choose(Holdings& holdings, const std::map<RobotId, const Link*>& links,
                      std::uint64_t round) {
+  abandon_lost_folds(holdings, links, round);
   // The best source is in touch, has something for us, writes the origin itself, is far on with
   // it, and is little burdened.
   using Merit = std::tuple<bool, bool, bool, Version, int>;

@@ -43,6 +43,16 @@ Origin take_origin(ByteReader& in) {
   return {take_robot(in), in.fixed<std::uint64_t>(), take_choice(in, Origin::Kind::kFold)};
 }
 
+void put_summary(const Summary& summary, ByteWriter& out) {
+  out.varint(summary.version);
+  out.varint(summary.newest);
+  out.fixed(summary.checksum);
+}
+
+Summary take_summary(ByteReader& in) {
+  return {take_number(in), take_number(in), in.fixed<std::uint64_t>()};
+}
+
 std::size_t count_pages(const Delta& totals) {
   std::size_t pages = totals.obstacles.size();
   for_each_list(totals.sums, [&](const auto& list) { pages += list.blocks.size(); });
@@ -59,12 +69,11 @@ void put_update(const Update& update, ByteWriter& out) {
   totals.poses.encode(out);
   out.fixed(static_cast<std::uint8_t>(totals.lacks_obstacles));
   for (const Version changed : update.pages.changed) out.varint(changed);
-  out.varint(update.charter.covers.size());
-  for (const auto& [origin, version] : update.charter.covers) {
+  out.varint(update.charter.size());
+  for (const auto& [origin, summary] : update.charter) {
     put_origin(origin, out);
-    out.varint(version);
+    put_summary(summary, out);
   }
-  if (!update.charter.covers.empty()) out.fixed(update.charter.checksum);
 }
 
 Update take_update(ByteReader& in) {
@@ -73,13 +82,12 @@ Update take_update(ByteReader& in) {
                          take_choice(in, true)};
   update.pages.changed.resize(count_pages(update.pages.totals));
   for (Version& changed : update.pages.changed) changed = take_number(in);
-  for (std::size_t left = in.count(11); left > 0; --left) {
+  for (std::size_t left = in.count(20); left > 0; --left) {
     const Origin origin = take_origin(in);
-    if (origin.kind == Origin::Kind::kFold || update.origin.kind != Origin::Kind::kFold)
-      throw Malformed("a fold is not made of runs");
-    update.charter.covers[origin] = take_number(in);
+    if (origin.kind == Origin::Kind::kFold || update.origin.kind == Origin::Kind::kRun)
+      throw Malformed("a ledger is made of what it cannot be");
+    update.charter[origin] = take_summary(in);
   }
-  if (!update.charter.covers.empty()) update.charter.checksum = in.fixed<std::uint64_t>();
   return update;
 }
 
@@ -165,9 +173,7 @@ std::string encode_message(const Message& message) {
   out.varint(message.held.size());
   for (const auto& [origin, summary] : message.held) {
     put_origin(origin, out);
-    out.varint(summary.version);
-    out.varint(summary.newest);
-    out.fixed(summary.checksum);
+    put_summary(summary, out);
     out.fixed(static_cast<std::uint8_t>(value_in(message.wishes, origin)));
   }
   out.text(message.fragment);
@@ -198,7 +204,7 @@ Message decode_message(std::string_view bytes) {
   for (RobotId& robot : message.neighbours) robot = take_robot(in);
   for (std::size_t left = in.count(21); left > 0; --left) {
     const Origin origin = take_origin(in);
-    message.held[origin] = {take_number(in), take_number(in), in.fixed<std::uint64_t>()};
+    message.held[origin] = take_summary(in);
     message.wishes[origin] = take_choice(in, Wish::kFromAnother);
   }
   message.fragment = in.text();

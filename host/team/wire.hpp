@@ -13,11 +13,8 @@ namespace gpblox::host {
 /// No message is larger, so a transport can refuse what is.
 constexpr std::size_t kMaxMessageBytes = std::size_t{4} << 20;
 
-/// What a fold is made of.
-struct Charter {
-  Versions covers;
-  std::uint64_t checksum = 0;
-};
+/// What a fold or a map is made of: runs, and maps that came from no team.
+using Charter = Summaries;
 
 struct Update {
   Origin origin;
@@ -25,7 +22,7 @@ struct Update {
   /// poses among the totals. `to` is 0 if more pages must come first.
   Version from = 0, to = 0;
   Pages pages = {};
-  /// Only for a fold, and only the first time.
+  /// Only the first time.
   Charter charter = {};
 };
 

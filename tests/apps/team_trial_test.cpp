@@ -11,6 +11,7 @@ TEST(TeamTrials, NoSuccessIsFalseAndAllSucceedOnceFaultsStop) {
   const TempFolder folder;
   apps::TrialTally all;
   for (std::uint32_t seed = 0; seed < 40; ++seed) all += trials.run(seed, folder.path());
+  all += trials.run(2605, folder.path());  // All who have a fold lose it, while one is fetching it.
   EXPECT_THAT((std::array{all.timeouts, all.kills, all.stale_states, all.growths, all.loop_closures,
                           all.loaded_maps}),
               testing::Each(testing::Gt(5U)));

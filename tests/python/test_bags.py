@@ -10,8 +10,8 @@ import gpblox
 import numpy as np
 import pytest
 from gpblox.bags.command import main
-from gpblox.bags.decoding import unpack_rvl
-from gpblox.bags.poses import TfTree
+from gpblox._messages.decoding import unpack_rvl
+from gpblox._messages.poses import TfTree
 from PIL import Image
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore

@@ -69,7 +69,10 @@ class PointCloud:
     def labels(self) -> NDArray[np.uint16] | None: ...
 
 class Recording:
-    """Pairs of a frame and its pose, from any layout that the gpblox command reads."""
+    """Pairs of a frame and its pose, from any layout that the gpblox command reads.
+
+    The options are those of the command; see docs/datasets.md. Poses are 4 x 4 matrices.
+    """
 
     def __init__(
         self,
@@ -79,15 +82,42 @@ class Recording:
         min_range_m: float | None = None,
         max_range_m: float | None = None,
         no_return_is_free: bool = False,
+        use_color: bool = True,
+        use_labels: bool = True,
+        ignored_labels: Sequence[int] = (),
+        depth: _Path | None = None,
+        color: _Path | None = None,
+        labels: _Path | None = None,
+        classes: _Path | None = None,
+        poses: _Path | None = None,
+        pose_format: str | None = None,
+        invert_poses: bool = False,
+        pose_scale: float = 1,
+        camera_axes: str = "opencv",
+        body_from_sensor: ArrayLike | None = None,
+        poses_of: str | None = None,
+        points_in: str | None = None,
+        deskew: bool = True,
+        depth_along_ray: bool = False,
+        intrinsics: Sequence[float] | None = None,
+        distortion: Sequence[float] | None = None,
+        fisheye: Sequence[float] | None = None,
+        color_camera: tuple[Sequence[float], ArrayLike] | None = None,
+        label_camera: tuple[Sequence[float], ArrayLike] | None = None,
     ) -> None: ...
     @property
     def dimensions(self) -> int: ...
+    def check(self) -> None:
+        """Raises InputError if its first frames disagree, as the gpblox command would."""
     def __len__(self) -> int: ...
     def __getitem__(self, index: int, /) -> tuple[DepthFrame | PointCloud, NDArray[np.float64]]: ...
 
 class Batch:
     @property
     def points(self) -> int: ...
+    @property
+    def returns(self) -> dict[str, int]:
+        """How many pixels were used, had no_return, or were out_of_range."""
     def scaled(self, factor: float) -> Batch: ...
     def inverse(self) -> Batch: ...
 
@@ -117,7 +147,12 @@ class Costmap:
 class Mapper:
     """Settings are named as in a config file, such as voxel_size_m=0.02."""
 
-    def __init__(self, *, preset: str | None = None, **settings: float | _Path) -> None: ...
+    def __init__(
+        self, *, preset: str | None = None, config: _Path | None = None, **settings: float | _Path
+    ) -> None: ...
+    @property
+    def config(self) -> dict[str, Any]:
+        """Every setting, so that Mapper(**mapper.config) is an empty map like this one."""
     @staticmethod
     def load(path: _Path, **settings: float | _Path) -> Mapper: ...
     def save(self, path: _Path) -> None: ...
@@ -205,7 +240,7 @@ class Robot:
 
 def credibilities(weights: ArrayLike) -> list[float]: ...
 
-# The front end of gpblox-bag. It is private.
+# The front end of gpblox-bag and the ROS node. It is private.
 
 _Matrix: TypeAlias = NDArray[np.float64]
 
@@ -217,6 +252,7 @@ class _Redirect:
 class _Track:
     def __init__(self, max_gap_s: float, /) -> None: ...
     def add(self, time_s: float, pose: _Matrix, /) -> None: ...
+    def forget_before(self, time_s: float, /) -> None: ...
     def covers(self, time_s: float, /) -> bool: ...
     def at(self, time_s: float, /) -> _Matrix | None: ...
 
@@ -227,6 +263,11 @@ class _Frame:
     def __init__(
         self, cloud: PointCloud, pose: _Matrix, units: float, anchored: bool, /
     ) -> None: ...
+    @property
+    def warnings(self) -> list[str]: ...
+    @property
+    def position_m(self) -> NDArray[np.float64]: ...
+    def sample_with(self, mapper: Mapper, /) -> Batch: ...
     def add_sweep(
         self, times: Sequence[float], time_s: float, pose_at: Callable[[float], _Matrix | None], /
     ) -> None: ...
@@ -243,6 +284,11 @@ class _Preflight:
     def wanted(self) -> int | None: ...
     def offer(self, frame: _Frame | None, /) -> None: ...
     def judge(self) -> None: ...
+
+class _Watch:
+    def add(self, frame: _Frame, /) -> tuple[bool, str]: ...
+    @property
+    def agreement(self) -> float | None: ...
 
 class _Session:
     def __init__(
@@ -270,6 +316,7 @@ def _lens_map(
     height: int,
     /,
 ) -> NDArray[np.int32]: ...
+def _class_color(label: int, /) -> tuple[int, int, int]: ...
 def _guard_outputs(outputs: Sequence[_Path], inputs: Sequence[_Path], /) -> None: ...
 def _warn(message: str, /) -> None: ...
 def _note(message: str, /) -> None: ...

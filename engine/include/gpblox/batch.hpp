@@ -29,6 +29,7 @@ class Batch {
 
  private:
   friend class Mapper;
+  friend struct BatchBytes;
   struct Data;
 
   explicit Batch(std::shared_ptr<const Data> data) : data_(std::move(data)) {}

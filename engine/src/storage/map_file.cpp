@@ -18,6 +18,8 @@ constexpr host::Envelope kObstacles{"GPBO", "section of obstacles where one shou
 constexpr host::Envelope kPoses{"GPBP", "section of poses where one should start", kMapVersion,
                                 1024};
 
+constexpr host::Envelope kLineage{"GPBT", "section of runs", kMapVersion, std::uint64_t{1} << 28};
+
 /// A section of obstacles is closed once it has so many blocks.
 constexpr std::size_t kBlocksPerSection = 2048;
 
@@ -60,6 +62,17 @@ MapHeader decode_settings(std::string_view& bytes) {
   }
   in.finish();
   return {contents.version, config};
+}
+
+std::string encode_lineage(const host::Update& lineage) {
+  return lineage.charter.empty() ? "" : kLineage.seal(host::encode_parcel({"", {lineage}}));
+}
+
+host::Update decode_lineage(std::string_view& bytes) {
+  if (bytes.substr(0, kLineage.magic.size()) != kLineage.magic) return {};
+  const host::Parcel parcel = host::decode_parcel(kLineage.open_first(bytes).body);
+  if (parcel.updates.size() != 1) throw host::Malformed("its list of runs is damaged");
+  return parcel.updates[0];
 }
 
 std::string encode_region(const kernels::Statistics& statistics) {

@@ -72,6 +72,57 @@ TEST(Missions, AMapDoesNotCountBesideTheStateThatItWasSavedWith) {
   }
 }
 
+TEST(Missions, AMapSavedInMidMissionIsKnownByItsRuns) {
+  Crew crew(4);
+  const TempFolder folder;
+  for (const RobotId id : {0U, 1U}) crew.start(id).add(crew.batches[id]);
+  crew.robot(0).add(crew.batches[2]);
+  crew.talk({0, 1}, 1);
+  crew.map(1).save(folder / "map");
+  crew.robot(0).add(crew.batches[3]);
+  crew.start(1, Mapper::load(folder / "map"));
+  crew.talk({0, 1});
+  for (const RobotId id : {0U, 1U})
+    EXPECT_EQ(crew.map(id).digest(), crew.central({0, 1, 2, 3}).digest());
+}
+
+TEST(Missions, AMapBesideAnOlderStateOrMapIsAFault) {
+  for (const bool has_state : {true, false}) {
+    Crew crew(2);
+    const TempFolder folder;
+    crew.start(0).add(crew.batches[0]);
+    crew.robot(0).save_state(folder / "state");
+    crew.map(0).save(folder / "monday");
+    crew.start(0, Mapper::load(folder / "monday")).add(crew.batches[1]);
+    crew.map(0).save(folder / "tuesday");
+    crew.start(0, Mapper::load(folder / "tuesday"));
+    if (has_state) crew.start(1).load_state(folder / "state");
+    if (!has_state) crew.start(1, Mapper::load(folder / "monday"));
+    crew.talk({0, 1});
+    for (const RobotId id : {0U, 1U})
+      EXPECT_THAT(crew.robot(id).status().fault, HasSubstr("shares frames")) << has_state;
+  }
+}
+
+TEST(Missions, ATeamMaySplitForSomeMissionsAndJoinAgain) {
+  Crew crew(4);
+  const TempFolder folder;
+  std::vector<std::size_t> views;
+  const auto mission = [&](const std::vector<RobotId>& team) {
+    for (const RobotId id : team) {
+      const auto state = folder / std::to_string(id);
+      crew.start({id, 1, kMaxMessageBytes, {}, {}, team}).add(crew.batches[views.emplace_back(id)]);
+      if (std::filesystem::exists(state)) crew.robot(id).load_state(state);
+    }
+    crew.talk(team);
+    for (const RobotId id : team) crew.robot(id).save_state(folder / std::to_string(id));
+  };
+  for (const auto& team : std::vector<std::vector<RobotId>>{
+           {0, 1, 2, 3}, {0, 1, 2, 3}, {0, 1}, {0, 1}, {2, 3}, {2, 3}, {0, 1, 2, 3}})
+    mission(team);
+  EXPECT_EQ(crew.map(3).digest(), crew.central(views).digest());
+}
+
 TEST(Missions, ThirtyRestartsLeaveLittleMoreThanOne) {
   // A run that was cut off waits for every robot. One that has finished does not.
   for (const bool is_one_away : {false, true}) {
@@ -128,6 +179,11 @@ TEST(Missions, AReplayGoesOnFromWhereItsFoldedRunEnded) {
   EXPECT_TRUE(crew.robot(1).add(crew.batches[3]));
   crew.talk({0, 1});
   EXPECT_EQ(crew.map(0).digest(), crew.central({0, 1, 2, 3}).digest());
+
+  crew.start(replaying(1, 1));
+  crew.talk({0, 1});
+  crew.robot(1).add(crew.batches[2]);
+  EXPECT_THAT(crew.robot(1).status().fault, HasSubstr("other frames or poses"));
 }
 
 TEST(Missions, AReplayOfOtherFramesIsAFault) {

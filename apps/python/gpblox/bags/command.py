@@ -12,10 +12,12 @@ import numpy as np
 
 import gpblox
 from gpblox._core import _guard_outputs, _interrupted, _Preflight, _Redirect, _Session, _warn
-from gpblox.bags import decoding, options
+from gpblox._messages import decoding
+from gpblox._messages.sensor import UNUSABLE, Sensor
+from gpblox.bags import options
 from gpblox.bags.placing import POSE_KINDS, Placer
-from gpblox.bags.poses import seconds
-from gpblox.bags.sensors import KINDS, UNUSABLE, Sensor
+from gpblox._messages.poses import seconds
+from gpblox.bags.sensors import KINDS, open_sensor
 from gpblox.bags.source import Bag
 
 SETTINGS = ("voxel_size_m", "scene", "backend", "memory_mib", "threads")
@@ -60,9 +62,9 @@ def refuse_unused(bag: Bag, args: argparse.Namespace) -> None:
     args.flat &= set(kinds) == {"LaserScan"}
 
 
-def check(bag: Bag, sensor: Sensor) -> None:
-    preflight = _Preflight(f"{bag.path} {sensor.topic}", sensor.convention, bag.count(sensor.topic))
-    for index, (_, _, message) in enumerate(bag.messages([sensor.topic])):
+def check(bag: Bag, topic: str, sensor: Sensor) -> None:
+    preflight = _Preflight(f"{bag.path} {topic}", sensor.convention, bag.count(topic))
+    for index, (_, _, message) in enumerate(bag.messages([topic])):
         if preflight.wanted() is None:
             break
         if preflight.wanted() == index:
@@ -77,9 +79,9 @@ def map_bag(bag: Bag, args: argparse.Namespace) -> dict[str, Any]:
     refuse_unused(bag, args)
     _guard_outputs([args.out, args.mesh or ""], [*args.bags, args.config or ""])
     placer = Placer(bag, args)
-    sensors = {topic: Sensor(bag, topic, placer, args) for topic in args.topic}
-    for sensor in sensors.values() if args.check else ():
-        check(bag, sensor)
+    sensors = {topic: open_sensor(bag, topic, placer, args) for topic in args.topic}
+    for topic, sensor in sensors.items() if args.check else ():
+        check(bag, topic, sensor)
     settings = {name: value for name in SETTINGS if (value := getattr(args, name))}
     if args.flat:
         settings["dimensions"] = "2"

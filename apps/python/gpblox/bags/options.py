@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpblox._core import _pose_from
-from gpblox.bags.poses import Matrix
+from gpblox._messages.poses import Matrix
 
 EXAMPLES = """examples:
   gpblox-bag run.bag                                   # lists the topics that can be used

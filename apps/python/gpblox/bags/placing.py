@@ -1,28 +1,18 @@
 """Where each sensor was, and the choices that were made to tell."""
 
 import argparse
-from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from gpblox import InputError
 from gpblox._core import _note, _Track, _warn
-from gpblox.bags.poses import MAX_GAP_S, Matrix, TfTree, frame_name, matrix_of, pose_on, seconds
+from gpblox._messages.poses import MAX_GAP_S, TfTree, frame_name, matrix_of, pose_on, seconds
+from gpblox._messages.sensor import Placement
 from gpblox.bags.source import Bag
 
 POSE_KINDS = ("Odometry", "TransformStamped", "PoseStamped", "PoseWithCovarianceStamped")
 # By REP 105, these stay with the world.
 WORLD_FRAMES = ("map", "odom", "world", "earth")
-
-
-@dataclass
-class Placement:
-    pose_at: Callable[[float], Matrix]
-    # For points that are in the world already: from their frame to the map's.
-    world_from_points: Callable[[float], Matrix] | None = None
-    # From the sensor to the body that `pose_at` places.
-    mounting: Matrix = field(default_factory=lambda: np.eye(4))
 
 
 class Placer:

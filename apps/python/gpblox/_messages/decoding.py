@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
 
 from gpblox import InputError
 
@@ -53,6 +52,8 @@ def unpack_rvl(data: bytes) -> NDArray[np.uint16]:
 
 
 def opened(data: bytes) -> NDArray[Any]:
+    from PIL import Image  # Raw topics do without it.
+
     with Image.open(io.BytesIO(data)) as image:
         return np.array(image.convert("RGB") if image.mode == "RGBA" else image)
 
@@ -120,7 +121,7 @@ def point_cloud(message: Any) -> Cloud:
 
 
 def laser_scan(message: Any) -> Cloud:
-    ranges, beams = message.ranges, np.arange(len(message.ranges))
+    ranges, beams = np.asarray(message.ranges), np.arange(len(message.ranges))
     ranges = np.where((ranges >= message.range_min) & (ranges < message.range_max), ranges, 0)
     angles = message.angle_min + message.angle_increment * beams
     points = np.column_stack([ranges * np.cos(angles), ranges * np.sin(angles), 0 * ranges])

@@ -14,6 +14,9 @@ Matrix: TypeAlias = NDArray[np.float64]
 
 # Poses farther apart in time are interpolated between only if they hardly differ.
 MAX_GAP_S = 0.5
+LIVE_HISTORY_S = 10
+# Stamps that go back further than this are those of a bag or a simulation that has started again.
+REWIND_S = 1
 
 
 def seconds(message: Any) -> float:
@@ -46,7 +49,8 @@ def pose_on(track: _Track, time: float) -> Matrix:
 class Link:
     """How one frame hangs on its parent, which may change."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_live: bool = False) -> None:
+        self._is_live = is_live
         self._latched: tuple[str, Matrix] | None = None
         self._history: list[tuple[float, str]] = []
         self._tracks: dict[str, _Track] = {}
@@ -59,9 +63,29 @@ class Link:
         if static:
             self._latched = parent, pose
             return
-        self.moves |= parent != self._first[0] or not np.array_equal(pose, self._first[1])
-        self._tracks.setdefault(parent, _Track(MAX_GAP_S)).add(seconds(transform), pose)
+        # While it is live, what has stood still so far may have just begun to move.
+        self.moves = (
+            self.moves
+            or self._is_live
+            or parent != self._first[0]
+            or not np.array_equal(pose, self._first[1])
+        )
+        if parent not in self._tracks:
+            self._tracks[parent] = _Track(MAX_GAP_S)
+        self._tracks[parent].add(seconds(transform), pose)
         bisect.insort(self._history, (seconds(transform), parent))
+        if self._is_live and self.latest() - self._history[0][0] > 2 * LIVE_HISTORY_S:
+            self._forget_before(self.latest() - LIVE_HISTORY_S)
+
+    def latest(self) -> float:
+        return self._history[-1][0] if self._history else -np.inf
+
+    def _forget_before(self, time: float) -> None:
+        del self._history[: max(bisect.bisect(self._history, (time, "")) - 1, 0)]
+        parents = {parent for _, parent in self._history}
+        self._tracks = {parent: self._tracks[parent] for parent in parents}
+        for track in self._tracks.values():
+            track.forget_before(time)
 
     def _fixed(self, time: float) -> tuple[str, Matrix] | None:
         """A mounting holds for good, on either topic. A latched joint holds until it moves."""
@@ -79,14 +103,27 @@ class Link:
 
 
 class TfTree:
-    def __init__(self) -> None:
+    """A live one keeps only recent history, and starts it again when time goes back."""
+
+    def __init__(self, is_live: bool = False) -> None:
+        self._is_live = is_live
         self._links: dict[str, Link] = {}
 
     def add(self, message: Any, static: bool) -> None:
         for transform in message.transforms:
-            self._links.setdefault(frame_name(transform.child_frame_id), Link()).add(
-                transform, static
-            )
+            child = frame_name(transform.child_frame_id)
+            link = self._links.get(child)
+            if link is None or (
+                self._is_live and (static or seconds(transform) < link.latest() - REWIND_S)
+            ):
+                link = self._links[child] = Link(self._is_live)
+            link.add(transform, static)
+
+    def rewind(self, time: float) -> None:
+        """Forgets what was said of a future that is now to come again."""
+        self._links = {
+            child: link for child, link in self._links.items() if link.latest() <= time + REWIND_S
+        }
 
     def chain(self, frame: str, time: float) -> list[str]:
         """A frame and its ancestors."""
@@ -94,6 +131,11 @@ class TfTree:
         while frames[-1] in self._links and self._links[frames[-1]].parent(time) not in frames:
             frames.append(self._links[frames[-1]].parent(time))
         return frames
+
+    def known_until(self, frame: str, time: float) -> float:
+        """When the transforms above a frame end."""
+        links = [self._links[one] for one in self.chain(frame, time) if self.moves(one)]
+        return min((link.latest() for link in links), default=np.inf)
 
     def moves(self, frame: str) -> bool:
         return frame in self._links and self._links[frame].moves

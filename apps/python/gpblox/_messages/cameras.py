@@ -7,19 +7,9 @@ from numpy.typing import NDArray
 
 from gpblox import InputError
 from gpblox._core import _lens_map
-from gpblox.bags.poses import Matrix
-from gpblox.bags.source import Bag
+from gpblox._messages.poses import Matrix
 
 MODELS = {"plumb_bob": False, "rational_polynomial": False, "equidistant": True, "fisheye": True}
-
-
-def infos_beside(bag: Bag, images: str) -> list[str]:
-    return [t for t in bag.topics("CameraInfo") if images.startswith(t.rpartition("/")[0] + "/")]
-
-
-def info_topic(bag: Bag, images: str, given: str | None) -> str:
-    topic = given or max(infos_beside(bag, images), key=len, default=f"no topic beside {images}")
-    return bag.require(topic, ["CameraInfo"], "--camera-info")
 
 
 class Lens:

@@ -1,0 +1,1 @@
+"""The ROS 2 node of gpblox; see docs/ros.md."""

@@ -1,0 +1,95 @@
+"""The map that the node keeps, and its files."""
+
+import threading
+from pathlib import Path
+from typing import Any
+
+import gpblox
+from gpblox._core import _guard_outputs
+
+from gpblox_ros.settings import Settings
+
+OF_EXECUTION = ("backend", "threads", "memory_mib", "leaf_update", "cuda_solver", "cache_mib")
+
+
+class Atlas:
+    """`mapper` is replaced when a map is loaded, so take it anew for each piece of work."""
+
+    def __init__(self, settings: Settings) -> None:
+        general, team = self._general, self._team = settings.map, settings.team
+        _guard_outputs([general.save_path, team.state_path], [general.config_file])
+        names = ("voxel_size_m", "scene", "backend", "threads", "memory_mib")
+        given = {name: value for name in names if (value := getattr(general, name))}
+        if general.is_flat and {sensor.kind for sensor in settings.sensors.values()} == {"scan"}:
+            given["dimensions"] = 2
+        self._use(gpblox.Mapper(config=general.config_file or None, **given))
+        usual = gpblox.Mapper(backend="cpu").config
+        config = self.mapper.config.items()
+        self._asked = {name: value for name, value in config if name in given or value != usual[name]}
+        self._saving = threading.Lock()
+
+        # A state has all that its map has, and also knows who saw it.
+        has_state = bool(team.state_path) and Path(team.state_path).exists()
+        is_first_start = general.load_path == general.save_path and not Path(general.load_path).exists()
+        if general.load_path and not is_first_start:
+            loaded = self._read(general.load_path)
+            self._use(gpblox.Mapper(**loaded.config) if has_state else loaded)
+        self.robot: gpblox.Robot | None = None
+        if team.id >= 0:
+            self.robot = gpblox.Robot(
+                self.mapper,
+                team.id,
+                credibility=team.credibility,
+                max_message_bytes=team.max_message_bytes,
+                team=team.members,
+                paced=True,
+            )
+            if has_state:
+                self.robot.load_state(team.state_path)
+
+    def _use(self, mapper: gpblox.Mapper) -> None:
+        self.mapper = mapper
+        self.voxel_size_m: float = mapper.config["voxel_size_m"]
+        self.is_flat: bool = mapper.config["dimensions"] == 2
+
+    def _read(self, path: str) -> gpblox.Mapper:
+        execution: dict[str, Any] = {name: self.mapper.config[name] for name in OF_EXECUTION}
+        loaded = gpblox.Mapper.load(path, **execution)
+        for name, value in self._asked.items():
+            if loaded.config[name] != value:
+                raise gpblox.InputError(
+                    f"{path}: its {name} is {loaded.config[name]}, not {value}; leave that unset"
+                )
+        return loaded
+
+    def add(self, batch: gpblox.Batch) -> None:
+        (self.robot or self.mapper).add(batch)
+
+    def require_alone(self, what: str, instead: str) -> None:
+        if self.robot:
+            raise gpblox.InputError(f"the team cannot follow if one robot {what}; {instead}")
+
+    def load(self, path: str) -> None:
+        self.require_alone("loads a map", "start it with load_path")
+        self._use(self._read(self._path_or_own(path)))
+
+    def save(self, path: str) -> None:
+        _guard_outputs([self._path_or_own(path), self._team.state_path], [self._general.config_file])
+        with self._saving:
+            self.mapper.save(self._path_or_own(path))
+
+    def save_own_files(self) -> list[str]:
+        """Returns their paths. If one fails, the other is still tried."""
+        with self._saving:
+            try:
+                if self._general.save_path:
+                    self.mapper.save(self._general.save_path)
+            finally:
+                if self.robot and self._team.state_path:
+                    self.robot.save_state(self._team.state_path)
+        return [path for path in (self._general.save_path, self._team.state_path) if path]
+
+    def _path_or_own(self, path: str) -> str:
+        if not (path or self._general.save_path):
+            raise gpblox.InputError("give a path, as the node has no save_path")
+        return path or self._general.save_path

@@ -1,0 +1,82 @@
+"""The costmap and the distance slice."""
+
+import array
+from typing import Any
+
+import gpblox
+import numpy as np
+from nav_msgs.msg import OccupancyGrid
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import PointCloud2, PointField
+from std_msgs.msg import Header
+
+from gpblox_ros.atlas import Atlas
+from gpblox_ros.intake import Intake
+from gpblox_ros.settings import Settings
+
+# By gpblox.Occupancy.
+CELL_VALUES = np.array([-1, 0, 100], np.int8)
+# Nav2 lays its costmap out anew whenever the grid moves, so that happens in large steps.
+STEP_CELLS = 32
+
+
+class Grids:
+    def __init__(self, node: Node, settings: Settings, atlas: Atlas, intake: Intake) -> None:
+        self._node, self._atlas, self._intake = node, atlas, intake
+        self._band, self._world = settings.costmap, settings.map.world_frame
+        # Nav2's static layer asks for a latched map.
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._costmaps = node.create_publisher(OccupancyGrid, "~/costmap", latched)
+        self._slices = node.create_publisher(PointCloud2, "~/distance_slice", 1)
+
+    def _header(self) -> Any:
+        """Take it first: every frame mapped by then is in the message."""
+        return Header(stamp=self._node.get_clock().now().to_msg(), frame_id=self._world)
+
+    def _costmap(self) -> gpblox.Costmap:
+        area = None
+        if self._band.size_m:
+            voxel_m = self._atlas.voxel_size_m
+            step_m = min(STEP_CELLS * voxel_m, max(self._band.size_m / 8 // voxel_m, 1) * voxel_m)
+            centre = np.round(self._intake.position_m[:2] / step_m) * step_m
+            area = centre - self._band.size_m / 2, centre + self._band.size_m / 2
+        return self._atlas.mapper.costmap(self._band.low_m, self._band.high_m, area_m=area)
+
+    def publish_costmap(self) -> None:
+        if self._costmaps.get_subscription_count() == 0:
+            return
+        grid, costmap = OccupancyGrid(header=self._header()), self._costmap()
+        cells, origin_m = CELL_VALUES[costmap.occupancy], costmap.origin_m
+        if cells.size == 0:
+            return
+        if not self._band.size_m:
+            first = np.floor(origin_m / costmap.resolution_m + 0.25).astype(int)
+            before, after = first % STEP_CELLS, -(first + cells.shape[::-1]) % STEP_CELLS
+            cells = np.pad(cells, np.column_stack([before, after])[::-1], constant_values=-1)
+            origin_m = origin_m - before * costmap.resolution_m
+        grid.info.map_load_time = grid.header.stamp
+        grid.info.resolution = costmap.resolution_m
+        grid.info.height, grid.info.width = cells.shape
+        grid.info.origin.position.x, grid.info.origin.position.y = origin_m.tolist()
+        grid.data = array.array("b", cells.tobytes())
+        self._costmaps.publish(grid)
+
+    def publish_slice(self) -> None:
+        if self._slices.get_subscription_count() == 0:
+            return
+        cloud, costmap = PointCloud2(header=self._header()), self._costmap()
+        rows, columns = np.nonzero(costmap.occupancy != gpblox.Occupancy.UNKNOWN)
+        points = np.empty((len(rows), 4), "<f4")
+        points[:, 0] = costmap.origin_m[0] + (columns + 0.5) * costmap.resolution_m
+        points[:, 1] = costmap.origin_m[1] + (rows + 0.5) * costmap.resolution_m
+        points[:, 2] = 0 if self._atlas.is_flat else self._band.low_m
+        points[:, 3] = costmap.distance_m[rows, columns]
+        cloud.fields = [
+            PointField(name=name, offset=4 * place, datatype=PointField.FLOAT32, count=1)
+            for place, name in enumerate(("x", "y", "z", "distance"))
+        ]
+        cloud.height, cloud.width = 1, len(points)
+        cloud.point_step, cloud.row_step = 16, points.nbytes
+        cloud.data = array.array("B", points.tobytes())
+        self._slices.publish(cloud)

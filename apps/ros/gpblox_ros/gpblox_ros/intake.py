@@ -1,0 +1,69 @@
+"""The thread that maps."""
+
+import threading
+import time
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+from gpblox import InputError
+from gpblox._core import _Frame
+
+from gpblox_ros.atlas import Atlas
+from gpblox_ros.checker import Checker
+from gpblox_ros.complaints import Complaints
+from gpblox_ros.inlet import UNUSABLE, Inlet
+from gpblox_ros.settings import Settings
+from gpblox_ros.subscriptions import Subscriptions
+from gpblox_ros.transforms import Transforms
+
+# A frame that waits for something is looked at this often, even if nothing comes.
+POLL_S = 0.02
+
+
+@dataclass
+class Feed:
+    inlet: Inlet
+    checker: Checker
+    mapped: int = 0
+    # From a frame's arrival until planners see it, for the latest frames.
+    latencies_s: deque[float] = field(default_factory=lambda: deque(maxlen=1000))
+
+
+class Intake:
+    def __init__(
+        self, settings: Settings, atlas: Atlas, subscriptions: Subscriptions, complaints: Complaints
+    ) -> None:
+        self._atlas, self._complaints = atlas, complaints
+        self._news = threading.Event()
+        self._transforms = Transforms(settings.map.world_frame, subscriptions, self._news.set)
+        self.position_m = np.zeros(3)
+        self.feeds: list[Feed] = []
+        for name, own in settings.sensors.items():
+            inlet = Inlet(name, own, settings.map, self._transforms, complaints, self._news.set)
+            inlet.subscribe(subscriptions)
+            self.feeds.append(Feed(inlet, Checker(name, inlet.convention, complaints)))
+
+    def work(self) -> None:
+        """Gives each sensor a turn, so that a fast one cannot starve the others."""
+        self._news.wait(POLL_S)
+        self._news.clear()
+        for feed in self.feeds:
+            self._transforms.catch_up()
+            if ready := feed.inlet.next_frame(self._atlas.is_flat):
+                self._news.set()
+                self._map(feed, *ready)
+
+    def _map(self, feed: Feed, frame: _Frame, arrived: float) -> None:
+        try:
+            self._atlas.add(frame.sample_with(self._atlas.mapper))
+        except InputError as error:
+            feed.inlet.drop(UNUSABLE, str(error))
+            return
+        feed.latencies_s.append(time.monotonic() - arrived)
+        feed.mapped += 1
+        self.position_m = frame.position_m
+        feed.checker.offer(frame)
+        for warning in frame.warnings:
+            text = warning.replace("--no-deskew", f"{feed.inlet.name}.deskew: false")
+            self._complaints.add(feed.inlet.name, "frame", text)

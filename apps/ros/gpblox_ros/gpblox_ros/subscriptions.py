@@ -1,0 +1,99 @@
+"""Subscriptions whose QoS fits whoever publishes."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from gpblox import InputError
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from gpblox_ros.complaints import Complaints
+
+# Discovery takes a while, and so do drivers.
+PATIENCE_S = 5
+
+
+@dataclass
+class Wish:
+    owner: str
+    topic: str
+    kind: Any
+    callback: Callable[[Any], None]
+    depth: int
+    # Its last message still holds, however long ago it was sent.
+    is_lasting: bool
+    is_needed: bool
+    qos: tuple[bool, bool] | None = None
+    subscription: Any = None
+
+
+class Subscriptions:
+    """A best-effort subscription would match any publisher, but loses large images. So each is as
+    reliable as its publishers are, and follows them as they come and go."""
+
+    def __init__(self, node: Node, reliability: str, complaints: Complaints) -> None:
+        self._node, self._reliability, self._complaints = node, reliability, complaints
+        self._wishes: list[Wish] = []
+        self._started = time.monotonic()
+
+    def add(
+        self,
+        owner: str,
+        topic: str,
+        kind: Any,
+        callback: Callable[[Any], None],
+        *,
+        depth: int = 10,
+        is_lasting: bool = False,
+        is_needed: bool = True,
+    ) -> None:
+        try:
+            name = self._node.resolve_topic_name(topic)
+        except Exception as error:  # Its class differs between distributions.
+            raise InputError(f"{owner}: '{topic}' is not a valid name of a topic") from error
+        self._wishes.append(Wish(owner, name, kind, callback, depth, is_lasting, is_needed))
+
+    def review(self) -> None:
+        for wish in self._wishes:
+            publishers = self._node.get_publishers_info_by_topic(wish.topic)
+            fitting = [p for p in publishers if p.topic_type.endswith("/" + wish.kind.__name__)]
+            if fitting:
+                self._follow(wish, [publisher.qos_profile for publisher in fitting])
+            elif publishers:
+                found = publishers[0].topic_type
+                self._complain(wish, f"carries {found}, not {wish.kind.__name__}; check the kind")
+            elif wish.is_needed and time.monotonic() > self._started + PATIENCE_S:
+                self._complain(wish, "has no publisher; check its name and ROS_DOMAIN_ID")
+
+    def _complain(self, wish: Wish, message: str) -> None:
+        self._complaints.add(wish.owner, wish.topic, f"{wish.topic} {message}")
+
+    def _follow(self, wish: Wish, offers: list[QoSProfile]) -> None:
+        are_reliable = all(offer.reliability == ReliabilityPolicy.RELIABLE for offer in offers)
+        are_latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
+        # What was latched reaches only a reliable subscriber.
+        is_latched = wish.is_lasting and are_latched and are_reliable
+        is_reliable = are_reliable if self._reliability == "auto" else self._reliability == "reliable"
+        if is_reliable and not are_reliable:
+            self._complain(
+                wish, "is best effort, so its QoS does not match ours; set reliability to auto"
+            )
+        if wish.topic.endswith("/tf_static") and not is_latched:
+            self._complain(wish, "has a publisher whose QoS is not reliable and transient local")
+            is_latched = True
+        qos = is_reliable or is_latched, is_latched
+        if qos == wish.qos:
+            return
+        if wish.subscription is not None:
+            self._node.destroy_subscription(wish.subscription)
+        profile = QoSProfile(
+            depth=wish.depth,
+            reliability=ReliabilityPolicy.RELIABLE if qos[0] else ReliabilityPolicy.BEST_EFFORT,
+            durability=DurabilityPolicy.TRANSIENT_LOCAL if qos[1] else DurabilityPolicy.VOLATILE,
+        )
+        wish.qos = qos
+        wish.subscription = self._node.create_subscription(
+            wish.kind, wish.topic, wish.callback, profile
+        )
