@@ -6,6 +6,16 @@
 #include "apps/frontend/terminal.hpp"
 
 namespace gpblox::apps {
+namespace {
+
+/// Frames that have jumped apart hardly overlap, so nothing contradicts them. But they would have
+/// without the jump.
+bool fits_far_better(const Agreement& unmoved, const Agreement& given) {
+  const auto support = [](const Agreement& one) { return one.value().value_or(0) * one.overlap; };
+  return unmoved.value() > kPoorAgreement && support(unmoved) > 3 * support(given);
+}
+
+}  // namespace
 
 AgreementWatch::Outcome AgreementWatch::add(const Frame& frame) {
   const Eigen::Isometry3d& pose = frame.world_from_sensor;
@@ -36,12 +46,9 @@ AgreementWatch::Outcome AgreementWatch::add(const Frame& frame) {
                                              "the sensor moved, check or give its --poses"
                                            : ""};
   }
-  // Frames that have jumped apart may not overlap at all, but they would have without the jump.
   const bool has_jumped =
-      is_abrupt &&
-      (is_another_view(pair) ||
-       (pair.value().value_or(0) < kWrongAgreement &&
-        compare(*kept_, glimpse, kept_pose_.inverse() * before).value() > kWrongAgreement));
+      is_abrupt && (is_another_view(pair) ||
+                    fits_far_better(compare(*kept_, glimpse, kept_pose_.inverse() * before), pair));
   kept_ = std::move(glimpse);
   kept_pose_ = pose;
   is_stuck_ = false;

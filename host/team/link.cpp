@@ -10,6 +10,14 @@ constexpr std::uint64_t kPatienceRounds = 16;
 /// A message is filled with at most so many parcels, as their sizes are only estimated.
 constexpr int kParcelsPerMessage = 3;
 
+std::vector<Origin> folds_in(const Summaries& held) {
+  std::vector<Origin> folds;
+  for (const auto& [origin, summary] : held) {
+    if (origin.kind == Origin::Kind::kFold) folds.push_back(origin);
+  }
+  return folds;
+}
+
 }  // namespace
 
 bool Link::is_in_touch(std::uint64_t round) const {
@@ -41,6 +49,8 @@ std::vector<std::string> Link::read(const Message& message, std::uint64_t round)
       bytes_moved_ += out_.bytes_delivered() - before;
       if (!is_followed) restart_outflow();
     }
+    // With another fold, it may now take one that it has turned down.
+    if (folds_in(message.held) != folds_in(latest_.held)) charters_.clear();
     latest_ = message;
     latest_.fragment = std::string();
   }
@@ -86,12 +96,9 @@ Parcel Link::notices(const Home& home) {
         latest_.boot == 0)
       continue;
     const bool is_fold = origin.kind == Origin::Kind::kFold;
-    if (is_fold && latest_.held.count(origin) != 0) {
-      charters_.erase(origin);  // It may yet abandon the fold, and then needs the charter again.
-    } else if (charters_.insert(origin).second) {
-      parcel.updates.push_back({origin, 0, 0, {}, home.holdings.charter_of(origin)});
-      if (is_fold) courier_.forget(origin);
-    }
+    if ((is_fold && latest_.held.count(origin) != 0) || !charters_.insert(origin).second) continue;
+    parcel.updates.push_back({origin, 0, 0, {}, home.holdings.charter_of(origin)});
+    if (is_fold) courier_.forget(origin);
   }
   return parcel;
 }

@@ -9,9 +9,9 @@ from types import SimpleNamespace as Plain
 import gpblox
 import numpy as np
 import pytest
-from gpblox.bags.command import main
 from gpblox._messages.decoding import unpack_rvl
 from gpblox._messages.poses import TfTree
+from gpblox.bags.command import main
 from PIL import Image
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore

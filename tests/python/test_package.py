@@ -1,6 +1,7 @@
 """The installed package."""
 
 import gc
+import pickle
 import threading
 
 import gpblox
@@ -134,3 +135,64 @@ def test_errors_say_why(mapper):
         mapper.query([[1, 2]])
     with pytest.raises(gpblox.FileError, match="absent.gpb"):
         gpblox.Mapper.load("absent.gpb")
+
+
+def again(thing):
+    return pickle.loads(pickle.dumps(thing))
+
+
+def test_frames_batches_and_meshes_survive_pickling(mapper):
+    side = (CAMERA, np.diag([1.0, 1, 1, 1]) + np.eye(4, k=3) * 0.05)
+    color = np.random.default_rng(1).integers(0, 255, (120, 160, 3))
+    points = np.random.default_rng(2).uniform(-1, 1, (5000, 3)) * [1, 1, 0] + [0, 0, 2]
+    offsets = np.linspace(0, 0.1, 5000)
+    for frame in (
+        wall(color=color, color_camera=side, units_per_metre=1250, time_s=5),
+        gpblox.PointCloud(points, offsets_s=offsets, velocity_m_s=(0, 0, 1), max_range_m=2.2),
+    ):
+        maps = [gpblox.Mapper() for _ in range(3)]
+        batch = maps[0].integrate(frame, POSE)
+        maps[1].integrate(again(frame), POSE)
+        maps[2].add(again(batch))
+        assert maps[0].digest() == maps[1].digest() == maps[2].digest()
+        assert again(batch).returns == batch.returns
+        probes = np.random.default_rng(3).uniform(-1, 2.5, (200, 3))
+        for field in ("distance_m", "occupancy"):
+            assert np.array_equal(
+                maps[2].clearance(probes)[field], maps[0].clearance(probes)[field]
+            )
+    mesh = mapper.mesh()
+    assert np.array_equal(again(mesh).triangles, mesh.triangles)
+    assert np.array_equal(again(mesh).vertices["position_m"], mesh.vertices["position_m"])
+
+
+def test_a_batch_tells_what_became_of_its_pixels(mapper):
+    depth = np.tile(np.array([0, 2000, 2000, 9000], np.uint16), (120, 40))
+    returns = mapper.sample(gpblox.DepthFrame(depth, CAMERA), POSE).returns
+    assert returns == {"used": 9600, "no_return": 4800, "out_of_range": 4800}
+
+
+def test_the_configuration_comes_from_a_file_and_makes_a_like_map(tmp_path):
+    (tmp_path / "settings.yaml").write_text("voxel_size_m: 0.1\nscene: changing\n")
+    config = gpblox.Mapper(config=tmp_path / "settings.yaml", threads=1).config
+    assert [config[name] for name in ("voxel_size_m", "scene", "threads")] == [0.1, "changing", 1]
+    assert gpblox.Mapper(**config).config == config
+
+
+def test_a_cloud_on_its_side_is_refused():
+    with pytest.raises(gpblox.InputError, match=r"points\.T"):
+        gpblox.PointCloud(np.ones((3, 100)))
+    assert gpblox.PointCloud(np.ones((3, 4))).points.shape == (3, 4)
+
+
+def test_a_recording_takes_the_options_of_the_command(tmp_path):
+    (tmp_path / "d").mkdir()
+    np.save(tmp_path / "d/0.npy", np.full((120, 160), 2, np.float32))
+    (tmp_path / "p.txt").write_text("100 200 300 1 0 0 0\n")
+    options = {"depth": "d", "poses": "p.txt", "intrinsics": CAMERA, "pose_scale": 100}
+    recording = gpblox.Recording(tmp_path, pose_format="x y z qw qx qy qz", **options)
+    recording.check()
+    assert recording[0][0].camera == CAMERA
+    assert np.allclose(recording[0][1], POSE + np.outer([1, 2, 3, 0], [0, 0, 0, 1]))
+    with pytest.raises(TypeError, match="no option 'pose'"):
+        gpblox.Recording(tmp_path, pose="p.txt")

@@ -121,7 +121,8 @@ class Sensor:
             frame_from_depth = lens.frame_from_camera
         if not camera:
             raise InputError("it has no CameraInfo")
-        options = dict(self.options.of_frames, units_per_metre=self.options.depth_scale or 0)
+        options = dict(self.options.of_frames)
+        options["units_per_metre"] = self.options.depth_scale or 0
         for name, images in self._sides.items():
             try:
                 options[name], own, frame_from_side = self._side(name, seconds(message), time)
@@ -164,7 +165,9 @@ class Sensor:
             points = np.where(
                 points.any(1, keepdims=True), points @ moved[:3, :3].T + moved[:3, 3], 0
             )
-        held = PointCloud(points, labels=cloud.labels, colors=cloud.colors, **self.options.of_frames)
+        held = PointCloud(
+            points, labels=cloud.labels, colors=cloud.colors, **self.options.of_frames
+        )
         frame = _Frame(held, pose, units, to_world is not None)
         if cloud.times is not None and self.options.deskew and not to_world:
             frame.add_sweep(cloud.times.tolist(), time, self.pose_or_none)

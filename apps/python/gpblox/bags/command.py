@@ -13,10 +13,10 @@ import numpy as np
 import gpblox
 from gpblox._core import _guard_outputs, _interrupted, _Preflight, _Redirect, _Session, _warn
 from gpblox._messages import decoding
+from gpblox._messages.poses import seconds
 from gpblox._messages.sensor import UNUSABLE, Sensor
 from gpblox.bags import options
 from gpblox.bags.placing import POSE_KINDS, Placer
-from gpblox._messages.poses import seconds
 from gpblox.bags.sensors import KINDS, open_sensor
 from gpblox.bags.source import Bag
 

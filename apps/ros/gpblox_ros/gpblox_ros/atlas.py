@@ -25,12 +25,16 @@ class Atlas:
         self._use(gpblox.Mapper(config=general.config_file or None, **given))
         usual = gpblox.Mapper(backend="cpu").config
         config = self.mapper.config.items()
-        self._asked = {name: value for name, value in config if name in given or value != usual[name]}
+        self._asked = {
+            name: value for name, value in config if name in given or value != usual[name]
+        }
         self._saving = threading.Lock()
 
         # A state has all that its map has, and also knows who saw it.
         has_state = bool(team.state_path) and Path(team.state_path).exists()
-        is_first_start = general.load_path == general.save_path and not Path(general.load_path).exists()
+        is_first_start = (
+            general.load_path == general.save_path and not Path(general.load_path).exists()
+        )
         if general.load_path and not is_first_start:
             loaded = self._read(general.load_path)
             self._use(gpblox.Mapper(**loaded.config) if has_state else loaded)
@@ -74,7 +78,9 @@ class Atlas:
         self._use(self._read(self._path_or_own(path)))
 
     def save(self, path: str) -> None:
-        _guard_outputs([self._path_or_own(path), self._team.state_path], [self._general.config_file])
+        _guard_outputs(
+            [self._path_or_own(path), self._team.state_path], [self._general.config_file]
+        )
         with self._saving:
             self.mapper.save(self._path_or_own(path))
 

@@ -59,7 +59,9 @@ def run(node: Node, stopping: threading.Event) -> None:
         workers.repeat("team", team.work, settings.team.period_s)
 
     workers.start()
-    complaints.note(f"mapping in {settings.map.world_frame}, on the {atlas.mapper.backend} back end")
+    complaints.note(
+        f"mapping in {settings.map.world_frame}, on the {atlas.mapper.backend} back end"
+    )
     while not stopping.is_set():  # A signal that reaches another thread would end no wait.
         time.sleep(0.1)
     workers.stop()

@@ -60,7 +60,9 @@ class Services:
             ("query_collision", QueryCollision, self._collisions),
         ):
             full_name = main.resolve_service_name(f"~/{name}")
-            self.node.create_service(kind, full_name, answering(handler), callback_group=side_by_side)
+            self.node.create_service(
+                kind, full_name, answering(handler), callback_group=side_by_side
+            )
 
     def _save(self, request: Any, response: Any) -> None:
         self._atlas.save(request.path)
@@ -83,7 +85,7 @@ class Services:
             answers, occupancy = mapper.query(points, label=False), mapper.occupancy(points)
         else:
             answers = mapper.clearance(points)
-            occupancy = answers["occupancy"]
+            occupancy = answers["occupancy"].astype(np.uint8)
         response.distances_m = packed("f", answers["distance_m"])
         response.variances_m2 = packed("f", answers["variance_m2"])
         response.gradients = packed("f", answers["gradient"])

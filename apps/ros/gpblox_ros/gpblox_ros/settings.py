@@ -103,7 +103,9 @@ def checked(name: str, value: Any, field: dataclasses.Field[Any]) -> Any:
         if isinstance(items, str | int | float) or any(
             type(item) is not details["item"] for item in items
         ):
-            raise InputError(f"{name} is {value!r}, but must be a list of {details['item'].__name__}")
+            raise InputError(
+                f"{name} is {value!r}, but must be a list of {details['item'].__name__}"
+            )
         return tuple(item for item in items if item != "")
     if kind is float and type(value) is int:
         value = float(value)

@@ -75,7 +75,9 @@ class Subscriptions:
         are_latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
         # What was latched reaches only a reliable subscriber.
         is_latched = wish.is_lasting and are_latched and are_reliable
-        is_reliable = are_reliable if self._reliability == "auto" else self._reliability == "reliable"
+        is_reliable = (
+            are_reliable if self._reliability == "auto" else self._reliability == "reliable"
+        )
         if is_reliable and not are_reliable:
             self._complain(
                 wish, "is best effort, so its QoS does not match ours; set reliability to auto"

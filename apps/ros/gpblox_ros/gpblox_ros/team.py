@@ -58,7 +58,9 @@ class Team:
         if message.sender == self._settings.id:
             return
         if self._settings.members and message.sender not in self._settings.members:
-            self._complaints.add("team", "stranger", f"robot {message.sender} is not in team.members")
+            self._complaints.add(
+                "team", "stranger", f"robot {message.sender} is not in team.members"
+            )
             return
         self._heard[message.sender] = now
         try:
