@@ -72,6 +72,7 @@ pkg_check_modules(GPBLOX_ZMQ REQUIRED IMPORTED_TARGET GLOBAL libzmq)
 
 # What the commands are made of, which tests and benchmarks use too.
 add_library(gpblox_apps STATIC
+  analysis/honesty.cpp
   analysis/surface_score.cpp
   analysis/tuner.cpp
   render/floor_plan.cpp

@@ -26,7 +26,9 @@ add_executable(gpblox_study
   studies/polygons.cpp
   studies/room.cpp
   studies/scaling.cpp
-  studies/teams.cpp)
+  studies/teams.cpp
+  studies/variance_fit.cpp
+  studies/variance_trials.cpp)
 gpblox_target(gpblox_study)
-target_link_libraries(gpblox_study PRIVATE gpblox_apps TBB::tbb)
+target_link_libraries(gpblox_study PRIVATE gpblox_apps gpblox_internals TBB::tbb)
 target_compile_options(gpblox_study PRIVATE -O1)

@@ -28,6 +28,7 @@ add_library(gpblox
   src/planning/snapshot.cpp
   src/planning/stand_ins.cpp
   src/planning/z_order.cpp
+  src/pose_doubt.cpp
   src/registration.cpp
   src/robot.cpp
   src/settings.cpp

@@ -21,6 +21,7 @@ add_library(gpblox_host OBJECT
   pose_sums.cpp
   scheduler.cpp
   scheduler_precisions.cpp
+  spreads.cpp
   sums.cpp
   team/accord.cpp
   team/averaging.cpp

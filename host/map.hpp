@@ -39,6 +39,9 @@ class Map {
   /// Brings every tree, and so the change log, up to date.
   void refresh();
 
+  /// That of the whole map, of which this may be the part in memory; see kernels::VarianceModel.
+  float view_error = 0;
+
   /// An estimate of its memory.
   std::size_t bytes() const;
 

@@ -25,7 +25,7 @@ struct TrainingPoint {
   std::int32_t packed;  ///< Its position.
   float residual;       ///< ζ − μ₀
   float noise;          ///< σ²/m
-  float scatter = 0;    ///< The error to expect of this point; see Prediction.
+  float scatter = 0;    ///< The error to expect of this point; see Scatter.
 
   GPBLOX_PORTABLE Int3 position() const { return unpack_position(packed); }
 };
@@ -60,12 +60,13 @@ struct Prediction {
   float variance;  ///< NaN unless asked for.
   Float3 gradient;
   float gap;  ///< Distance to the nearest training point.
-  /// The scatter of the training points nearby, averaged by scatter_weight(). NaN without
-  /// kVariance.
+  /// The own errors and the per_view() of the training points nearby, averaged by scatter_weight().
+  /// NaN without kVariance.
   float scatter;
+  float per_view;
 
   GPBLOX_PORTABLE static Prediction unknown() {
-    return {NAN, NAN, {NAN, NAN, NAN}, HUGE_VALF, NAN};
+    return {NAN, NAN, {NAN, NAN, NAN}, HUGE_VALF, NAN, NAN};
   }
 };
 

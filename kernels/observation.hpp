@@ -3,6 +3,7 @@
 
 #include "kernels/leaf_jobs.hpp"
 #include "kernels/statistics.hpp"
+#include "kernels/variance_model.hpp"
 
 namespace gpblox::kernels {
 
@@ -36,22 +37,14 @@ struct PointSums {
   GPBLOX_PORTABLE float share() const { return 1 / max(weight, 1.0F); }
 };
 
-/// The squared error to expect of a point's mean, from the variance of its observations and their
-/// total weight. The constants were fitted on simulated rooms; see docs/method.md.
-GPBLOX_PORTABLE float expected_error(float spread, float weight, float sensor_noise) {
-  const float per_weight = 1 / (max(weight, 0.0F) + 0.05F);
-  // Noise averages out. The first few observations have no spread yet, so the sensor model speaks
-  // for them; their weight falls with range as the sensor's deviation grows.
-  const float noise = (0.2F * spread + sensor_noise * (0.07F + per_weight)) * per_weight;
-  // A large spread means that views disagree, as at an edge, and more of them will not mend that.
-  return noise + 0.02F * spread * spread;
-}
-
 GPBLOX_PORTABLE TrainingPoint training_point(const ObservationModel& model, std::int32_t packed,
                                              const PointSums& sums) {
+  const VarianceModel terms;
+  const float weight = sums.weight / kWeightScale;
   return {packed, sums.mean() - model.prior_mean,
           model.noise_floor + model.unit_noise * kWeightScale * sums.share(),
-          expected_error(sums.spread(), sums.weight / kWeightScale, model.sensor_noise)};
+          Scatter::of(terms.own_error(sums.spread(), weight, model.sensor_noise),
+                      terms.per_view(weight))};
 }
 
 }  // namespace gpblox::kernels

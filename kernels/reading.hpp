@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/leaf_jobs.hpp"
+#include "kernels/variance_model.hpp"
 
 namespace gpblox::kernels {
 
@@ -9,25 +10,20 @@ struct Calibration {
   float voxel_m;
   bool calibrated;  ///< Else the variance is the GP's own.
   float scale;
-  float floor;  ///< In voxels².
+  float floor;  ///< In voxels², as is the next.
+  /// What one view's pose and calibration are off by; see VarianceModel.
+  float view_error;
 };
-
-/// The squared error to expect, in voxels².
-GPBLOX_PORTABLE float expected_variance(const Prediction& posterior) {
-  // A true distance has a slope of 1, so any other betrays a rounded edge. The GP's variance is
-  // far too large between good points, and counts only as it grows away from them.
-  const float slope_error = std::sqrt(dot(posterior.gradient, posterior.gradient)) - 1;
-  return posterior.scatter + 0.22F * slope_error * slope_error +
-         0.012F * posterior.variance * posterior.variance;
-}
 
 GPBLOX_PORTABLE float in_m2(float variance, const Calibration& calibration) {
   return variance * calibration.scale * calibration.voxel_m * calibration.voxel_m;
 }
 
 GPBLOX_PORTABLE float variance_m2(const Prediction& posterior, const Calibration& calibration) {
-  return in_m2(calibration.calibrated ? expected_variance(posterior) + calibration.floor
-                                      : posterior.variance,
+  if (!calibration.calibrated) return in_m2(posterior.variance, calibration);
+  return in_m2(posterior.scatter +
+                   VarianceModel().shape_error(posterior.gradient, posterior.variance) +
+                   calibration.view_error * posterior.per_view + calibration.floor,
                calibration);
 }
 

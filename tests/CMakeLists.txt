@@ -45,6 +45,7 @@ gpblox_test(library_tests
   engine/team/links_test.cpp
   engine/team/missions_test.cpp
   engine/team/protocols_test.cpp
+  engine/variance_test.cpp
   fuzz/corpus_test.cpp
   fuzz/targets.cpp
   host/class_posterior_test.cpp

@@ -25,25 +25,25 @@ double held_out_error_m(const TuningData& data, const Config& config) {
   return sum / static_cast<double>(data.held_out.size());
 }
 
-/// The squared differences between the two sets' maps over their variances, in rising order.
-std::vector<double> disagreements(const TuningData& data, const Config& config) {
-  const auto a = map_batches(config, {&data.first}).query(data.held_out, {true, false});
-  const auto b = map_batches(config, {&data.second}).query(data.held_out, {true, false});
-  std::vector<double> squares;
-  for (std::size_t i = 0; i < a.size(); ++i) {
-    const double square =
-        std::pow(a[i].distance_m - b[i].distance_m, 2) / (a[i].variance_m2 + b[i].variance_m2);
-    if (std::isfinite(square)) squares.push_back(square);
+std::vector<Claim> disagreements(const TuningData& data, const Config& config) {
+  std::vector<Claim> claims =
+      claims_between(map_batches(config, {&data.first}).query(data.held_out, {true, false}),
+                     map_batches(config, {&data.second}).query(data.held_out, {true, false}));
+  if (claims.size() < 50) {
+    throw InputError(
+        "its earlier and later frames hardly overlap, so there is nothing to compare; choose "
+        "--frames that see one place twice");
   }
-  if (squares.size() < 50)
-    throw InputError("its frames hardly overlap, so there is nothing to compare; give more");
-  std::sort(squares.begin(), squares.end());
-  return squares;
+  return claims;
 }
 
-double share_within_two_sigma(const std::vector<double>& squares) {
-  const auto count = std::upper_bound(squares.begin(), squares.end(), 4.0) - squares.begin();
-  return static_cast<double>(count) / static_cast<double>(squares.size());
+/// The factor by which variances must grow for 2σ to cover its due share.
+double shortfall_of(const std::vector<Claim>& claims) {
+  std::vector<double> ratios;
+  ratios.reserve(claims.size());
+  for (const auto& [error, variance] : claims) ratios.push_back(error * error / variance);
+  std::sort(ratios.begin(), ratios.end());
+  return ratios[ratios.size() * 954 / 1000] / 4;
 }
 
 struct Knob {
@@ -54,8 +54,8 @@ struct Knob {
 }  // namespace
 
 Tuning tune(const TuningData& data, const Config& start) {
-  Tuning result{start, held_out_error_m(data, start), 0,
-                share_within_two_sigma(disagreements(data, start)), 0};
+  Tuning result{
+      start, held_out_error_m(data, start), 0, honesty_of(disagreements(data, start)), {}};
   result.error_after_m = result.error_before_m;
   // The limits keep K well conditioned in single precision.
   for (const double factor : {2.0, 1.4}) {
@@ -76,10 +76,10 @@ Tuning tune(const TuningData& data, const Config& start) {
     }
   }
   // An error that both sets share cannot show here, so the scale is never put below 1.
-  const std::vector<double> squares = disagreements(data, result.config);
-  const double needed = result.config.variance_scale * squares[squares.size() * 954 / 1000] / 4;
+  const double needed =
+      result.config.variance_scale * shortfall_of(disagreements(data, result.config));
   result.config.variance_scale = std::clamp(needed, 1.0, 1e6);
-  result.agreement_after = share_within_two_sigma(disagreements(data, result.config));
+  result.honesty_after = honesty_of(disagreements(data, result.config));
   return result;
 }
 

@@ -2,13 +2,14 @@
 
 #include <vector>
 
+#include "apps/analysis/honesty.hpp"
 #include "gpblox/mapper.hpp"
 
 namespace gpblox::apps {
 
 /// Frames that are sampled once and then mapped under many settings.
 struct TuningData {
-  /// Two sets of frames, each a few runs of consecutive ones.
+  /// The earlier and the later frames. Alternate ones would share their poses' errors.
   std::vector<Batch> first, second;
   /// Returns of other frames, where the true distance is zero but for the sensor's noise.
   std::vector<Eigen::Vector3d> held_out;
@@ -19,8 +20,8 @@ struct Tuning {
   /// Mean distance at the held-out returns, plus the error that the slope there makes over a
   /// quarter of a voxel. It is capped at a voxel, which an unknown one counts as.
   double error_before_m, error_after_m;
-  /// How often maps of the two sets agree within twice their combined standard deviation.
-  double agreement_before, agreement_after;
+  /// Of the two sets' maps about their difference.
+  Honesty honesty_before, honesty_after;
 };
 
 /// Fits the kernel and noise to the held-out returns, then scales the variance until the two sets

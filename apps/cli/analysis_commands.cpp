@@ -51,20 +51,20 @@ Report run_tune(const Arguments& arguments) {
   if (indices.size() < 3)
     throw InputError(arguments.input.string() + ": tuning takes at least 3 frames");
 
-  // Runs of frames go to each set in turn, since neighbouring frames share their errors.
+  // Every fifth run of frames is held out.
   const std::size_t run = std::max<std::size_t>(indices.size() / 25, 1);
   TuningData data;
   std::size_t number = 0;
   const FrameCounts counts =
       for_each_frame(*recording, indices, [&](const Frame& frame, std::size_t /*index*/) {
         const Batch batch = frame.sample_with(sampler);
-        const std::size_t turn = number++ / run % 5;
-        if (turn == 1) {
+        const bool is_early = number < indices.size() / 2;
+        if (number++ / run % 5 == 1) {
           const auto hits = frame.hits(
               static_cast<std::size_t>(batch.returns().used) * indices.size() / 250'000 | 1);
           data.held_out.insert(data.held_out.end(), hits.begin(), hits.end());
         } else {
-          (turn == 0 || turn == 3 ? data.first : data.second).push_back(batch);
+          (is_early ? data.first : data.second).push_back(batch);
         }
       });
   const Tuning tuning = tune(data, sampler.config());
@@ -77,8 +77,10 @@ Report run_tune(const Arguments& arguments) {
           {"config", out.string()},
           {"error_before_mm", rounded(1000 * tuning.error_before_m)},
           {"error_after_mm", rounded(1000 * tuning.error_after_m)},
-          {"within_2_sigma_before", rounded(tuning.agreement_before)},
-          {"within_2_sigma_after", rounded(tuning.agreement_after)}};
+          {"within_2_sigma_before", rounded(tuning.honesty_before.within_2_sigma)},
+          {"within_2_sigma_after", rounded(tuning.honesty_after.within_2_sigma)},
+          {"nats_gained_before", rounded(tuning.honesty_before.nats_gained)},
+          {"nats_gained_after", rounded(tuning.honesty_after.nats_gained)}};
 }
 
 }  // namespace gpblox::apps

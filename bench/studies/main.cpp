@@ -14,6 +14,7 @@ constexpr const char* kUsage = R"(usage: gpblox_study room FOLDER FRAMES NOISE W
        gpblox_study polygons FOLDER WORLDS
        gpblox_study waiting INPUT VOXEL
        gpblox_study scaling INPUT VOXEL
+       gpblox_study fit-variance [INPUT VOXEL]... [--held-out [INPUT VOXEL]...]
        gpblox_study team-trials FIRST_SEED COUNT FOLDER
        gpblox_study teams)";
 
@@ -33,6 +34,8 @@ void run_study(const std::vector<std::string>& words) {
   if (is("polygons", 2)) return study_polygons(words[1], std::max(std::stoi(words[2]), 1));
   if (is("waiting", 2)) return study_waiting(words[1], std::stod(words[2]));
   if (is("scaling", 2)) return study_scaling(words[1], std::stod(words[2]));
+  if (!words.empty() && words[0] == "fit-variance")
+    return fit_variance({words.begin() + 1, words.end()});
   if (is("team-trials", 3))
     return study_team_trials(std::stoi(words[1]), std::stoi(words[2]), words[3]);
   if (is("teams", 0)) return study_teams();

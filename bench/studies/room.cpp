@@ -5,6 +5,7 @@
 #include <random>
 #include <sstream>
 
+#include "apps/analysis/honesty.hpp"
 #include "apps/analysis/surface_score.hpp"
 #include "apps/sim/demo_room.hpp"
 #include "bench/studies/studies.hpp"
@@ -115,23 +116,20 @@ void score_room_field(const fs::path& path) {
     // Within solids that touch, the scene's distance is only a bound.
     if (std::abs(room.distance(point) - 0.025) < 0.025) probes.push_back(point);
   }
-  std::vector<double> errors;
-  std::vector<double> variances;
+  std::vector<apps::Claim> claims;
+  double all_errors_m = 0;
   const Vector3d* probe = probes.data();
   for (const Answer& answer : mapper.query(probes, {true, false})) {
     const double error_m = answer.distance_m - room.distance(*probe++);
     if (!answer.known()) continue;
-    errors.push_back(error_m);
-    variances.push_back(answer.variance_m2);
+    claims.push_back({error_m, answer.variance_m2});
+    all_errors_m += std::abs(error_m);
   }
-  const auto known = static_cast<Eigen::Index>(errors.size());
-  const auto error = Eigen::ArrayXd::Map(errors.data(), known);
-  const auto variance = Eigen::ArrayXd::Map(variances.data(), known);
-  const Eigen::ArrayXd z2 = error.square() / variance;
-  std::cout << static_cast<double>(known) / static_cast<double>(probes.size()) << ' '
-            << 1000 * error.abs().mean() << ' ' << (z2 < 1).cast<double>().mean() << ' '
-            << (z2 < 4).cast<double>().mean() << ' '
-            << (std::log(error.square().mean()) + 1 - (variance.log() + z2).mean()) / 2 << ' '
+  const auto known = static_cast<double>(claims.size());
+  const apps::Honesty honesty = apps::honesty_of(claims);
+  std::cout << known / static_cast<double>(probes.size()) << ' ' << 1000 * all_errors_m / known
+            << ' ' << honesty.within_1_sigma << ' ' << honesty.within_2_sigma << ' '
+            << honesty.nats_gained << ' '
             << mean_iou(mapper.query(surface.points, {false, true}), surface.labels) << '\n';
 }
 

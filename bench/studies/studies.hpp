@@ -19,6 +19,10 @@ void score_room_mesh(const std::filesystem::path& path);
 /// Then the mIoU on the surface.
 void score_room_field(const std::filesystem::path& path);
 
+/// Fits the variance's constants to the simulated room and to recordings, each followed by its
+/// voxel size. Those after "--held-out" are only scored.
+void fit_variance(const std::vector<std::string>& words);
+
 /// The median distance from a recording's returns to a mesh, in millimetres, and the share within 2
 /// cm.
 void score_views(const std::string& input, const std::string& mesh);

@@ -3,6 +3,7 @@
 #include "engine/src/backends.hpp"
 #include "engine/src/frame_jobs.hpp"
 #include "engine/src/mapper_state.hpp"
+#include "engine/src/pose_doubt.hpp"
 #include "engine/src/registration.hpp"
 #include "engine/src/settings.hpp"
 #include "engine/src/storage/map_file.hpp"
@@ -56,6 +57,7 @@ void Mapper::State::leave_the_gpu(const kernels::BackendFailure& failure) {
 template <class Frame>
 Batch Mapper::State::sample(const Frame& frame, const Eigen::Isometry3d& world_from_sensor) {
   auto whole = job_of(frame, world_from_sensor, config);
+  if (frame.pose_covariance) validate(*frame.pose_covariance);
   RegisteredData registered;
   register_job(frame, whole, registered);
   auto job = whole;
@@ -77,6 +79,8 @@ Batch Mapper::State::sample(const Frame& frame, const Eigen::Isometry3d& world_f
                                         ? arena.execute([&] { return sample_on(*unlocked); })
                                         : run([&] { return sample_on(map.backend()); });
   add_own_colors(frame, job, data->statistics.color);
+  if (frame.pose_covariance)
+    weigh_by(*frame.pose_covariance, world_from_sensor.translation(), config, data->statistics);
   const std::int64_t all = std::int64_t{returns_of(job).width} * returns_of(job).height;
   data->returns = {used, all - used - out_of_range, out_of_range};
   return Batch(std::move(data));

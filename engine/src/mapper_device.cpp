@@ -80,7 +80,7 @@ void leave_answers(PagedMap& map, const Config& config, const kernels::Positions
     covering(map, some, config)
         .geometry()
         .ask_device(some, moment_of(options))
-        .leave_readings(calibration_of(config),
+        .leave_readings(calibration_of(config, map.view_error()),
                         reinterpret_cast<kernels::Reading*>(answers + first));
   }
 }
@@ -111,7 +111,7 @@ void Mapper::clearance_on_device(const DevicePoints& points_m, DeviceClearance* 
   try {
     const kernels::Positions positions = admitted(*device, points_m, config());
     admit_array(*device, "array of answers", answers, positions.count);
-    device->clearances({host::copy_to(*device, now.tree()), positions, calibration_of(config())},
+    device->clearances({host::copy_to(*device, now.tree()), positions, now.calibration()},
                        reinterpret_cast<kernels::ClearanceReading*>(answers));
   } catch (const kernels::BackendFailure& failure) {
     state_->leave_the_gpu(failure);
@@ -124,7 +124,8 @@ void Mapper::ray_cast_to_device(const RayCastOptions& options,
                                 DeviceRayHit* hits) const {
   state_->run([&] {
     if (!state_->on_gpu()) refuse_on_cpu("ray_cast");
-    const kernels::RayView view = view_of(options, world_from_camera, config());
+    const kernels::RayView view =
+        view_of(options, world_from_camera, config(), state_->map.view_error());
     admit_array(state_->map.backend(), "array of hits", hits, view.pixels());
     cast_on_device(covering(state_->map, view).geometry(), view,
                    reinterpret_cast<kernels::Reading*>(hits));

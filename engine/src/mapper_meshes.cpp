@@ -23,7 +23,8 @@ MeshChanges Mapper::mesh_changes(std::uint64_t since, const MeshOptions& options
       return state_->live_meshes.changes(state_->map, since, options);
     MeshChanges exact{state_->map.changes().revision(), {}};
     // Whoever has a revision from a call with a tolerance may lack any small change.
-    state_->map.visit_chunks(state_->map.changes().since(since % 2 == 0 ? since : 0),
+    const bool is_current = since % 2 == 0 && !state_->map.has_learnt_since(since);
+    state_->map.visit_chunks(state_->map.changes().since(is_current ? since : 0),
                              [&](host::Map& map, auto chunks) {
                                for (MeshChunk& chunk : build_chunks(map, config(), options, chunks))
                                  exact.chunks.push_back(std::move(chunk));

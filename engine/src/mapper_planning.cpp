@@ -67,7 +67,7 @@ std::vector<Clearance> clearances_on(kernels::ObstacleDevice& device, const Snap
   std::vector<Clearance> answers;
   answers.reserve(all.count);
   for (std::size_t first = 0; first < all.count; first += kPointsPerSort) {
-    device.clearances({top, all.part(first, kPointsPerSort), calibration_of(config)},
+    device.clearances({top, all.part(first, kPointsPerSort), now.calibration()},
                       [&](kernels::Span<const kernels::ClearanceReading> some) {
                         std::transform(some.begin(), some.end(), std::back_inserter(answers),
                                        as_clearance);

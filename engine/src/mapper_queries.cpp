@@ -48,7 +48,7 @@ void answer(host::Map& map, const Config& config, const Positions& positions,
             const QueryOptions& options, Predictions& posterior, kernels::Span<Answer> answers) {
   posterior.resize(positions.size());
   map.geometry().predict(positions, moment_of(options), posterior);
-  const kernels::Calibration calibration = calibration_of(config);
+  const kernels::Calibration calibration = calibration_of(config, map.view_error);
   host::for_each_index(answers.size(), [&](std::size_t i) {
     answers[i] = as_answer(reading_of(posterior[i], calibration));
   });
@@ -63,14 +63,14 @@ void answer(host::Map& map, const Config& config, const Positions& positions,
 }
 
 /// The host only copies the points in and the answers out.
-void answer_on_device(host::Layer& layer, const Config& config, const Points& points_m,
+void answer_on_device(host::Map& map, const Config& config, const Points& points_m,
                       const QueryOptions& options, std::vector<Answer>& answers) {
   const kernels::Positions all = positions_of(points_m, config);
   answers.reserve(all.count);
   for (std::size_t first = 0; first < all.count; first += kPointsPerRun) {
     kernels::Resident& device =
-        layer.ask_device(all.part(first, kPointsPerRun), moment_of(options));
-    for (const kernels::Reading& reading : device.readings(calibration_of(config)))
+        map.geometry().ask_device(all.part(first, kPointsPerRun), moment_of(options));
+    for (const kernels::Reading& reading : device.readings(calibration_of(config, map.view_error)))
       answers.push_back(as_answer(reading));
   }
 }
@@ -84,7 +84,7 @@ std::vector<Answer> Mapper::query(Points points_m, const QueryOptions& options) 
     const bool needs_host =
         config().execution.memory_mib != 0 || (options.label && map.has_classes());
     if (state_->on_gpu() && !needs_host)
-      return answer_on_device(map.geometry(), config(), points_m, options, answers);
+      return answer_on_device(map, config(), points_m, options, answers);
     answers.resize(points_m.size());
     Positions& positions = state_->positions;
     for_each_run(kernels::Span<Answer>(answers), kPointsPerRun, [&](kernels::Span<Answer> run) {
@@ -117,20 +117,20 @@ std::vector<Answer> Mapper::distance_to_class(Label label, Points points_m) cons
   if (label == 0) throw InputError("class 0 is 'unlabelled'; clearance() measures to any surface");
   return state_->run([&] {
     const Positions positions = in_voxels(points_m, config());
-    ClassField& field =
-        state_->fields.try_emplace(label, label, calibration_of(config())).first->second;
+    ClassField& field = state_->fields.try_emplace(label, label).first->second;
     field.update(state_->map);
+    const kernels::Calibration calibration = calibration_of(config(), state_->map.view_error());
     std::vector<Answer> answers(positions.size());
     Predictions posterior;
     answer(state_->map.covering(positions), config(), positions, {}, posterior, answers);
     tbb::parallel_for(std::size_t{0}, answers.size(), [&](std::size_t i) {
       if (answers[i].label == label) return;
       const auto nearest = field.nearest(vector_of(positions[i]));
-      answers[i] =
-          nearest
-              ? Answer{static_cast<float>(nearest->offset.norm() * config().voxel_size_m),
-                       nearest->variance_m2, nearest->offset.normalized().cast<float>(), NAN, label}
-              : Answer{NAN, NAN, Eigen::Vector3f::Constant(NAN), NAN, 0};
+      answers[i] = nearest
+                       ? Answer{static_cast<float>(nearest->offset.norm() * config().voxel_size_m),
+                                variance_m2(nearest->posterior, calibration),
+                                nearest->offset.normalized().cast<float>(), NAN, label}
+                       : Answer{NAN, NAN, Eigen::Vector3f::Constant(NAN), NAN, 0};
     });
     return answers;
   });

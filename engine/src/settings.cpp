@@ -31,9 +31,10 @@ kernels::Model model_of(const Config& config) {
   return {prior, shape_of(config).largest_support()};
 }
 
-kernels::Calibration calibration_of(const Config& config) {
+kernels::Calibration calibration_of(const Config& config, float view_error) {
   return {static_cast<float>(config.voxel_size_m), config.variance == Variance::kCalibrated,
-          static_cast<float>(config.variance_scale), squared(config.min_deviation_voxels)};
+          static_cast<float>(config.variance_scale), squared(config.min_deviation_voxels),
+          config.variance == Variance::kCalibrated ? view_error : 0};
 }
 
 host::MapSettings map_settings_of(const Config& config) {

@@ -15,7 +15,7 @@ void validate(const Config& config);
 void require_same_model(const Config& ours, const Config& theirs);
 
 kernels::Model model_of(const Config& config);
-kernels::Calibration calibration_of(const Config& config);
+kernels::Calibration calibration_of(const Config& config, float view_error);
 host::MapSettings map_settings_of(const Config& config);
 
 inline kernels::Moment moment_of(const QueryOptions& options) {

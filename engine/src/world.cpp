@@ -86,6 +86,7 @@ void World::add(const FrameData& frame, host::Delta* told) {
     add_sums(host::left_by(sums_.covering({}, outcome.cleared), outcome.cleared, obstacles_.tree(),
                            image, config_.frame_size / 2),
              sum);
+    publish();
   }
 
   if (told == nullptr) return;
@@ -117,7 +118,7 @@ host::Time World::time_of(const FrameData& frame, bool is_in_team) {
 }
 
 void World::add_sums(const Statistics& sums, host::Sum* told) {
-  sums_.resident().add(sums);
+  sums_.add_resident(sums);
   if (told != nullptr) told->add(sums);
 }
 
@@ -160,7 +161,7 @@ void World::meet(const host::Delta& delta, host::ObstacleLayer::Take take) {
       in_doubt.push_back({block.key, 0});
   }
   host::Map& map = sums_.covering(delta.sums, in_doubt);
-  map.add(delta.sums);
+  sums_.add_resident(delta.sums);
   obstacles_.meet(delta.obstacles, take, map);
   finish_taking(delta);
 }
@@ -206,7 +207,7 @@ void World::declare_free(const host::Volume& volume, kernels::Box bounds) {
 
 Snapshot World::snapshot() const {
   const std::lock_guard lock(published_mutex_);
-  return {published_, config_};
+  return {published_, config_, published_error_};
 }
 
 void World::make_room() {
@@ -218,6 +219,7 @@ void World::make_room() {
 void World::publish() {
   host::ObstacleTree latest = obstacles_.tree();
   const std::lock_guard lock(published_mutex_);
+  published_error_ = sums_.view_error();
   std::swap(published_, latest);  // The old one is freed after the lock is.
 }
 

@@ -79,6 +79,7 @@ class World {
 
   mutable std::mutex published_mutex_;  ///< Held only to copy a pointer.
   host::ObstacleTree published_;
+  float published_error_ = 0;
 };
 
 }  // namespace gpblox

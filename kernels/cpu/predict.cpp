@@ -206,7 +206,7 @@ HWY_INLINE void hand_over(const Kernel& kernel, const Group& group, std::size_t 
   if (kStarts) {
     Prediction& out = group.out[group.probe(next).index];
     out.gap = std::sqrt(hn::GetLane(hn::MinOfLanes(kD, squared_gap)));
-    out.variance = out.scatter = NAN;
+    out.variance = out.scatter = out.per_view = NAN;
   }
   if (kFinishes) {
     const Probe& probe = group.probe(next - 1);
@@ -296,6 +296,7 @@ void predict_lanes(const Kernel kernel, const Group& group, Span<const std::uint
 
   V squared_gap = every_lane(std::numeric_limits<float>::max());
   V scatter = every_lane(0);
+  V view_steps = every_lane(0);
   V nearness = every_lane(1e-9F);
   for (std::ptrdiff_t i = 0; i < size; ++i) {
     const V squared = squared_distance(at, in_every_lane({x[i], y[i], z[i]}));
@@ -303,6 +304,7 @@ void predict_lanes(const Kernel kernel, const Group& group, Span<const std::uint
     squared_gap = smaller(squared_gap, squared);
     const V weight = scatter_weights(squared);
     scatter = hn::MulAdd(weight, every_lane(scatters[i]), scatter);
+    view_steps = hn::MulAdd(weight, every_lane(Scatter::view_steps(scatters[i])), view_steps);
     nearness = hn::Add(nearness, weight);
   }
   const Vectors slopes = k + size;
@@ -315,6 +317,7 @@ void predict_lanes(const Kernel kernel, const Group& group, Span<const std::uint
 
   const Lanes gap = lanes_of(hn::Sqrt(squared_gap));
   const Lanes mean_scatter = lanes_of(hn::Div(scatter, nearness));
+  const Lanes mean_steps = lanes_of(hn::Div(view_steps, nearness));
   const Sums<Lanes> all{lanes_of(sums.weight), lanes_of(sums.x), lanes_of(sums.y), lanes_of(sums.z),
                         lanes_of(sums.rest)};
   for (std::size_t lane = 0; lane < indices.size(); ++lane) {
@@ -324,6 +327,7 @@ void predict_lanes(const Kernel kernel, const Group& group, Span<const std::uint
                    {all.weight[lane], all.x[lane], all.y[lane], all.z[lane], all.rest[lane]}, out);
     out.gap = gap[lane];
     out.scatter = mean_scatter[lane];
+    out.per_view = mean_steps[lane] * Scatter::kViewStep;
   }
 }
 

@@ -35,14 +35,16 @@ class PointSum {
     squared_gap_ = min(squared_gap_, squared);
     if (kScatter) {
       scatter_ += point.scatter * scatter_weight(squared);
+      view_steps_ += Scatter::view_steps(point.scatter) * scatter_weight(squared);
       nearness_ += scatter_weight(squared);
     }
     return k.value;
   }
 
   __device__ Prediction result(const Prior& prior, float variance) const {
-    return {prior.mean + mean_, variance, gradient_, std::sqrt(squared_gap_),
-            kScatter ? scatter_ / max(nearness_, 1e-9F) : NAN};
+    const float share = kScatter ? 1 / max(nearness_, 1e-9F) : NAN;
+    return {prior.mean + mean_,      variance,         gradient_,
+            std::sqrt(squared_gap_), scatter_ * share, view_steps_ * share * Scatter::kViewStep};
   }
 
  private:
@@ -50,6 +52,7 @@ class PointSum {
   Float3 gradient_{0, 0, 0};
   float squared_gap_ = HUGE_VALF;
   float scatter_ = 0;
+  float view_steps_ = 0;
   float nearness_ = 0;
 };
 

@@ -74,8 +74,10 @@ GPBLOX_SHARED void fit_facet(Surface& surface, Obstacle& obstacle, int bit, Floa
   obstacle.facet = {
       {rounded(gradient.x / slope), rounded(gradient.y / slope), rounded(gradient.z / slope)},
       rounded(shift)};
-  const float scatter = expected_error(spread, sums.weight / kWeightScale, surface.sensor_noise());
-  obstacle.variance = CoarseVariance::of(expected_variance({mean, 0, gradient, 0, scatter}));
+  const VarianceModel terms;
+  obstacle.variance = CoarseVariance::of(
+      terms.own_error(spread, sums.weight / kWeightScale, surface.sensor_noise()) +
+      terms.shape_error(gradient, 0));
 }
 
 }  // namespace gpblox::kernels

@@ -97,9 +97,12 @@ GPBLOX_SHARED ClearanceReading clearance_of(Voxels& voxels, Double3 position,
   } else if (!nearest->obstacle.facet.exists()) {
     gradient = towards_free(voxels, position, planar);
   }
-  return {side * distance * calibration.voxel_m,
-          in_m2(nearest->obstacle.variance.value() + calibration.floor, calibration), gradient,
-          space};
+  const VarianceModel terms;
+  const float per_view =
+      terms.per_view(terms.weight_per_hit * static_cast<float>(nearest->obstacle.hits));
+  const float variance = nearest->obstacle.variance.value() + calibration.view_error * per_view;
+  return {side * distance * calibration.voxel_m, in_m2(variance + calibration.floor, calibration),
+          gradient, space};
 }
 
 }  // namespace gpblox::kernels

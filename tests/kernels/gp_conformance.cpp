@@ -34,11 +34,13 @@ void expect_reference(kernels::Backend& backend, const kernels::Prior& prior, co
     ASSERT_NEAR(answer.mean, oracle.mean(x), kTolerance);
     ASSERT_LT((gradient - oracle.gradient(x)).norm(), kTolerance);
     double gap = HUGE_VAL;
-    Eigen::Vector2d scatter(0, 1e-9);
+    Eigen::Vector3d scatter(0, 1e-9, 0);
     for (const TrainingPoint& p : list.points_of(leaf)) {
       const double r = (Eigen::Vector3d(p.position().x, p.position().y, p.position().z) - x).norm();
       gap = std::min(gap, r);
-      if (r < 1.5) scatter += std::pow(1 - r * r / 2.25, 2) * Eigen::Vector2d(p.scatter, 1);
+      if (r < 1.5)
+        scatter += std::pow(1 - r * r / 2.25, 2) *
+                   Eigen::Vector3d(p.scatter, 1, kernels::Scatter::view_steps(p.scatter) / 128);
     }
     ASSERT_NEAR(answer.gap, gap, 1e-5);
     if (moment == Moment::kMean) {
@@ -47,6 +49,7 @@ void expect_reference(kernels::Backend& backend, const kernels::Prior& prior, co
     }
     ASSERT_NEAR(answer.variance, oracle.variance(x), 1e-4);
     ASSERT_TRUE(gap > 1 || std::abs(answer.scatter - scatter[0] / scatter[1]) < 1e-5);
+    ASSERT_TRUE(gap > 1 || std::abs(answer.per_view - scatter[2] / scatter[1]) < 1e-4);
   }
 }
 

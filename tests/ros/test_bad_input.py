@@ -53,7 +53,7 @@ def test_a_clock_that_differs_is_told(stage):
     robot.mount()
     robot.move(50, 0)
     robot.show(1_700_000_000, room.view(0)[0])
-    mapper.says("which reach 50.000 s; check use_sim_time")
+    mapper.says("only up to 50.000 s; check use_sim_time")
 
 
 def test_a_qos_or_a_type_that_does_not_match_is_told(stage):
@@ -92,8 +92,50 @@ def test_a_damaged_image_is_skipped(stage):
     said_once(mapper, "its data does not match its header")
 
 
+def test_a_camera_that_goes_blind_or_silent_is_told(stage):
+    mapper, robot = stage.start(CAMERA), room.Robot(stage)
+    stage.offer(room.TF)
+    robot.switch_on()
+    robot.mount()
+    keep_looking(robot, lambda: "are empty" in mapper.log(), "the complaint", scale=0)
+    mapper.says("its frames have stopped")
+
+
+def test_frames_that_slow_transforms_release_together_are_all_mapped(stage):
+    mapper, robot = stage.start(CAMERA | {"wait_s": 30, "backlog_s": 60}), room.Robot(stage)
+    stage.offer(room.TF)
+    robot.switch_on()
+    robot.mount()
+    robot.move(1, 0)
+    for step in range(8):
+        robot.show(1 + step / 7, room.view(step)[0])
+    until(lambda: count(mapper, "received") == 8, "their arrival")
+    robot.move(2, 7)
+    mapper.has_mapped("camera", 8)
+
+
+def test_an_earlier_map_is_never_lost_to_a_restart(stage):
+    path = stage.folder / "room.gpb"
+    room.offline([5]).save(path)
+    earlier = path.read_bytes()
+    idle = stage.start(CAMERA | {"save_path": str(path)}, name="idle")
+    idle.says("mapping in")
+    assert idle.stop() == 0 and path.read_bytes() == earlier
+    mapper, robot = stage.start(CAMERA | {"save_path": str(path), "wait_s": 30}), room.Robot(stage)
+    stage.offer(room.TF)
+    robot.switch_on()
+    robot.mount()
+    robot.look(1, 0)
+    mapper.has_mapped("camera", 1)
+    assert mapper.stop() == 0 and path.read_bytes() != earlier
+    assert (stage.folder / "room.gpb.previous").read_bytes() == earlier
+
+
 def test_under_overload_the_oldest_frames_go(stage):
-    mapper, robot = stage.start(CAMERA | {"wait_s": 30, "queue_size": 2}), room.Robot(stage)
+    mapper, robot = (
+        stage.start(CAMERA | {"wait_s": 30, "queue_size": 2, "backlog_s": 0}),
+        room.Robot(stage),
+    )
     stage.offer(room.TF)
     robot.switch_on()
     for step in range(10):

@@ -53,7 +53,9 @@ def test_the_saved_map_is_that_of_the_same_frames_offline(stage, number):
     until(lambda: float(mapper.figures("camera")["agreement"]) > 0.95, "agreement")
     assert mapper.stop(number) == 0
     assert gpblox.Mapper.load(path).digest() == room.offline(range(24)).digest()
-    assert "WARN" not in mapper.log()
+    assert not [
+        line for line in mapper.log().splitlines() if "WARN" in line and "stopped" not in line
+    ]
 
 
 def test_a_person_is_in_the_next_costmap_and_goes_again(stage):
@@ -77,6 +79,8 @@ def test_a_person_is_in_the_next_costmap_and_goes_again(stage):
     x, y, _, distance = np.frombuffer(after_now(stage, slices).data, "<f4").reshape(-1, 4).T
     assert distance[np.argmin(np.hypot(x - 1.2, y + 0.2))] == pytest.approx(0.4, abs=0.06)
     assert cell(costmap_after(15), 1.6, -0.2) == 0
+    assert mapper.call("clear_region", ClearRegion, min_m=[-9] * 3, max_m=[9] * 3).success
+    assert set(after_now(stage, grids).data) == {-1}
 
 
 def test_the_mesh_comes_whole_to_each_listener_and_then_in_changes(stage):

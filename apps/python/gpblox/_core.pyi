@@ -33,6 +33,7 @@ class DepthFrame:
         time_s: float | None = None,
         color_camera: tuple[Sequence[float], ArrayLike] | None = None,
         label_camera: tuple[Sequence[float], ArrayLike] | None = None,
+        pose_covariance: ArrayLike | None = None,
     ) -> None: ...
     @property
     def camera(self) -> tuple[float, float, float, float]: ...
@@ -60,6 +61,7 @@ class PointCloud:
         offsets_s: ArrayLike | None = None,
         velocity_m_s: ArrayLike = (0, 0, 0),
         spin_rad_s: ArrayLike = (0, 0, 0),
+        pose_covariance: ArrayLike | None = None,
     ) -> None: ...
     @property
     def colors(self) -> NDArray[np.uint8] | None: ...

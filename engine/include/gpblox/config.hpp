@@ -102,7 +102,8 @@ struct Config {
   Variance variance = Variance::kCalibrated;
   /// Multiplies the variances that queries and meshes report. `gpblox tune` fits it.
   double variance_scale = 1;
-  /// The error of a surface seen once, head-on, from two metres.
+  /// The error of a surface seen once, head-on, from two metres. What frames disagree by beyond
+  /// this is put down to their poses, and does not average out.
   double sensor_noise_m = 0.0012;
   /// No calibrated standard deviation is smaller.
   double min_deviation_voxels = 0.001;

@@ -39,6 +39,10 @@ struct Camera {
   double fx = 0, fy = 0, cx = 0, cy = 0;
 };
 
+/// Of a pose, as ROS orders it: the position in metres, and then the rotation in radians, both
+/// along the world's axes. A 2-D map reads only x, y and the rotation about z.
+using PoseCovariance = Eigen::Matrix<double, 6, 6>;
+
 /// A colour or label camera beside a depth camera.
 struct SideCamera {
   Camera camera;
@@ -70,6 +74,8 @@ struct DepthFrame {
   /// What such a camera cannot see gets no colour or label. For frames in host memory.
   std::optional<SideCamera> color_camera = {};
   std::optional<SideCamera> label_camera = {};
+  /// The less sure its pose is, the less it weighs in the surface and the wider the variance.
+  std::optional<PoseCovariance> pose_covariance = {};
 };
 
 /// How a lidar moved while it took a scan, in its own frame at the moment of its pose.
@@ -103,6 +109,8 @@ struct PointCloud {
   /// Optional; one per point. This and the sweep are for clouds in host memory.
   const Rgb* colors = nullptr;
   Sweep sweep = {};
+  /// As for a DepthFrame.
+  std::optional<PoseCovariance> pose_covariance = {};
 };
 
 }  // namespace gpblox

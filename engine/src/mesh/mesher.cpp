@@ -72,7 +72,7 @@ void leave_mesh(host::Map& map, const Config& config, const MeshOptions& options
       0)
     return;
   layer.ask_device(layer.current_device().surface_vertices(), kernels::Moment::kVariance)
-      .leave_mesh(calibration_of(config), max_variance_of(options), target);
+      .leave_mesh(calibration_of(config, map.view_error), max_variance_of(options), target);
 }
 
 std::vector<std::array<std::uint32_t, 2>> lower_edges(const Surface& strip) {
@@ -91,7 +91,7 @@ std::vector<Look> looks_at(host::Map& map, const Config& config, const MeshOptio
   host::RawVector<kernels::Prediction> posterior(vertices.size());
   map.geometry().predict_once(vertices, posterior);
   const host::ClassPosterior classes = host::classify(map, vertices, posterior);
-  const kernels::Calibration calibration = calibration_of(config);
+  const kernels::Calibration calibration = calibration_of(config, map.view_error);
   const float max_variance = max_variance_of(options);
   std::vector<Look> looks(vertices.size());
   host::for_each_index(looks.size(), [&](std::size_t i) {

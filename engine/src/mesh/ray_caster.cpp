@@ -93,7 +93,7 @@ std::vector<RayHit> fetch_hits(host::Map& map, const RayView& view) {
 }  // namespace
 
 RayView view_of(const RayCastOptions& options, const Eigen::Isometry3d& world_from_camera,
-                const Config& config) {
+                const Config& config, float view_error) {
   // The checks of a frame are those of a view.
   const float none = 0;
   DepthFrame frame;
@@ -108,7 +108,7 @@ RayView view_of(const RayCastOptions& options, const Eigen::Isometry3d& world_fr
           options.height,
           static_cast<float>(options.max_range_m / config.voxel_size_m),
           static_cast<float>(std::pow(MeshOptions().max_deviation_voxels, 2)),
-          calibration_of(config)};
+          calibration_of(config, view_error)};
 }
 
 host::Map& covering(PagedMap& paged, const RayView& view) {
@@ -135,7 +135,7 @@ kernels::Resident& cast_on_device(host::Layer& layer, const RayView& view, kerne
 
 std::vector<RayHit> cast_rays(PagedMap& paged, const Config& config, const RayCastOptions& options,
                               const Eigen::Isometry3d& world_from_camera) {
-  const RayView view = view_of(options, world_from_camera, config);
+  const RayView view = view_of(options, world_from_camera, config, paged.view_error());
   host::Map& map = covering(paged, view);
   if (map.geometry().has_device()) return fetch_hits(map, view);
   map.geometry().refresh();

@@ -13,7 +13,7 @@ std::vector<RayHit> cast_rays(PagedMap& paged, const Config& config, const RayCa
 
 /// Throws InputError for a bad camera or pose.
 kernels::RayView view_of(const RayCastOptions& options, const Eigen::Isometry3d& world_from_camera,
-                         const Config& config);
+                         const Config& config, float view_error);
 
 /// The map, with all in memory that the view's rays may meet.
 host::Map& covering(PagedMap& paged, const kernels::RayView& view);

@@ -83,8 +83,7 @@ void ClassField::rebuild(host::Map& map, kernels::Span<const Int3> chunks) {
     patch.origin = Vector3d(chunk.x, chunk.y, chunk.z) * host::kChunkSide;
     const Vector3f point =
         (Vector3d(points[i].x, points[i].y, points[i].z) - patch.origin).cast<float>();
-    patch.discs.push_back({point - at.mean * gradient.normalized(), gradient.normalized(),
-                           variance_m2(at, calibration_)});
+    patch.discs.push_back({point - at.mean * gradient.normalized(), gradient.normalized(), at});
   }
   tbb::parallel_for_each(fresh, [](Patch* patch) {
     std::vector<int> numbers(patch->discs.size());
@@ -111,7 +110,7 @@ std::optional<ClassField::Nearest> ClassField::nearest(const Vector3d& position)
           from_centre - aside * (kDiscRadius / std::max(aside.norm(), kDiscRadius));
       if (!(offset.squaredNorm() < best)) return;
       best = offset.squaredNorm();
-      found = {offset.cast<double>(), disc.variance_m2};
+      found = {offset.cast<double>(), disc.posterior};
     };
     search_tree(patch->tree, patch->tree.getRootIndex(), local, best, on_disc);
   };

@@ -18,12 +18,11 @@ namespace gpblox {
 class ClassField {
  public:
   struct Nearest {
-    Eigen::Vector3d offset;  ///< From the surface to the position.
-    float variance_m2;       ///< Of the surface there.
+    Eigen::Vector3d offset;         ///< From the surface to the position.
+    kernels::Prediction posterior;  ///< Of the surface there.
   };
 
-  ClassField(host::Label label, const kernels::Calibration& calibration)
-      : label_(label), calibration_(calibration) {}
+  explicit ClassField(host::Label label) : label_(label) {}
 
   void update(PagedMap& map);
 
@@ -35,7 +34,7 @@ class ClassField {
   struct Disc {
     Eigen::Vector3f centre;
     Eigen::Vector3f normal;
-    float variance_m2;
+    kernels::Prediction posterior;
   };
 
   struct Patch {
@@ -48,7 +47,6 @@ class ClassField {
   void rebuild(host::Map& map, kernels::Span<const kernels::Int3> chunks);
 
   host::Label label_;
-  kernels::Calibration calibration_;
   std::uint64_t revision_ = 0;
   std::map<kernels::Int3, Patch> patches_;
   Eigen::KdBVH<double, 3, const Patch*> tree_;

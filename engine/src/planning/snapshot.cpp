@@ -6,11 +6,11 @@ namespace gpblox {
 
 using kernels::Double3;
 
-Snapshot::Snapshot(host::ObstacleTree tree, const Config& config)
+Snapshot::Snapshot(host::ObstacleTree tree, const Config& config, float view_error)
     : tree_(std::move(tree)),
       voxel_m_(config.voxel_size_m),
       planar_(config.dimensions == 2),
-      calibration_(calibration_of(config)) {}
+      calibration_(calibration_of(config, view_error)) {}
 
 Occupancy Snapshot::occupancy(Double3 position) const {
   if (!is_on_grid(position)) return Occupancy::kUnknown;

@@ -17,7 +17,9 @@ inline Clearance as_clearance(const kernels::ClearanceReading& reading) {
 /// The obstacle layer between two batches. It answers any number of threads, and takes no lock.
 class Snapshot {
  public:
-  Snapshot(host::ObstacleTree tree, const Config& config);
+  Snapshot(host::ObstacleTree tree, const Config& config, float view_error);
+
+  const kernels::Calibration& calibration() const { return calibration_; }
 
   /// These take positions in voxels.
   Occupancy occupancy(kernels::Double3 position) const;

@@ -53,6 +53,20 @@ PagedMap::PagedMap(const Config& config, std::unique_ptr<kernels::Backend> backe
   map_.emplace(settings_, *backend_, changes_);
 }
 
+void PagedMap::add(const Statistics& batch) {
+  covering(batch, {});
+  add_resident(batch);
+}
+
+void PagedMap::add_resident(const Statistics& batch) {
+  spreads_.follow(map_->geometry_sums(), batch.geometry);
+  map_->add(batch);
+  map_->view_error = kernels::VarianceModel().view_error(
+      spreads_.median(), settings_.geometry.observations.sensor_noise);
+  if (std::exchange(view_error_, map_->view_error) != map_->view_error)
+    learnt_after_ = changes_.revision();
+}
+
 host::Map& PagedMap::covering(const Statistics& batch, Span<const kernels::BlockMask> blocks) {
   if (!shelf_) return *map_;
   std::optional<Int3> previous;
@@ -239,7 +253,7 @@ void PagedMap::evict() {
 void PagedMap::rebuild(host::Regions regions) {
   map_.reset();
   backend_->drop_all();
-  map_.emplace(settings_, *backend_, changes_);
+  map_.emplace(settings_, *backend_, changes_).view_error = view_error_;
   add_quietly([&] {
     for (auto& [key, statistics] : regions) map_->add(std::exchange(statistics, {}));
   });

@@ -8,6 +8,7 @@
 #include "engine/src/storage/shelf.hpp"
 #include "gpblox/config.hpp"
 #include "host/map.hpp"
+#include "host/spreads.hpp"
 #include "host/volume.hpp"
 
 namespace gpblox {
@@ -20,7 +21,14 @@ class PagedMap {
   PagedMap(const Config& config, std::unique_ptr<kernels::Backend> backend, SpillFile* file,
            std::size_t budget_bytes);
 
-  void add(const kernels::Statistics& batch) { covering(batch, {}).add(batch); }
+  void add(const kernels::Statistics& batch);
+  /// For one that the map already covers.
+  void add_resident(const kernels::Statistics& batch);
+
+  /// What the map has learnt of the errors that its frames share; see kernels::VarianceModel.
+  float view_error() const { return view_error_; }
+  /// Whether that has changed, and with it every variance, since a revision of changes().
+  bool has_learnt_since(std::uint64_t revision) const { return revision <= learnt_after_; }
 
   /// The map, with all in memory that the posterior depends on in a box, or at positions. Any
   /// earlier reference is void. It exceeds the budget if those places alone do.
@@ -69,6 +77,9 @@ class PagedMap {
   std::map<kernels::Int3, std::uint64_t> last_use_;
   std::vector<kernels::Int3> wanted_;
   std::uint64_t now_ = 1;
+  host::Spreads spreads_;
+  float view_error_ = 0;
+  std::uint64_t learnt_after_ = 0;
 };
 
 }  // namespace gpblox

@@ -49,7 +49,9 @@ class Lens:
 
     def straighten(self, image: NDArray[Any]) -> NDArray[Any]:
         if image.shape[1::-1] != self.size:
-            raise InputError("it differs in size from the first, so the intrinsics cannot fit both")
+            raise InputError(
+                "it differs in size from the images before, and CameraInfo has not changed"
+            )
         if self._sources is None:
             return image
         straight = image.reshape(-1, *image.shape[2:])[self._sources]

@@ -14,6 +14,8 @@ Matrix: TypeAlias = NDArray[np.float64]
 
 # Poses farther apart in time are interpolated between only if they hardly differ.
 MAX_GAP_S = 0.5
+# A localiser corrects its odometry only about once a second.
+LIVE_GAP_S = 2.5
 LIVE_HISTORY_S = 10
 # Stamps that go back further than this are those of a bag or a simulation that has started again.
 REWIND_S = 1
@@ -71,7 +73,7 @@ class Link:
             or not np.array_equal(pose, self._first[1])
         )
         if parent not in self._tracks:
-            self._tracks[parent] = _Track(MAX_GAP_S)
+            self._tracks[parent] = _Track(LIVE_GAP_S if self._is_live else MAX_GAP_S)
         self._tracks[parent].add(seconds(transform), pose)
         bisect.insort(self._history, (seconds(transform), parent))
         if self._is_live and self.latest() - self._history[0][0] > 2 * LIVE_HISTORY_S:
@@ -118,12 +120,6 @@ class TfTree:
             ):
                 link = self._links[child] = Link(self._is_live)
             link.add(transform, static)
-
-    def rewind(self, time: float) -> None:
-        """Forgets what was said of a future that is now to come again."""
-        self._links = {
-            child: link for child, link in self._links.items() if link.latest() <= time + REWIND_S
-        }
 
     def chain(self, frame: str, time: float) -> list[str]:
         """A frame and its ancestors."""

@@ -1,11 +1,13 @@
 """The map that the node keeps, and its files."""
 
+import shutil
 import threading
 from pathlib import Path
 from typing import Any
 
 import gpblox
 from gpblox._core import _guard_outputs
+from gpblox._messages.sensor import Say
 
 from gpblox_ros.settings import Settings
 
@@ -15,7 +17,8 @@ OF_EXECUTION = ("backend", "threads", "memory_mib", "leaf_update", "cuda_solver"
 class Atlas:
     """`mapper` is replaced when a map is loaded, so take it anew for each piece of work."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, note: Say) -> None:
+        self._note = note
         general, team = self._general, self._team = settings.map, settings.team
         _guard_outputs([general.save_path, team.state_path], [general.config_file])
         names = ("voxel_size_m", "scene", "backend", "threads", "memory_mib")
@@ -28,7 +31,10 @@ class Atlas:
         self._asked = {
             name: value for name, value in config if name in given or value != usual[name]
         }
-        self._saving = threading.Lock()
+        # While it is held the map stands still, so that its files and its digest are of one moment.
+        self.changing = threading.Lock()
+        # A map of an earlier run that this one does not carry on.
+        self._spares = general.load_path != general.save_path
 
         # A state has all that its map has, and also knows who saw it.
         has_state = bool(team.state_path) and Path(team.state_path).exists()
@@ -67,35 +73,54 @@ class Atlas:
         return loaded
 
     def add(self, batch: gpblox.Batch) -> None:
-        (self.robot or self.mapper).add(batch)
+        with self.changing:
+            (self.robot or self.mapper).add(batch)
 
     def require_alone(self, what: str, instead: str) -> None:
         if self.robot:
             raise gpblox.InputError(f"the team cannot follow if one robot {what}; {instead}")
 
-    def load(self, path: str) -> None:
+    def load(self, path: str) -> str:
+        """This and save() return the digest of the file."""
         self.require_alone("loads a map", "start it with load_path")
-        self._use(self._read(self._path_or_own(path)))
+        loaded = self._read(self._path_or_own(path))
+        digest = loaded.digest()
+        self._use(loaded)
+        return digest
 
-    def save(self, path: str) -> None:
-        _guard_outputs(
-            [self._path_or_own(path), self._team.state_path], [self._general.config_file]
-        )
-        with self._saving:
-            self.mapper.save(self._path_or_own(path))
+    def save(self, path: str) -> str:
+        path = self._path_or_own(path)
+        _guard_outputs([path, self._team.state_path], [self._general.config_file])
+        with self.changing:
+            self._write(path)
+            return self.mapper.digest()
 
     def save_own_files(self) -> list[str]:
-        """Returns their paths. If one fails, the other is still tried."""
-        with self._saving:
+        """Returns the paths written. If one fails, the other is still tried."""
+        paths = []
+        with self.changing:
             try:
-                if self._general.save_path:
-                    self.mapper.save(self._general.save_path)
+                if self._general.save_path and self.mapper.info()["points"]:
+                    self._write(self._general.save_path)
+                    paths.append(self._general.save_path)
             finally:
                 if self.robot and self._team.state_path:
                     self.robot.save_state(self._team.state_path)
-        return [path for path in (self._general.save_path, self._team.state_path) if path]
+                    paths.append(self._team.state_path)
+        return paths
+
+    def _write(self, path: str) -> None:
+        if path == self._general.save_path and self._spares and Path(path).is_file():
+            spare = Path(path + ".previous")
+            try:
+                shutil.copyfile(path, spare)
+            except OSError as error:
+                raise gpblox.FileError(f"{spare}: cannot keep the earlier map: {error}") from error
+            self._note(f"the earlier {path} is kept as {spare}; give it as load_path to carry on")
+        self.mapper.save(path)
+        self._spares = self._spares and path != self._general.save_path
 
     def _path_or_own(self, path: str) -> str:
         if not (path or self._general.save_path):
             raise gpblox.InputError("give a path, as the node has no save_path")
-        return path or self._general.save_path
+        return str(Path(path).expanduser()) if path else self._general.save_path

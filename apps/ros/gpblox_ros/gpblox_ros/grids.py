@@ -12,6 +12,7 @@ from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
 from gpblox_ros.atlas import Atlas
+from gpblox_ros.complaints import Complaints
 from gpblox_ros.intake import Intake
 from gpblox_ros.settings import Settings
 
@@ -19,10 +20,14 @@ from gpblox_ros.settings import Settings
 CELL_VALUES = np.array([-1, 0, 100], np.int8)
 # Nav2 lays its costmap out anew whenever the grid moves, so that happens in large steps.
 STEP_CELLS = 32
+PATIENCE_FRAMES = 10
 
 
 class Grids:
-    def __init__(self, node: Node, settings: Settings, atlas: Atlas, intake: Intake) -> None:
+    def __init__(
+        self, node: Node, settings: Settings, atlas: Atlas, intake: Intake, complaints: Complaints
+    ) -> None:
+        self._complaints, self._was_heard = complaints, False
         self._node, self._atlas, self._intake = node, atlas, intake
         self._band, self._world = settings.costmap, settings.map.world_frame
         # Nav2's static layer asks for a latched map.
@@ -44,13 +49,24 @@ class Grids:
         return self._atlas.mapper.costmap(self._band.low_m, self._band.high_m, area_m=area)
 
     def publish_costmap(self) -> None:
-        if self._costmaps.get_subscription_count() == 0:
+        was_heard, self._was_heard = self._was_heard, self._costmaps.get_subscription_count() > 0
+        if not (was_heard or self._was_heard):
             return
         grid, costmap = OccupancyGrid(header=self._header()), self._costmap()
         cells, origin_m = CELL_VALUES[costmap.occupancy], costmap.origin_m
-        if cells.size == 0:
-            return
-        if not self._band.size_m:
+        if (cells == -1).all() and min(
+            feed.mapped for feed in self._intake.feeds
+        ) > PATIENCE_FRAMES:
+            self._complaints.add(
+                "map",
+                "band",
+                "nothing is known between costmap.low_m and costmap.high_m; they are heights along "
+                f"z of {self._world}, where the sensor is at {self._intake.position_m[2]:.2f} m",
+            )
+        # The last grid stays latched, and would mislead whoever listens next.
+        if cells.size == 0 or not self._was_heard:
+            cells, origin_m = np.full((STEP_CELLS, STEP_CELLS), -1, np.int8), np.zeros(2)
+        elif not self._band.size_m:
             first = np.floor(origin_m / costmap.resolution_m + 0.25).astype(int)
             before, after = first % STEP_CELLS, -(first + cells.shape[::-1]) % STEP_CELLS
             cells = np.pad(cells, np.column_stack([before, after])[::-1], constant_values=-1)

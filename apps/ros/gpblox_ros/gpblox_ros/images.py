@@ -10,9 +10,9 @@ from gpblox._messages.poses import frame_name, seconds
 from gpblox._messages.sensor import SAME_MOMENT_S, Images, Say
 from sensor_msgs.msg import CompressedImage, Image
 
-KEPT_IMAGES = 20
 # A topic that has been silent for so long is not waited for.
 SILENCE_S = 1
+KEPT_S = 0.1
 
 
 def kind_of(topic: str) -> Any:
@@ -38,11 +38,12 @@ class LiveImages(Images):
         siblings: Sequence["LiveImages"],
         note: Say,
         wake: Callable[[], None],
+        kept: int = 0,
     ) -> None:
         super().__init__(topic, may_scale=bool(siblings), note=note)
         self.info_topic, self._siblings, self._wake = info_topic, siblings, wake
         self._info: Any = None
-        self._messages: deque[Any] = deque(maxlen=KEPT_IMAGES)
+        self._messages: deque[Any] = deque(maxlen=kept)
         self._heard = float("-inf")
 
     def take_info(self, info: Any) -> None:
@@ -65,6 +66,9 @@ class LiveImages(Images):
         return None
 
     def around(self, time: float) -> Sequence[Any]:
+        """Frames come in order, so what is earlier than this one can go."""
+        while len(self._messages) > 1 and seconds(self._messages[0]) < time - KEPT_S:
+            self._messages.popleft()
         return list(self._messages) if self.info() else []
 
     def is_coming(self, stamp: float) -> bool:

@@ -19,8 +19,9 @@ from gpblox_ros.settings import MapSettings, SensorSettings
 from gpblox_ros.subscriptions import Subscriptions
 from gpblox_ros.transforms import Transforms
 
-# Beyond the queue, so many frames may wait for their transforms.
-MOST_WAITING = 40
+# The buffers have room for a sensor of this rate, within these bounds.
+FASTEST_HZ = 60
+LEAST_ROOM, MOST_ROOM = 30, 300
 COLOR_WAIT_S = 0.1
 NO_TRANSFORM, NO_INFO, OVERLOAD, UNUSABLE = "no_transform", "no_camera_info", "overload", "unusable"
 CAUSES = (OVERLOAD, NO_TRANSFORM, NO_INFO, UNUSABLE)
@@ -51,7 +52,11 @@ class Inlet:
         self.convention = _Convention(False, own.camera_axes, 1, eye(4), own.depth_along_ray)
         self.received = 0
         self.dropped: Counter[str] = Counter()
-        self._inbox: deque[Arrival] = deque(maxlen=general.queue_size + MOST_WAITING)
+        waiting = min(max(round(FASTEST_HZ * general.wait_s), LEAST_ROOM), MOST_ROOM)
+        self._room = general.queue_size + waiting
+        self._inbox: deque[Arrival] = deque(maxlen=self._room)
+        self.last_arrival: float | None = None
+        self._has_rewound = False
         self._waiting: deque[Arrival] = deque()
         self._last_stamp = float("-inf")
         self._sensors: dict[tuple[str, bool], Sensor] = {}
@@ -66,7 +71,7 @@ class Inlet:
                 if topic:
                     siblings = [*self._sides.values(), self._depth]
                     self._sides[side] = LiveImages(
-                        topic, info_beside(topic), siblings, complaints.note, wake
+                        topic, info_beside(topic), siblings, complaints.note, wake, self._room
                     )
 
     def subscribe(self, subscriptions: Subscriptions) -> None:
@@ -91,21 +96,25 @@ class Inlet:
             self.drop(OVERLOAD, self._overload())
         self._inbox.append(Arrival(message, time.monotonic(), seconds(message)))
         self.received += 1
+        self.last_arrival = time.monotonic()
         self._wake()
 
-    def next_frame(self, is_flat: bool) -> tuple[_Frame, float] | None:
-        """The oldest that is ready, and when it came."""
+    def next_frame(self, is_flat: bool, cost_s: float) -> tuple[_Frame, float] | None:
+        """The oldest that is ready, and when it came. `cost_s` is the time between its turns."""
         self._empty_inbox()
+        # Slow transforms release frames in bursts, which are no overload if they are soon done.
+        queue_size = max(self._general.queue_size, int(self._general.backlog_s / cost_s))
         while self._waiting:
-            oldest, queue_size = self._waiting[0], self._general.queue_size
+            oldest = self._waiting[0]
             waited_s = time.monotonic() - oldest.time
-            is_crowded = len(self._waiting) > queue_size + MOST_WAITING
+            is_crowded = len(self._waiting) > self._room
             can_wait = waited_s < self._general.wait_s and not is_crowded
             if len(self._waiting) > queue_size and not self._lack_of(self._waiting[queue_size]):
                 self.drop(OVERLOAD, self._overload())
             elif lack := self._lack_of(oldest):
                 if can_wait:
                     return None
+                self._has_rewound = False
                 if oldest.needs == seconds(oldest.message):
                     self.drop(*lack)
                 else:  # It can still be placed, though not deskewed.
@@ -115,6 +124,7 @@ class Inlet:
                 return None
             elif frame := self._frame_of(oldest, is_flat):
                 if self._lacking is None or not can_wait or self._lacking <= oldest.needs:
+                    self._has_rewound = False
                     return frame, self._waiting.popleft().time
                 oldest.needs = self._lacking
                 return None
@@ -126,8 +136,8 @@ class Inlet:
             self._waiting.append(self._inbox.popleft())
             stamp = self._waiting[-1].needs
             if stamp < self._last_stamp - REWIND_S:
-                self._complaints.note(f"{self.name}: time has gone back, and the map carries on")
-                self._transforms.rewind(stamp)
+                self._complaints.add(self.name, "time", "time has gone back; the map carries on")
+                self._has_rewound = True
                 while len(self._waiting) > 1:
                     self._waiting.popleft()
                     self.dropped[NO_TRANSFORM] += 1
@@ -154,6 +164,9 @@ class Inlet:
             for moment in {seconds(arrival.message), arrival.needs}:
                 if why := self._transforms.why_not(frame, moment):
                     return NO_TRANSFORM, why
+            # Until TF has started again too, its poses are those of the last time round.
+            if self._has_rewound and self._transforms.is_ahead_of(frame, arrival.needs):
+                return NO_TRANSFORM, "their stamps have gone back, but those of TF have not"
         return None
 
     def _awaits_color(self, arrival: Arrival) -> bool:

@@ -19,6 +19,8 @@ from gpblox_ros.transforms import Transforms
 
 # A frame that waits for something is looked at this often, even if nothing comes.
 POLL_S = 0.02
+# A sensor that has shown nothing for so long is no longer guarding the robot.
+BLIND_S = 3
 
 
 @dataclass
@@ -26,6 +28,9 @@ class Feed:
     inlet: Inlet
     checker: Checker
     mapped: int = 0
+    # What a frame has lately taken to map, and when one last had a return.
+    cost_s: float = 0.01
+    last_return: float | None = None
     # From a frame's arrival until planners see it, for the latest frames.
     latencies_s: deque[float] = field(default_factory=lambda: deque(maxlen=1000))
 
@@ -50,18 +55,28 @@ class Intake:
         self._news.clear()
         for feed in self.feeds:
             self._transforms.catch_up()
-            if ready := feed.inlet.next_frame(self._atlas.is_flat):
+            started, round_s = time.monotonic(), sum(one.cost_s for one in self.feeds)
+            if ready := feed.inlet.next_frame(self._atlas.is_flat, round_s):
                 self._news.set()
                 self._map(feed, *ready)
+                feed.cost_s += 0.2 * (time.monotonic() - started - feed.cost_s)
+            elif started > (feed.inlet.last_arrival or started) + BLIND_S:
+                stopped = "its frames have stopped, so the map is going stale; check its driver"
+                self._complaints.add(feed.inlet.name, "silent", stopped, lasts_s=1)
 
     def _map(self, feed: Feed, frame: _Frame, arrived: float) -> None:
         try:
-            self._atlas.add(frame.sample_with(self._atlas.mapper))
+            batch = frame.sample_with(self._atlas.mapper)
+            self._atlas.add(batch)
         except InputError as error:
             feed.inlet.drop(UNUSABLE, str(error))
             return
         feed.latencies_s.append(time.monotonic() - arrived)
         feed.mapped += 1
+        if feed.last_return is None or batch.returns["used"] or batch.returns["out_of_range"]:
+            feed.last_return = arrived
+        elif arrived > feed.last_return + BLIND_S:
+            self._complaints.add(feed.inlet.name, "blind", "its frames are empty; is it covered?")
         self.position_m = frame.position_m
         feed.checker.offer(frame)
         for warning in frame.warnings:

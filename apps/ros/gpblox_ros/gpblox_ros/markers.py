@@ -32,7 +32,7 @@ HEAT = np.array([[48, 40, 120], [40, 130, 160], [100, 196, 100], [252, 228, 50]]
 
 
 def by_color(vertices: NDArray[np.void], _voxel_m: float) -> NDArray[Any]:
-    return np.asarray(vertices["color"], float) / 255
+    return np.asarray(np.asarray(vertices["color"], float) / 255)
 
 
 def by_label(vertices: NDArray[np.void], _voxel_m: float) -> NDArray[Any]:

@@ -32,10 +32,10 @@ SWITCH_S = 0.0005
 def run(node: Node, stopping: threading.Event) -> None:
     settings = read_settings(node)
     complaints = Complaints(node.get_logger())
-    atlas = Atlas(settings)
+    atlas = Atlas(settings, complaints.note)
     subscriptions = Subscriptions(node, settings.map.reliability, complaints)
     intake = Intake(settings, atlas, subscriptions, complaints)
-    grids = Grids(node, settings, atlas, intake)
+    grids = Grids(node, settings, atlas, intake, complaints)
     receiving, serving = SingleThreadedExecutor(), MultiThreadedExecutor(3)
     receiving.add_node(node)
     serving.add_node(Services(node, atlas).node)
@@ -55,7 +55,7 @@ def run(node: Node, stopping: threading.Event) -> None:
     if settings.map.save_period_s:
         workers.repeat("map", atlas.save_own_files, settings.map.save_period_s)
     if atlas.robot:
-        team = Team(node, settings.team, atlas.robot, complaints)
+        team = Team(node, settings.team, atlas.robot, atlas.changing, complaints)
         workers.repeat("team", team.work, settings.team.period_s)
 
     workers.start()

@@ -65,12 +65,10 @@ class Services:
             )
 
     def _save(self, request: Any, response: Any) -> None:
-        self._atlas.save(request.path)
-        response.digest = self._atlas.mapper.digest()
+        response.digest = self._atlas.save(request.path)
 
     def _load(self, request: Any, response: Any) -> None:
-        self._atlas.load(request.path)
-        response.digest = self._atlas.mapper.digest()
+        response.digest = self._atlas.load(request.path)
 
     def _clear(self, request: Any, _response: Any) -> None:
         if request.is_free:

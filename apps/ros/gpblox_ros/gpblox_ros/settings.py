@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import os
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -33,7 +34,8 @@ class MapSettings:
     save_path: str = parameter("", "Where the map is saved at the end")
     save_period_s: float = parameter(0.0, "Save it this often as well; 0 for never")
     wait_s: float = parameter(0.5, "How long a frame waits for its transform and CameraInfo")
-    queue_size: int = parameter(3, "Frames of a sensor that may wait to be mapped", least=1)
+    queue_size: int = parameter(3, "Frames of a sensor that may always wait their turn", least=1)
+    backlog_s: float = parameter(0.3, "More may, if they can all be mapped within this time")
     reliability: str = parameter(
         "auto", "Of subscriptions; auto follows the publishers", "auto", "reliable", "best_effort"
     )
@@ -115,7 +117,7 @@ def checked(name: str, value: Any, field: dataclasses.Field[Any]) -> Any:
         raise InputError(f"{name} is {value!r}, but must be one of {details['choices']}")
     if kind in (int, float) and not value >= details["least"]:
         raise InputError(f"{name} is {value}, but must be at least {details['least']}")
-    return value
+    return os.path.expanduser(str(value)) if name.endswith(("_path", "_file")) else value
 
 
 def declare(node: Node, group: type[Group], prefix: str = "") -> Group:
@@ -132,6 +134,13 @@ def declare(node: Node, group: type[Group], prefix: str = "") -> Group:
         value = node.declare_parameter(name, default, descriptor).value
         values[field.name] = checked(name, value, field)
     return group(**values)
+
+
+def resolved(node: Node, topic: str, owner: str) -> str:
+    try:
+        return str(node.resolve_topic_name(topic))
+    except Exception as error:  # Its class differs between distributions.
+        raise InputError(f"{owner}: '{topic}' is not a valid name of a topic") from error
 
 
 def check_sensor(name: str, sensor: SensorSettings) -> None:
@@ -168,6 +177,7 @@ def read_settings(node: Node) -> Settings:
         raise InputError("costmap.low_m is above costmap.high_m")
     if settings.map.save_period_s and not (general.save_path or settings.team.state_path):
         raise InputError("save_period_s needs a save_path")
+    resolved(node, settings.team.topic, "team.topic")
     if settings.team.id < 0 and settings.team != TeamSettings():
         raise InputError("the parameters of a team need a team.id")
     return settings

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from gpblox import InputError
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from gpblox_ros.complaints import Complaints
+from gpblox_ros.settings import resolved
 
 # Discovery takes a while, and so do drivers.
 PATIENCE_S = 5
@@ -49,10 +49,7 @@ class Subscriptions:
         is_lasting: bool = False,
         is_needed: bool = True,
     ) -> None:
-        try:
-            name = self._node.resolve_topic_name(topic)
-        except Exception as error:  # Its class differs between distributions.
-            raise InputError(f"{owner}: '{topic}' is not a valid name of a topic") from error
+        name = resolved(self._node, topic, owner)
         self._wishes.append(Wish(owner, name, kind, callback, depth, is_lasting, is_needed))
 
     def review(self) -> None:

@@ -1,6 +1,7 @@
 """A robot's part in a team, over topics."""
 
 import array
+import threading
 import time
 from collections import deque
 from typing import Any
@@ -23,10 +24,15 @@ class Team:
     """Robots greet each other on the team's topic, and each has one below it for its messages."""
 
     def __init__(
-        self, node: Node, settings: TeamSettings, robot: gpblox.Robot, complaints: Complaints
+        self,
+        node: Node,
+        settings: TeamSettings,
+        robot: gpblox.Robot,
+        changing: threading.Lock,
+        complaints: Complaints,
     ) -> None:
         self._node, self._settings = node, settings
-        self._robot, self._complaints = robot, complaints
+        self._robot, self._changing, self._complaints = robot, changing, complaints
         self._inbox: deque[Any] = deque(maxlen=500)
         self._heard: dict[int, float] = {}
         self._publishers: dict[int, Any] = {}
@@ -65,6 +71,7 @@ class Team:
         self._heard[message.sender] = now
         try:
             if message.data:
-                self._robot.receive(message.data.tobytes())
+                with self._changing:
+                    self._robot.receive(message.data.tobytes())
         except gpblox.InputError as error:
             self._complaints.add("team", "refusal", str(error))

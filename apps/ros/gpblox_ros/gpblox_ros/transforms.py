@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gpblox import InputError
-from gpblox._messages.poses import Matrix, TfTree, frame_name
+from gpblox._messages.poses import LIVE_GAP_S, REWIND_S, Matrix, TfTree, frame_name
 from tf2_msgs.msg import TFMessage
 
 from gpblox_ros.subscriptions import Subscriptions
@@ -37,8 +37,8 @@ class Transforms:
             while unread:
                 self.tree.add(unread.popleft(), is_static)
 
-    def rewind(self, time: float) -> None:
-        self.tree.rewind(time)
+    def is_ahead_of(self, frame: str, time: float) -> bool:
+        return time + REWIND_S < self.tree.known_until(frame, time) < float("inf")
 
     def pose(self, frame: str, time: float) -> Matrix:
         return self.tree.lookup(self.world, frame, time)
@@ -55,8 +55,13 @@ class Transforms:
                     f"{root}; check world_frame, and that odometry and /tf_static are published"
                 )
             latest = self.tree.known_until(frame, time)
-            return (
-                f"there is no transform from {frame} to {self.world} at {time:.3f} s, as {error}, "
-                f"which reach {latest:.3f} s; check use_sim_time and the clocks, or raise wait_s"
-            )
+            lack = f"there is no transform from {frame} to {self.world} at {time:.3f} s"
+            if "gap" in str(error):
+                return (
+                    f"{lack}, as one on the way came over {LIVE_GAP_S} s apart; send it more often"
+                )
+            advice = "check use_sim_time and the clocks"
+            if time > latest:
+                return f"{lack}, but only up to {latest:.3f} s; {advice}, or raise wait_s"
+            return f"{lack}, as TF starts later and is at {latest:.3f} s now; {advice}"
         return ""
