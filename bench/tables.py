@@ -296,6 +296,8 @@ class Tables:
             "Noise | Wrong labels | Known | Error, mm | In 1σ | In 2σ | Nats gained | mIoU",
             ([*case, *scores(*case)] for case in [(1, 0.05), (3, 0.2)]),
         )
+        lidar = [self.options.lidar, 0.2] * bool(self.options.lidar)
+        print(study("fit-variance", self.depth, 0.05, *lidar, "--held-out", self.depth, 0.02))
 
     def planning(self) -> None:
         print(study("planner-trials", 6))

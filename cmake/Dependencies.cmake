@@ -26,5 +26,9 @@ file(STRINGS ${GPBLOX_HIGHWAY_TARGETS} unwanted
      REGEX "^#define HWY_(SSSE3|SVE|SVE2|SVE_256|SVE2_128|AVX3_(DL|ZEN4|SPR)|AVX10_2|NEON_BF16) ")
 list(TRANSFORM unwanted REPLACE "^#define ([A-Z0-9_]+) .*" "\\1")
 list(FILTER unwanted INCLUDE REGEX "^HWY_[A-Z0-9_]+$")
+if(GPBLOX_SANITIZE AND CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
+  # Each target adds a minute to such a build. The scalar one and AVX2 pass through all of the code.
+  list(APPEND unwanted HWY_SSE4 HWY_AVX3)
+endif()
 list(JOIN unwanted "|" unwanted)
 target_compile_definitions(gpblox_internals INTERFACE "HWY_DISABLED_TARGETS=(${unwanted})")

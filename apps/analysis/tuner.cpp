@@ -75,10 +75,10 @@ Tuning tune(const TuningData& data, const Config& start) {
       }
     }
   }
-  // An error that both sets share cannot show here, so the scale is never put below 1.
+  // An error that both sets share cannot show here, so no deviation is more than halved.
   const double needed =
       result.config.variance_scale * shortfall_of(disagreements(data, result.config));
-  result.config.variance_scale = std::clamp(needed, 1.0, 1e6);
+  result.config.variance_scale = std::clamp(needed, 0.25, 1e6);
   result.honesty_after = honesty_of(disagreements(data, result.config));
   return result;
 }
