@@ -14,7 +14,7 @@ using kernels::splat;
 namespace {
 
 /// The points of a block that lie in some node's support.
-struct Member {
+struct LeafMember {
   Mask active, changed;
   Int3 first;  ///< The block's first point, from the root's corner.
 };
@@ -26,14 +26,14 @@ class MemberList {
     if (members_.size() < most) members_.resize(most);
     size_ = 0;
   }
-  void add(const Member& member, Mask inside) {
+  void add(const LeafMember& member, Mask inside) {
     members_[size_] = {member.active & inside, member.changed & inside, member.first};
     size_ += ((member.active | member.changed) & inside) != 0 ? 1 : 0;
   }
-  Span<const Member> all() const { return {members_.data(), size_}; }
+  Span<const LeafMember> all() const { return {members_.data(), size_}; }
 
  private:
-  std::vector<Member> members_;
+  std::vector<LeafMember> members_;
   std::size_t size_ = 0;
 };
 
@@ -98,10 +98,10 @@ class Octree::Descent {
 
   /// `corner` is from the root's.
   // NOLINTNEXTLINE(misc-no-recursion): at most kRootBits deep.
-  void visit(Node& node, Int3 corner, int level, Span<const Member> members, bool fresh) {
+  void visit(Node& node, Int3 corner, int level, Span<const LeafMember> members, bool fresh) {
     int size = 0;
     int changes = 0;
-    for (const Member& member : members) {
+    for (const LeafMember& member : members) {
       size += count_bits(member.active);
       changes += count_bits(member.changed);
     }
@@ -129,12 +129,13 @@ class Octree::Descent {
     }
   }
 
-  std::array<MemberList, 8>& distribute(Span<const Member> members, Int3 corner, int level) const {
+  std::array<MemberList, 8>& distribute(Span<const LeafMember> members, Int3 corner,
+                                        int level) const {
     auto& children = lists()[static_cast<std::size_t>(level - 1)];
     for (auto& list : children) list.clear(members.size());
     const int half = 1 << (level - 1);
     const int margin = shape_.margin(half);
-    for (const Member member : members) {
+    for (const LeafMember member : members) {
       const Int3 low = corner - member.first;
       const auto halves = [&](int axis) {
         const int middle = low[axis] + half;
@@ -151,8 +152,8 @@ class Octree::Descent {
     return children;
   }
 
-  static bool reaches_test_region(Span<const Member> members, Int3 corner, int side) {
-    return std::any_of(members.begin(), members.end(), [&](const Member& member) {
+  static bool reaches_test_region(Span<const LeafMember> members, Int3 corner, int side) {
+    return std::any_of(members.begin(), members.end(), [&](const LeafMember& member) {
       return (member.active & kernels::cube(corner - splat(1) - member.first, side + 2)) != 0;
     });
   }

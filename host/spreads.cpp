@@ -12,20 +12,29 @@ namespace {
 constexpr Mask kSampled =
     Mask{1} << 1 | Mask{1} << (16 + 7) | Mask{1} << (32 + 8) | Mask{1} << (48 + 14);
 
+/// A point of less weight, as from a frame whose pose is in doubt, has less say in the median.
+constexpr auto kFullSayWeight = static_cast<std::int64_t>(kernels::kWeightScale / 16);
+constexpr std::int64_t kSayOfASpread = 8;
+
 }  // namespace
 
 void Spreads::count(const kernels::Moments& point, int change) {
   const auto sums = kernels::PointSums::of(point);
   if (point.weight <= 0 || !(std::abs(sums.mean()) < 1)) return;
+  const std::int64_t say = change * std::min(point.weight, kFullSayWeight);
+  const float rounding = sums.share() / kernels::kDistanceScale + 1e-6F;
+  if (!(sums.spread() > rounding)) {
+    // It was most likely seen once, which says little. But it may be all that is sound in a map.
+    bins_[0] += say;
+    total_ += say;
+    return;
+  }
   int octave = 0;
   const float fraction = 2 * std::frexp(sums.spread(), &octave) - 1;
-  // A point that was seen once has no spread but that of rounding.
-  const float rounding = sums.share() / kernels::kDistanceScale + 1e-6F;
-  if (!(sums.spread() > rounding)) return;
-  const int bin = (std::min(octave - 1 - kLowestOctave, kOctaves - 1)) * kBinsPerOctave +
+  const int bin = std::min(octave - 1 - kLowestOctave, kOctaves - 1) * kBinsPerOctave +
                   static_cast<int>(fraction * kBinsPerOctave);
-  bins_[static_cast<std::size_t>(bin)] += change;
-  total_ += change;
+  bins_[static_cast<std::size_t>(bin)] += kSayOfASpread * say;
+  total_ += kSayOfASpread * say;
 }
 
 void Spreads::follow(const Store<kernels::Moments>& sums,

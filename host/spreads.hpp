@@ -15,7 +15,7 @@ class Spreads {
   void follow(const Store<kernels::Moments>& sums,
               const kernels::BlockList<kernels::Moments>& batch);
 
-  /// In voxels², to a quarter of an octave. It is 0 until some point has been seen twice.
+  /// In voxels², to a quarter of an octave. It is next to 0 until points have been seen twice.
   float median() const;
 
  private:

@@ -1,4 +1,4 @@
-// Every constant of the calibrated variance, and the terms that they weigh. Lengths are in voxels.
+// The constants of the calibrated variance that are not settings, and their terms, in voxels.
 // docs/method.md gives the reasons, and `gpblox_study fit-variance` fits them again.
 #pragma once
 
@@ -14,7 +14,9 @@ namespace gpblox::kernels {
 struct VarianceModel {
   /// Of the spread over the weight: noise that averages out.
   float averaging = 0.2F;
-  /// Of the sensor's noise over the weight. The first few observations have no spread yet.
+  /// Of the sensor's noise over the weight. The first few observations have no spread yet. A lone
+  /// one's deviation grows with range as its weight falls, so the noise also counts over the weight
+  /// squared.
   float first_frames = 0.07F;
   /// Of the spread squared, in 1/voxel²: views that disagree here, as at an edge.
   float conflict = 0.02F;
@@ -29,8 +31,8 @@ struct VarianceModel {
   /// a voxel no longer meet in a point.
   float shared = 0.25F;
   float shared_power = 0.333F;
-  /// It counts by half once the root of that spread is so many times the sensor's deviation. Well
-  /// below that, the sensor's noise explains all.
+  /// That error fades in as the spread outgrows the sensor's noise. It is at half strength when the
+  /// spread's standard deviation is this many times the sensor's.
   float onset = 2.3F;
   /// Neighbouring frames share those errors, so a point has the root of its weight in independent
   /// views, and never more than this.

@@ -69,6 +69,9 @@ Report run_tune(const Arguments& arguments) {
       });
   const Tuning tuning = tune(data, sampler.config());
 
+  if (tuning.honesty_after.within_2_sigma > 0.975)
+    note("the variance stays cautious, as these frames may share errors that they cannot show");
+
   std::string yaml;
   for (const auto& [name, value] : tuning.config.saved_settings())
     yaml.append(name).append(": ").append(value).append("\n");

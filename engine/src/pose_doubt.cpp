@@ -44,8 +44,7 @@ void weigh_by(const PoseCovariance& covariance, const Eigen::Vector3d& sensor_m,
       if (config.dimensions == 2) lever_m.z() = 0;
       const double variance_m2 = variance_at(covariance, lever_m, config.dimensions);
       const double share = 1 / (1 + variance_m2 / (halving_m * halving_m));
-      const double spread = std::min<double>(variance_m2 / std::pow(config.voxel_size_m, 2),
-                                             std::pow(kernels::kMaxDistanceVoxels, 2));
+      const double spread = variance_m2 / std::pow(config.voxel_size_m, 2);
       for (const Cell* end = cell + kernels::count_bits(block.mask); cell != end; ++cell) {
         const auto weight = static_cast<double>(cell->weight);
         // Free space has coarse weights. Were they all rounded up, they would outvote the surface.
@@ -54,8 +53,10 @@ void weigh_by(const PoseCovariance& covariance, const Eigen::Vector3d& sensor_m,
         for (const auto sum : Cell::sums())
           cell->*sum = std::llround(static_cast<double>(cell->*sum) * ratio);
         if constexpr (std::is_same_v<Cell, kernels::Moments>) {
-          cell->square +=
-              std::llround(static_cast<double>(cell->weight) * spread * kernels::kDistanceScale);
+          // No sums may say more than observations could, or they would seem damaged.
+          const double unit = static_cast<double>(cell->weight) * kernels::kDistanceScale;
+          cell->square = std::llround(std::min(static_cast<double>(cell->square) + unit * spread,
+                                               unit * std::pow(kernels::kMaxDistanceVoxels, 2)));
         }
       }
     }

@@ -18,7 +18,7 @@ class KnownMaps {
 
   /// Our own map has had this checksum. That tells a map whose file does not say what is in it.
   void remember(std::uint64_t checksum);
-  /// The same for the states that we have started from, which is kept in the next.
+  /// The same for a state that we have started from. These are saved with our own state.
   void remember_start(std::uint64_t checksum);
   std::vector<std::uint64_t> starts() const { return {starts_.begin(), starts_.end()}; }
 

@@ -1,4 +1,12 @@
-// The names by which robots speak of what they hold.
+// The names by which robots speak of what they hold. The other files here use these words:
+//
+//   ledger   The sum of one origin's batches, in pages of a block each.
+//   fold     A ledger that replaces several of earlier runs. Its charter lists them.
+//   draft    A page of a fold that is made of our own parts, until the true one comes.
+//   boot     A random number for one start of a robot's program.
+//   word     What a robot says of itself to the whole team. The roster has everyone's latest.
+//   parcel   Some pages and words, as one piece of the stream to a neighbour.
+//   moment   A count of the changes to a robot's ledgers, which tells what is still to be sent.
 #pragma once
 
 #include <cstdint>

@@ -104,6 +104,23 @@ TEST(PoseCovariances, KeepBadFramesFromBlurringTheMap) {
   EXPECT_LT(median_of(walk.claims(map_of(walk.frames)), &apps::Claim::error), untold / 3);
 }
 
+TEST(PoseCovariances, AHopelessFrameChangesLittleAndComesOutAgain) {
+  const ShakyWalk walk({{0, 0}, {0, 0}, 1});
+  Mapper mapper = map_of(walk.frames);
+  const std::string digest = mapper.digest();
+  const double before = median_of(walk.claims(mapper), &apps::Claim::variance);
+  std::vector<Batch> batches;
+  for (std::size_t i = 0; i < walk.frames.size(); i += 2) {
+    apps::Frame lost = walk.frames[i];
+    lost.sensor.pose_covariance = 1e6 * PoseCovariance::Identity();
+    lost.world_from_sensor.pretranslate(Eigen::Vector3d(50.0 * static_cast<double>(i + 1), 0, 0));
+    batches.push_back(lost.integrate_into(mapper));
+  }
+  EXPECT_LT(median_of(walk.claims(mapper), &apps::Claim::variance), 2 * before);
+  for (const Batch& batch : batches) mapper.remove(batch);
+  EXPECT_EQ(mapper.digest(), digest);
+}
+
 TEST(PoseCovariances, WidenTheVarianceOfOneFrameByAboutTheirOwn) {
   const std::vector<std::uint16_t> wall(std::size_t{160} * 120, 2000);
   DepthFrame frame;

@@ -16,7 +16,10 @@ class FileError(Error): ...
 class BackendError(Error): ...
 
 class DepthFrame:
-    """A view of images. `camera` is (fx, fy, cx, cy); integer depth is in mm, float in metres."""
+    """A view of images. `camera` is (fx, fy, cx, cy); integer depth is in mm, float in metres.
+
+    `pose_covariance` is 6 x 6: x, y, z in metres, then rotations in radians, on the world's axes.
+    """
 
     def __init__(
         self,
