@@ -1,4 +1,4 @@
-"""Plays a depth recording to the ROS node at 30 Hz, back and forth; see `./run ros`.
+"""Plays a depth camera's recording to the ROS node at 30 Hz, back and forth; see `./run ros`.
 
 The node publishes its costmap at 10 Hz and its mesh at 2 Hz, and this process listens to both.
 """
@@ -39,7 +39,7 @@ def restamped(message: bytes, seconds: float) -> bytes:
     return b"".join([message[:4], struct.pack("<iI", stamp.sec, stamp.nanosec), message[12:]])
 
 
-def load(path: Path) -> tuple[Any, list[tuple[bytes, list[float]]]]:
+def load(path: Path) -> tuple[Any, list[tuple[dict[str, bytes], list[float]]]]:
     recording, frames, info = gpblox.Recording(path), [], None
     # The node's world has z up, and a camera's first pose has y down.
     upright = np.array([[0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 1], [0, 0, 0, 1]])
@@ -48,8 +48,12 @@ def load(path: Path) -> tuple[Any, list[tuple[bytes, list[float]]]]:
         if not isinstance(frame, gpblox.DepthFrame):
             raise SystemExit(f"{path}: it has no depth images")
         info = stage.camera_info("camera", frame.camera, *frame.depth.shape[::-1])
-        message = serialize_message(stage.image(0, "camera", frame.depth))
-        frames.append((message, numbers_of(upright @ pose)))
+        messages = {
+            topic: serialize_message(stage.image(0, "camera", pixels))
+            for topic, pixels in (("depth/color", frame.color), ("depth/image", frame.depth))
+            if pixels is not None
+        }
+        frames.append((messages, numbers_of(upright @ pose)))
     return info, frames + frames[-2:0:-1]
 
 
@@ -69,9 +73,10 @@ def report(node: Any, seconds: float, sent: int, heard: list[list[bytes]]) -> No
 
 def play(scene: Any, path: Path, seconds: float) -> None:
     info, frames = load(path)
-    node = scene.start({"camera": {"topic": "depth/image"}, "diagnostics_rate_hz": 2})
-    topics = {"depth/image": (Image, 10), "depth/camera_info": (CameraInfo, stage.LATCHED)}
-    scene.offer(topics | {"tf": (TFMessage, 100)})
+    camera = {"topic": "depth/image", "color": "depth/color" if len(frames[0][0]) > 1 else ""}
+    node = scene.start({"camera": camera, "diagnostics_rate_hz": 2})
+    scene.offer({topic: (Image, 10) for topic in frames[0][0]})
+    scene.offer({"depth/camera_info": (CameraInfo, stage.LATCHED), "tf": (TFMessage, 100)})
     scene.publish("depth/camera_info", info)
     heard = [
         scene.listen(OccupancyGrid, "gpblox/costmap", stage.LATCHED, raw=True),
@@ -83,9 +88,10 @@ def play(scene: Any, path: Path, seconds: float) -> None:
     start, total = time.monotonic(), round(seconds * RATE_HZ)
     for number in range(total):
         time.sleep(max(start + number / RATE_HZ - time.monotonic(), 0))
-        (message, pose), stamp = frames[number % len(frames)], 1 + number / RATE_HZ
+        (messages, pose), stamp = frames[number % len(frames)], 1 + number / RATE_HZ
         scene.publish("tf", stage.transform(stamp, "odom", "camera", pose))
-        scene.publish("depth/image", restamped(message, stamp))
+        for topic, message in messages.items():
+            scene.publish(topic, restamped(message, stamp))
         if number % (REPORT_S * RATE_HZ) == 0 and number > 0:
             report(node, number / RATE_HZ, number + 1, heard)
     time.sleep(1.5)
