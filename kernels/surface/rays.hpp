@@ -127,22 +127,27 @@ struct Ray {
     along = attempts++ == kAttempts ? NAN : next_crossing(points, pose, direction, walked, end);
   }
 
+  /// Whether the posterior at its position shows it to be on a surface. It needs no variance.
+  GPBLOX_PORTABLE bool has_arrived(const Prediction& at) const {
+    return at.gap <= kKnownRadius && std::abs(at.mean) < kOnSurface &&
+           (std::abs(newton_step(at)) < kLongestLastStep || steps == 1);
+  }
+
   /// Takes the posterior at its position. Returns whether that is its hit.
   GPBLOX_PORTABLE bool step(const Prediction& at, float max_variance) {
-    const bool is_last = --steps == 0;
-    if (!(at.gap <= kKnownRadius)) {
-      steps = 0;
-      return false;
-    }
-    const float newton = at.mean / max(-dot(at.gradient, direction), 0.05F);
-    const bool is_short = std::abs(newton) < kLongestLastStep;
-    const bool has_arrived = std::abs(at.mean) < kOnSurface && (is_short || is_last);
-    if (is_short || !has_arrived) along += clamp(newton, -1.5F, 1.5F);
-    if (!has_arrived) return false;
-    steps = 0;
-    if (!(is_sure(at, max_variance) && along > 0)) return false;
+    const bool is_there = has_arrived(at);
+    const bool is_known = at.gap <= kKnownRadius;
+    const float newton = newton_step(at);
+    if (is_known && (!is_there || std::abs(newton) < kLongestLastStep))
+      along += clamp(newton, -1.5F, 1.5F);
+    steps = is_known && !is_there ? static_cast<std::uint8_t>(steps - 1) : 0;
+    if (!(is_there && is_sure(at, max_variance) && along > 0)) return false;
     attempts = kAttempts;
     return true;
+  }
+
+  GPBLOX_PORTABLE float newton_step(const Prediction& at) const {
+    return at.mean / max(-dot(at.gradient, direction), 0.05F);
   }
 
   /// Its depth, the variance and the normal.

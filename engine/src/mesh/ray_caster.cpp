@@ -20,6 +20,9 @@ namespace {
 
 constexpr int kFirstStride = 4;
 
+/// A ray may end so many voxels from where it was guessed to.
+constexpr float kMostCorrection = 0.5F;
+
 RayHit as_hit(const kernels::Reading& hit, const host::ClassEvidence* best) {
   return {hit.distance,
           hit.variance,
@@ -27,13 +30,23 @@ RayHit as_hit(const kernels::Reading& hit, const host::ClassEvidence* best) {
           best == nullptr ? Label{0} : best->label};
 }
 
+RayHit no_hit() { return as_hit(kernels::Reading::unknown(), nullptr); }
+
+/// A variance costs several means, and more if its leaf has few other rays. So rays approach by
+/// means alone, and wait at the surface until all can be asked together.
 class Caster {
  public:
   Caster(host::Map& map, const RayView& view, std::vector<RayHit>& hits)
       : map_(map), view_(view), hits_(hits) {}
 
+  /// A ray that has steps left starts from the guess that its pixel holds.
   void cast(host::RawVector<Ray> rays) {
-    for (walk(rays); !rays.empty(); walk(rays)) ask(rays);
+    for (walk(rays); !rays.empty(); walk(rays)) {
+      host::RawVector<Ray> arrived;
+      for (; !rays.empty(); walk(rays)) approach(rays, arrived);
+      finish(arrived);
+      rays = std::move(arrived);
+    }
   }
 
  private:
@@ -47,12 +60,58 @@ class Caster {
     rays.erase(std::remove_if(rays.begin(), rays.end(), std::mem_fn(&Ray::has_ended)), rays.end());
   }
 
-  void ask(host::RawVector<Ray>& rays) {
+  void ask(const host::RawVector<Ray>& rays, kernels::Moment moment) {
     positions_.resize(rays.size());
     posterior_.resize(rays.size());
     host::for_each_index(rays.size(),
                          [&](std::size_t i) { positions_[i] = rays[i].position(view_.pose); });
-    map_.geometry().predict(positions_, kernels::Moment::kVariance, posterior_);
+    map_.geometry().predict(positions_, moment, posterior_);
+  }
+
+  /// Moves those that are on a surface to `arrived`.
+  void approach(host::RawVector<Ray>& rays, host::RawVector<Ray>& arrived) {
+    ask(rays, kernels::Moment::kMean);
+    is_waiting_.resize(rays.size());
+    host::for_each_index(rays.size(), [&](std::size_t i) {
+      const bool has_walked = rays[i].attempts > 0;
+      is_waiting_[i] = has_walked && rays[i].has_arrived(posterior_[i]) ? 1 : 0;
+      if (!has_walked) {
+        improve_guess(rays[i], posterior_[i]);
+      } else if (is_waiting_[i] == 0) {
+        rays[i].step(posterior_[i], view_.max_variance);
+      }
+    });
+    std::size_t left = 0;
+    for (std::size_t i = 0; i < rays.size(); ++i) {
+      if (is_waiting_[i] != 0) {
+        arrived.push_back(rays[i]);
+      } else if (!rays[i].has_ended()) {
+        rays[left++] = rays[i];
+      }
+    }
+    rays.resize(left);
+  }
+
+  /// If there is no surface close to the guess, the ray is left to walk like any other.
+  void improve_guess(Ray& ray, Prediction at) const {
+    RayHit& hit = hits_[ray.pixel];
+    at.variance = 0;  // The pixels around it are sure.
+    const bool is_hit = ray.step(at, view_.max_variance);
+    const float depth_m = ray.along * ray.depth_per_step;
+    if (!(std::abs(depth_m - hit.depth_m) <= kMostCorrection * ray.depth_per_step) ||
+        (!is_hit && ray.steps == 0)) {
+      hit = no_hit();
+      ray.along = 0;
+      ray.steps = ray.attempts = 0;
+    } else if (is_hit) {
+      const kernels::Float3 normal = normal_of(at);
+      hit = {depth_m, hit.variance_m2, {normal.x, normal.y, normal.z}, hit.label};
+      ray.along = NAN;
+    }
+  }
+
+  void finish(host::RawVector<Ray>& rays) {
+    ask(rays, kernels::Moment::kVariance);
     const host::ClassPosterior classes = host::classify(map_, positions_, posterior_);
     host::for_each_index(rays.size(), [&](std::size_t i) {
       if (rays[i].step(posterior_[i], view_.max_variance))
@@ -66,6 +125,7 @@ class Caster {
   std::vector<RayHit>& hits_;
   host::RawVector<Double3> positions_;
   host::RawVector<Prediction> posterior_;
+  host::RawVector<std::uint8_t> is_waiting_;
 };
 
 std::vector<RayHit> fetch_hits(host::Map& map, const RayView& view) {
@@ -141,7 +201,7 @@ std::vector<RayHit> cast_rays(PagedMap& paged, const Config& config, const RayCa
   map.geometry().refresh();
 
   const RangeBounds bounds(map.geometry(), view);
-  std::vector<RayHit> hits(view.pixels(), as_hit(kernels::Reading::unknown(), nullptr));
+  std::vector<RayHit> hits(view.pixels(), no_hit());
   Caster caster(map, view, hits);
   std::vector<std::vector<Ray>> rows(static_cast<std::size_t>(options.height));
   for (int stride = kFirstStride; stride > 0; stride /= 2) {
@@ -153,14 +213,16 @@ std::vector<RayHit> cast_rays(PagedMap& paged, const Config& config, const RayCa
         const auto pixel = static_cast<std::uint32_t>(v * options.width + u);
         const auto [near, far] = bounds.at(u, v);
         if (!(near < far)) continue;
-        if (const auto hit =
-                stride < kFirstStride
-                    ? hit_between(hits, options, view.calibration.voxel_m, u, v, stride)
-                    : std::nullopt) {
-          hits[pixel] = *hit;
-          continue;
-        }
-        rows[static_cast<std::size_t>(v)].push_back(view.ray_at(u, v, near, far));
+        const std::optional<RayGuess> guess =
+            stride < kFirstStride
+                ? hit_between(hits, options, view.calibration.voxel_m, u, v, stride)
+                : std::nullopt;
+        if (guess) hits[pixel] = guess->hit;
+        if (guess && guess->is_smooth) continue;
+        Ray& ray = rows[static_cast<std::size_t>(v)].emplace_back(view.ray_at(u, v, near, far));
+        if (!guess) continue;
+        ray.along = guess->hit.depth_m / ray.depth_per_step;
+        ray.steps = Ray::kMostNewtonSteps;
       }
     });
     host::RawVector<Ray> rays;

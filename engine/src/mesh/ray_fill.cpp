@@ -1,43 +1,53 @@
 #include "engine/src/mesh/ray_fill.hpp"
 
+#include "kernels/portable.hpp"
+
 namespace gpblox {
 namespace {
 
 /// A chord of this many voxels, over which the normal turns by no more than 10°, is within a
 /// fiftieth of a voxel of its arc.
-constexpr float kLongestChord = 0.9F;
+constexpr float kSmoothChord = 0.9F;
 constexpr float kLeastCosine = 0.985F;
+
+/// No hole or thing that the map can hold fits between hits that are so many voxels apart.
+constexpr float kLongestChord = 1.2F;
 
 }  // namespace
 
-std::optional<RayHit> hit_between(const std::vector<RayHit>& image, const RayCastOptions& options,
-                                  float voxel_m, int u, int v, int stride) {
+std::optional<RayGuess> hit_between(const std::vector<RayHit>& image, const RayCastOptions& options,
+                                    float voxel_m, int u, int v, int stride) {
   const int across = u & stride;
   const int down = v & stride;
   if (u + across >= options.width || v + down >= options.height) return std::nullopt;
   const RayHit* const own = image.data() + (std::ptrdiff_t{v} * options.width + u);
   const auto du = static_cast<float>(2 * across / options.camera.fx);
   const auto dv = static_cast<float>(2 * down / options.camera.fy);
-  const float longest_m = kLongestChord * voxel_m;
+  const float per_voxel2 = 1 / (voxel_m * voxel_m);
 
   RayHit sum{0, 0, Eigen::Vector3f::Zero(), own[-down * options.width - across].label};
+  bool is_smooth = true;
   const int pairs = across != 0 && down != 0 ? 2 : 1;
   for (int pair = 0; pair < pairs; ++pair) {
     const int offset = down * options.width + (pair == 0 ? across : -across);
     const RayHit& a = own[-offset];
     const RayHit& b = own[offset];
     const float deeper = a.depth_m - b.depth_m;
-    const float chord2 = a.depth_m * b.depth_m * (du * du + dv * dv) + deeper * deeper;
-    if (!(chord2 <= longest_m * longest_m && a.normal.dot(b.normal) >= kLeastCosine &&
-          a.label == sum.label && b.label == sum.label))
+    const float chord2 =
+        (a.depth_m * b.depth_m * (du * du + dv * dv) + deeper * deeper) * per_voxel2;
+    if (!(chord2 <= kLongestChord * kLongestChord && a.label == sum.label && b.label == sum.label))
       return std::nullopt;
+    is_smooth &=
+        kernels::all(chord2 <= kSmoothChord * kSmoothChord, a.normal.dot(b.normal) >= kLeastCosine);
     // On a plane, it is the inverse of the depth that changes evenly.
     sum.depth_m += (a.depth_m + b.depth_m) / (a.depth_m * b.depth_m);
     sum.variance_m2 += a.variance_m2 + b.variance_m2;
     sum.normal += a.normal + b.normal;
   }
   const auto count = static_cast<float>(2 * pairs);
-  return RayHit{count / sum.depth_m, sum.variance_m2 / count, sum.normal.normalized(), sum.label};
+  return RayGuess{
+      {count / sum.depth_m, sum.variance_m2 / count, sum.normal.normalized(), sum.label},
+      is_smooth};
 }
 
 }  // namespace gpblox
