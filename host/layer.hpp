@@ -73,11 +73,16 @@ class Layer {
   /// As predict(), but leaves the answers with the device.
   kernels::Resident& ask_device(const kernels::Positions& positions, kernels::Moment moment);
 
-  // These four are as of the last refresh.
+  // These five are as of the last refresh.
 
   const Leaf* leaf_at(Int3 point) const { return tree_.find(point); }
   /// The points that train the GP, in the blocks that meet a box, in canonical order.
   std::vector<kernels::BlockMask> training_points(kernels::Box points) const;
+  /// The blocks with training points in a chunk or within a step of it, and perhaps more.
+  kernels::Span<const Support::Entry> blocks_around(Int3 chunk) const {
+    static_assert(kChunkSide == kRootSide);
+    return tree_.blocks_around(chunk);
+  }
   /// Null if nothing was observed there.
   const TrainingBlock* training_block(Int3 key) const;
   const std::deque<TrainingBlock>& training_blocks() const { return training_.blocks(); }

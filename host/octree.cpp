@@ -257,6 +257,12 @@ void Octree::for_each_leaf(std::uint32_t root,
   }
 }
 
+Span<const Support::Entry> Octree::blocks_around(Int3 root_key) const {
+  const std::uint32_t number = root_index_.find(root_key);
+  if (number == kernels::GridIndex::kAbsent) return {};
+  return roots_[number].support.entries;
+}
+
 const Leaf* Octree::find(Int3 point) const {
   const std::uint32_t number = root_index_.find(point >> kRootBits);
   if (number == kernels::GridIndex::kAbsent) return nullptr;

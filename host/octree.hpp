@@ -90,6 +90,9 @@ class Octree {
   /// The leaf whose test region holds a grid point, or null.
   const Leaf* find(Int3 point) const;
 
+  /// Empty if there is no such root.
+  kernels::Span<const Support::Entry> blocks_around(Int3 root_key) const;
+
   Int3 root_key(std::uint32_t number) const { return roots_[number].support.corner >> kRootBits; }
   void for_each_leaf(std::uint32_t root, const std::function<void(const Leaf&)>& visit) const;
 

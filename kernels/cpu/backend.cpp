@@ -125,8 +125,11 @@ class CpuBackend final : public Backend {
     if (!lattice_ || lattice_->subdivisions() != subdivisions)
       lattice_.emplace(model_, subdivisions);
     tbb::parallel_for(tbb::blocked_range<std::size_t>(0, tiles.size(), 8), [&](auto range) {
-      for (std::size_t i = range.begin(); i < range.end(); ++i)
+      for (std::size_t i = range.begin(); i < range.end(); ++i) {
+        if (i + 2 < tiles.size()) __builtin_prefetch(&slots_[tiles[i + 2].slot]);
+        if (i + 1 < tiles.size()) slots_[tiles[i + 1].slot].weights.prefetch();
         out[i] = lattice_->means(slots_[tiles[i].slot].weights, tiles[i].low);
+      }
     });
   }
 

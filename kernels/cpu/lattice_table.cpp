@@ -2,25 +2,15 @@
 
 #include <Eigen/Core>
 
-#include "kernels/cpu/sheet_sums.hpp"
-
 namespace gpblox::kernels::cpu {
-namespace {
-
-constexpr int kSheetsAcross = 2 * LatticeTable::kSheetReach;
-constexpr int kSheetsHigh = kSheetsAcross + kTileSide - 1;
-
-}  // namespace
 
 LatticeTable::LatticeTable(const Model& model, int subdivisions)
-    : prior_mean_(model.prior.mean),
-      subdivisions_(subdivisions),
-      reach_(model.lattice_reach(subdivisions)) {
+    : sheets_{{}, subdivisions, model.prior.mean, 0}, reach_(model.lattice_reach(subdivisions)) {
   const std::vector<float> table =
-      covariance_table(model.prior, max(reach_, kSheetReach + kTileSide) + 1, subdivisions);
+      covariance_table(model.prior, max(reach_, Sheets::kReach + kTileSide) + 1, subdivisions);
   const auto at = [&](int squared) { return table[static_cast<std::size_t>(squared)]; };
   static_assert(kKnownRadius == 1);
-  least_known_ = at(subdivisions * subdivisions);
+  sheets_.least_known = at(subdivisions * subdivisions);
   std::vector<int> start_of(table.size());
   for (int z = -reach_; z <= reach_; ++z) {
     for (int y = -reach_; y <= reach_; ++y) {
@@ -33,35 +23,22 @@ LatticeTable::LatticeTable(const Model& model, int subdivisions)
       row_starts_.push_back(start);
     }
   }
-  sheets_.reserve(std::size_t{kSheetsAcross} * kSheetsAcross * kSheetsHigh);
-  for_each_in_box({}, Int3{kSheetsHigh - 1, kSheetsAcross - 1, kSheetsAcross - 1}, [&](Int3 place) {
-    Sheet& sheet = sheets_.emplace_back();
-    for (int bit = 0; bit < kTileSide * kTileSide; ++bit) {
-      const Int3 offset = Int3{place.z, place.y, place.x} - splat(kSheetReach) + offset_of(bit);
-      sheet.at[bit] = at(dot(offset, offset));
-    }
-  });
+  sheets_.all.reserve(std::size_t{Sheets::kAcross} * Sheets::kAcross * Sheets::kHigh);
+  for_each_in_box({}, Int3{Sheets::kHigh - 1, Sheets::kAcross - 1, Sheets::kAcross - 1},
+                  [&](Int3 place) {
+                    Sheets::Sheet& sheet = sheets_.all.emplace_back();
+                    for (int bit = 0; bit < kTileSide * kTileSide; ++bit) {
+                      const Int3 offset =
+                          Int3{place.z, place.y, place.x} - splat(Sheets::kReach) + offset_of(bit);
+                      sheet.at[bit] = at(dot(offset, offset));
+                    }
+                  });
 }
 
 TileMeans LatticeTable::means(const LeafWeights& leaf, Int3 low) const {
-  thread_local std::vector<int> memory;
-  const int size = leaf.size();
-  memory.resize(static_cast<std::size_t>(size));
-  int* const starts = memory.data();
-  const std::int8_t *x = leaf.coordinates(0), *y = leaf.coordinates(1), *z = leaf.coordinates(2);
-  const Int3 first = low + splat(kSheetReach);
-  const int steps = subdivisions_;
-  int outside = 0;
-  GPBLOX_INDEPENDENT
-  for (int i = 0; i < size; ++i) {
-    const Int3 place = first - Int3{x[i], y[i], z[i]} * steps;
-    const Int3 left = splat(kSheetsAcross - 1) - place;
-    outside |= place.x | place.y | place.z | left.x | left.y | left.z;
-    starts[i] =
-        ((place.x * kSheetsAcross + place.y) * kSheetsHigh + place.z) * kTileSide * kTileSide;
-  }
-  if (outside < 0) return means_by_rows(leaf, low);
-  return sum_sheets(sheets_[0].at, memory, leaf.alpha(), prior_mean_, least_known_);
+  TileMeans means;
+  if (!sum_sheets(sheets_, leaf, low, means)) means = means_by_rows(leaf, low);
+  return means;
 }
 
 /// The covariance falls with distance, so the largest tells whether any point is near enough.
@@ -77,7 +54,7 @@ TileMeans LatticeTable::means_by_rows(const LeafWeights& leaf, Int3 low) const {
   for (std::size_t i = 0; i < offsets.size(); ++i) {
     const Int3 to =
         low - Int3{leaf.coordinates(0)[i], leaf.coordinates(1)[i], leaf.coordinates(2)[i]} *
-                  subdivisions_;
+                  sheets_.subdivisions;
     offsets[i] = {(to.z + reach_) * width + to.y + reach_, to.x};
   }
   TileMeans means;
@@ -95,7 +72,7 @@ TileMeans LatticeTable::means_by_rows(const LeafWeights& leaf, Int3 low) const {
       }
     }
     Square::Map(means.at + z * Square::SizeAtCompileTime) =
-        (largest >= least_known_).select(sum + prior_mean_, NAN);
+        (largest >= sheets_.least_known).select(sum + sheets_.prior_mean, NAN);
   }
   return means;
 }

@@ -45,9 +45,11 @@ GPBLOX_SHARED bool reaches_free(Voxels& voxels, Double3 position, Float3 step, i
 /// For a position within an obstacle's box, which has no direction from it.
 template <class Voxels>
 GPBLOX_SHARED Float3 towards_free(Voxels& voxels, Double3 position, bool planar) {
+  const Int3 point = nearest_point(position);
+  const Int3 most{1, 1, planar ? 0 : 1};
   Float3 sum{};
-  for_each_in_box(splat(-1), splat(1), [&](Int3 step) {
-    if (reaches_free(voxels, position, step.cast<float>(), 2) && !(planar && step.z != 0))
+  for_each_in_box(Int3{} - most, most, [&](Int3 step) {
+    if (voxels.at(point + step).free() != 0 || voxels.at(point + step * 2).free() != 0)
       sum = sum + step.cast<float>();
   });
   return dot(sum, sum) > 0 ? sum * (1 / length_of(sum)) : Float3{1, 0, 0};

@@ -140,12 +140,11 @@ std::vector<std::uint32_t> ChunkRecord::survey(const Surface& surface, const hos
         host::points_of(grid_.chunk).low + (mark.position + Float3{0.5F, 0.5F, 0.5F}).cast<int>();
     mark.weight = static_cast<float>(sums.at(point).weight);
     mark.training = hashes.of(block_of(point));
-    const Mark* earlier = matches.emplace_back(matcher.find(mark));
-    if (map.dimensions() == 2 && mark.position.z != 0) continue;  // Only the contour is given.
     bool& stale = is_stale[block_of_mark(mark)];
-    stale = stale || earlier == nullptr ||
-            (map.has_classes() && mark.weight != earlier->weight &&
-             !is_undisputed(map, point, earlier->look.label));
+    const Mark* earlier = matches.emplace_back(stale ? nullptr : matcher.find(mark));
+    if (map.dimensions() == 2 && mark.position.z != 0) continue;  // Only the contour is given.
+    stale = earlier == nullptr || (map.has_classes() && mark.weight != earlier->weight &&
+                                   !is_undisputed(map, point, earlier->look.label));
     if (stale || earlier->edge != mark.edge) continue;
     // A vertex halfway between two points may change from one to the other, and is then renewed
     // too.
@@ -186,6 +185,7 @@ bool ChunkRecord::differs_from_given(const std::vector<Mark>& now) const {
 std::optional<std::vector<Look>> ChunkRecord::settle(const Surface& surface, const host::Map& map,
                                                      kernels::Span<const std::uint32_t> renewed,
                                                      const Look* looks) {
+  kernels::prefetch(given_.data(), given_.size());
   for (const std::uint32_t i : renewed) looked_[i].look = *looks++;
   std::vector<bool> is_used(looked_.size());
   const auto use = [&](const auto& faces) {

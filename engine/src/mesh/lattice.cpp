@@ -25,33 +25,38 @@ constexpr std::size_t kTilesPerCall = 1 << 13;
 std::vector<BlockMask> points_near_data(const host::Layer& layer, Int3 chunk) {
   // The chunk's blocks, with one more on each side.
   constexpr int kSide = host::kChunkSide / kernels::kBlockSide + 2;
-  constexpr kernels::Box kAround{{}, {kSide - 1, kSide - 1, kSide - 1}};
-  const Int3 first_block = first_point(chunk) - splat(1);
-  std::array<Mask, std::size_t{kSide} * kSide * kSide> near{};
-  std::size_t next = 0;
-  Mask any = 0;
-  for_each_in_box(kAround.low, kAround.high, [&](Int3 at) {
-    const host::TrainingBlock* block = layer.training_block(first_block + at);
-    any |= near[next++] = block == nullptr ? 0 : block->active;
-  });
+  constexpr std::size_t kSheet = std::size_t{kSide} * kSide;
+  // And a sheet of zeros at each end, so that every block has neighbours.
+  using Masks = std::array<Mask, kSheet*(kSide + 2)>;
+  const auto place_of = [](Int3 at) {
+    return kernels::index_of(at.x, (at.z + 1) * kSide + at.y, kSide);
+  };
   std::vector<BlockMask> blocks;
-  if (any == 0) return blocks;
+  const kernels::Span<const host::Support::Entry> around = layer.blocks_around(chunk);
+  if (around.empty()) return blocks;
+  Masks near{};
+  for (const auto& [block, first] : around) {
+    const Int3 at = block_of(first.cast<int>()) + splat(1);
+    if (std::min({at.x, at.y, at.z}) >= 0 && std::max({at.x, at.y, at.z}) < kSide)
+      near[place_of(at)] = block->active;
+  }
   // What spills over the end of a row lands in the outer layer of a block, which is cut off below.
   GPBLOX_UNROLL
   for (int axis = 0; axis < 3; ++axis) {
-    const std::size_t stride = axis == 0 ? 1 : axis == 1 ? kSide : kSide * kSide;
-    const auto old = near;
-    for (std::size_t i = stride; i < near.size(); ++i) {
+    const std::size_t stride = axis == 0 ? 1 : axis == 1 ? kSide : kSheet;
+    const Masks old = near;
+    for (std::size_t i = kSheet; i < near.size() - kSheet; ++i) {
       near[i] = kernels::dilate(old[i], axis).inside |
                 kernels::dilate(old[i - stride], axis).after |
-                (i + stride < near.size() ? kernels::dilate(old[i + stride], axis).before : 0);
+                kernels::dilate(old[i + stride], axis).before;
     }
   }
-  for_each_in_box(splat(1), kAround.high, [&](Int3 at) {
-    const Mask mask = near[kernels::index_of(at.x, at.z * kSide + at.y, kSide)];
+  blocks.reserve(2 * around.size());
+  for_each_in_box(splat(1), splat(kSide - 1), [&](Int3 at) {
+    const Mask mask = near[place_of(at)];
     if (mask == 0) return;
-    blocks.push_back(
-        {first_block + at, mask & cube(first_point(splat(1) - at), host::kChunkSide + 1)});
+    blocks.push_back({first_point(chunk) + at - splat(1),
+                      mask & cube(first_point(splat(1) - at), host::kChunkSide + 1)});
   });
   return blocks;
 }
@@ -142,13 +147,22 @@ class Tiler {
       float* values = lattice_.brick(brick);
       kernels::Box part = place.points;
       part.clip({step * side, step * side + splat(side - 1)});
-      for_each_in_box(part.low, part.high, [&](Int3 at) {
+      const int count = part.sides().x;
+      for_each_in_box(part.low, {part.low.x, part.high.y, part.high.z}, [&](Int3 at) {
         const Int3 to = at - step * side;
-        const float mean = means.at[kernels::bit_of(at - place.points.low)];
-        values[(to.z * side + to.y) * side + to.x] = mean;
-        if (planar_) values[(side + to.y) * side + to.x] = mean;
+        const float* from = means.at + kernels::bit_of(at - place.points.low);
+        copy_row(from, count, values + ((to.z * side + to.y) * side + to.x));
+        if (planar_) copy_row(from, count, values + ((side + to.y) * side + to.x));
       });
     });
+  }
+
+  static void copy_row(const float* from, int count, float* to) {
+    if (count == kTileSide) {
+      std::memcpy(to, from, kTileSide * sizeof *to);
+    } else {
+      for (int x = 0; x < count && x < kTileSide; ++x) to[x] = from[x];
+    }
   }
 
   host::Layer& layer_;
@@ -157,7 +171,7 @@ class Tiler {
   bool planar_;
   std::vector<kernels::Tile> tiles_;
   std::vector<Place> places_;
-  std::vector<kernels::TileMeans> means_;
+  host::RawVector<kernels::TileMeans> means_;
 };
 
 }  // namespace

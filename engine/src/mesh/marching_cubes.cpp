@@ -30,6 +30,17 @@ void list_blocks(const Lattice& lattice, EndOf end_of, Surface& surface) {
   }
 }
 
+/// With the side known, the loops unroll, and which brick holds a neighbour is known for each row.
+template <int kSubdivisions, class Work>
+void for_each_row_of(Marching marching, std::uint32_t brick, Work work) {
+  constexpr int kSide = kSubdivisions * kernels::kBlockSide;
+  marching.subdivisions = kSubdivisions;
+  for (int z = 0; z < kSide; ++z) {
+    for (int y = 0; y < kSide - 1; ++y) work(marching, Marching::Row{brick, y, z});
+    work(marching, Marching::Row{brick, kSide - 1, z});
+  }
+}
+
 }  // namespace
 
 Surface march_cubes(const Lattice& lattice) {
@@ -43,22 +54,24 @@ Surface march_cubes(const Lattice& lattice) {
                      lattice.subdivisions,  lattice.values.data(), signs.data(),
                      crossings.data(),      starts.data()};
   const auto for_each_row = [&](auto work) {
-    tbb::parallel_for(std::uint32_t{0}, static_cast<std::uint32_t>(links.size()), [&](auto brick) {
-      const Marching marching = all;  // A copy cannot alias the arrays.
-      for (int z = 0; z < marching.side(); ++z) {
-        for (int y = 0; y < marching.side(); ++y) work(marching, Marching::Row{brick, y, z});
-      }
-    });
+    using Work = decltype(work);
+    constexpr std::array kBySubdivisions{for_each_row_of<1, Work>, for_each_row_of<2, Work>,
+                                         for_each_row_of<3, Work>, for_each_row_of<4, Work>};
+    const auto visit = kBySubdivisions[static_cast<std::size_t>(lattice.subdivisions - 1)];
+    tbb::parallel_for(std::uint32_t{0}, static_cast<std::uint32_t>(links.size()),
+                      [&](auto brick) { visit(all, brick, work); });
   };
-  for_each_row([](const Marching& it, Marching::Row row) { it.find_signs(it.number_of(row)); });
-  for_each_row([](const Marching& it, Marching::Row row) { it.find_crossings(row); });
+  for_each_row([](const Marching& it, Marching::Row row)
+                   GPBLOX_INLINE_LAMBDA { it.find_signs(it.number_of(row)); });
+  for_each_row([](const Marching& it, Marching::Row row)
+                   GPBLOX_INLINE_LAMBDA { it.find_crossings(row); });
   starts.back() = 0;
   std::exclusive_scan(starts.begin(), starts.end(), starts.begin(), std::uint64_t{0});
 
   Surface surface;
   surface.vertices.resize(starts.back() & 0xFFFFFFFFU);
   surface.triangles.resize(starts.back() >> 32);
-  for_each_row([&](const Marching& it, Marching::Row row) {
+  for_each_row([&](const Marching& it, Marching::Row row) GPBLOX_INLINE_LAMBDA {
     it.write(row, surface.vertices.data(), surface.triangles.data());
   });
   list_blocks(

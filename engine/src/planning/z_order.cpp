@@ -33,6 +33,7 @@ std::vector<std::uint32_t> z_order(kernels::Span<const kernels::Double3> positio
   for (int shift = 32; shift < 32 + 3 * kDigitBits; shift += kDigitBits) {
     std::array<std::uint32_t, kDigit + 1> starts{};
     for (const std::uint64_t key : keys) ++starts[key >> shift & kDigit];
+    if (keys.empty() || starts[keys[0] >> shift & kDigit] == keys.size()) continue;
     std::exclusive_scan(starts.begin(), starts.end(), starts.begin(), 0U);
     for (const std::uint64_t key : keys) sorted[starts[key >> shift & kDigit]++] = key;
     keys.swap(sorted);
