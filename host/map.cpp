@@ -41,26 +41,46 @@ void Map::add_classes(const kernels::Statistics& batch) {
   }
 }
 
-Regions Map::regions(const std::function<bool(Int3)>& wanted) const {
-  Regions regions;
-  const auto deal = [&](const auto& store, auto list_in) {
-    using Block = std::decay_t<decltype(store.blocks()[0])>;
-    std::map<Int3, std::vector<const Block*>> blocks;
-    for (const Block& block : store.blocks()) {
-      const Int3 region = region_of<decltype(block.nth(0))>(block.key);
-      if (block.present != 0 && (!wanted || wanted(region))) blocks[region].push_back(&block);
-    }
-    for (auto& [key, some] : blocks) list_in(regions[key]) = list_in_order(std::move(some));
+void Map::for_each_region(const RegionVisitor& visit,
+                          const std::function<bool(Int3)>& wanted) const {
+  struct Blocks {
+    std::vector<const Store<kernels::Moments>::Block*> geometry;
+    std::vector<const Store<kernels::ColorSums>::Block*> color;
+    std::vector<const Store<kernels::Crossings>::Block*> free_space;
+    std::map<Label, std::vector<const Store<kernels::Moments>::Block*>> classes;
   };
-  deal(geometry_.store(), std::mem_fn(&kernels::Statistics::geometry));
-  deal(colors_, std::mem_fn(&kernels::Statistics::color));
-  deal(free_space_, std::mem_fn(&kernels::Statistics::free_space));
+  std::map<Int3, Blocks> regions;
+  const auto deal = [&](const auto& store, auto list_in) {
+    for (const auto& block : store.blocks()) {
+      const Int3 key = region_of<decltype(block.nth(0))>(block.key);
+      if (block.present != 0 && (!wanted || wanted(key))) list_in(regions[key]).push_back(&block);
+    }
+  };
+  deal(geometry_.store(), std::mem_fn(&Blocks::geometry));
+  deal(colors_, std::mem_fn(&Blocks::color));
+  deal(free_space_, std::mem_fn(&Blocks::free_space));
   for (const auto& entry : classes_) {
     deal(
-        entry.second.store(), [&](kernels::Statistics & region) -> auto& {
-          return region.classes[entry.first];
+        entry.second.store(), [&](Blocks & blocks) -> auto& {
+          return blocks.classes[entry.first];
         });
   }
+  for (auto& [key, blocks] : regions) {
+    kernels::Statistics region;
+    region.geometry = list_in_order(std::move(blocks.geometry));
+    region.color = list_in_order(std::move(blocks.color));
+    region.free_space = list_in_order(std::move(blocks.free_space));
+    for (auto& [label, some] : blocks.classes)
+      region.classes[label] = list_in_order(std::move(some));
+    visit(key, std::move(region));
+  }
+}
+
+Regions Map::regions(const std::function<bool(Int3)>& wanted) const {
+  Regions regions;
+  for_each_region(
+      [&](Int3 key, kernels::Statistics region) { regions.emplace(key, std::move(region)); },
+      wanted);
   return regions;
 }
 

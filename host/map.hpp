@@ -30,7 +30,13 @@ class Map {
 
   void add(const kernels::Statistics& batch);
 
-  /// In canonical order: all regions, or those for whose key `wanted` holds.
+  using RegionVisitor = std::function<void(Int3, kernels::Statistics)>;
+
+  /// In canonical order: all regions, or those for whose key `wanted` holds. It copies one at a
+  /// time.
+  void for_each_region(const RegionVisitor& visit,
+                       const std::function<bool(Int3)>& wanted = {}) const;
+  /// The same all together, for whoever will change the map meanwhile.
   Regions regions(const std::function<bool(Int3)>& wanted = {}) const;
 
   /// How many cells each region has.

@@ -13,6 +13,9 @@ using kernels::Span;
 using kernels::TrainingPoint;
 using Kind = MatrixCache::Kind;
 
+/// A call's points are all gathered at once, so it takes fewer leaves if they are larger than this.
+constexpr std::size_t kUsualLeafPoints = 96;
+
 std::size_t Scheduler::matrix_bytes(Kind kind, int size) {
   return kind == Kind::kFactor ? sizeof(float) * static_cast<std::size_t>(kernels::triangle(size))
                                : sizeof(double) * static_cast<std::size_t>(size * size);
@@ -204,13 +207,17 @@ void Scheduler::refactor(std::vector<Slot>& slots, Moment moment) {
     std::sort(order.begin(), order.end());
     std::copy(order.begin(), order.end(), slots.begin());
   }
-  for_each_run(Span<const Slot>(slots), backend_->leaves_per_call(), [&](Span<const Slot> part) {
+  const std::size_t most_points = kUsualLeafPoints * backend_->leaves_per_call();
+  for (std::size_t first = 0, end = 0; first < slots.size(); first = end) {
+    for (std::size_t points = 0; end < slots.size() && points < most_points; ++end)
+      points += static_cast<std::size_t>(states_[slots[end]].leaf->size);
+    const Span<const Slot> part(&slots[first], end - first);
     gather(part);
     int retries = 0;
     const double seconds = seconds_of([&] { retries = backend_->solve({jobs_, points_}, moment); });
     const double work = note_refactored(part, retries);
     if (moment == Moment::kMean) costs_.refactor.record(work, seconds);
-  });
+  }
 }
 
 /// They are all of one layer, as only the geometry is solved unasked.

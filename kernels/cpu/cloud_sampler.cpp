@@ -215,7 +215,7 @@ ReturnTally CloudSampler::sample(const CloudJob& job, Statistics& out) {
 
 void CloudSampler::collect(const CloudStamps& work, Statistics& out) {
   const auto count = static_cast<std::size_t>(work.blocks.size());
-  observed_.reset(count);
+  observed_.reset(count, [](std::size_t /*block*/) { return kBlockPoints; });
   const auto surface = [&] {
     tbb::parallel_for(std::size_t{0}, count, kBlocksPerFetch, [&](std::size_t first) {
       const std::size_t end = min(first + kBlocksPerFetch, count);

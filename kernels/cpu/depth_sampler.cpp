@@ -73,7 +73,7 @@ void DepthSampler::sample_surface(const DepthJob& job, Statistics& out) {
   for (int step = 0; step < job.reach; ++step) near_hits_.dilate();
 
   const std::vector<BlockMask>& blocks = near_hits_.blocks();
-  observed_.reset(blocks.size());
+  observed_.reset(blocks.size(), [&](std::size_t i) { return count_bits(blocks[i].mask); });
   tbb::parallel_for(tbb::blocked_range<std::size_t>(0, blocks.size(), 16), [&](auto range) {
     for (std::size_t i = range.begin(); i < range.end(); ++i) {
       observed_.set(i, blocks[i].key, [&](Sample* samples) {

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <array>
 #include <vector>
 
 #include "kernels/sampling/batch_builder.hpp"
@@ -10,15 +9,23 @@ namespace gpblox::kernels::cpu {
 /// The samples of a frame, with room for each block to be written by another thread.
 class ObservedBlocks {
  public:
-  void reset(std::size_t count) {
+  /// `room_of(index)` is the most samples that a block can have.
+  template <class RoomOf>
+  void reset(std::size_t count, RoomOf room_of) {
     blocks_.resize(count);
-    if (samples_.size() < count) samples_ = decltype(samples_)(count + count / 8);
+    starts_.clear();
+    std::size_t total = 0;
+    for (std::size_t i = 0; i < count; ++i) {
+      starts_.push_back(total);
+      total += static_cast<std::size_t>(room_of(i));
+    }
+    if (samples_.size() < total) samples_ = std::vector<Sample>(total + total / 8);
   }
 
   /// `observe` packs the block's samples in order, and returns their mask.
   template <class Observe>
   void set(std::size_t index, Int3 key, Observe observe) {
-    Sample* samples = samples_[index].data();
+    Sample* samples = samples_.data() + starts_[index];
     blocks_[index] = {key, observe(samples), samples};
   }
 
@@ -26,7 +33,8 @@ class ObservedBlocks {
 
  private:
   std::vector<SampledBlock> blocks_;
-  std::vector<std::array<Sample, kBlockPoints>> samples_;
+  std::vector<std::size_t> starts_;
+  std::vector<Sample> samples_;
 };
 
 }  // namespace gpblox::kernels::cpu

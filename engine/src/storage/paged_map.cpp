@@ -154,23 +154,22 @@ const host::ChangeLog& PagedMap::changes() {
 }
 
 void PagedMap::for_each_region(const std::function<void(const Statistics&)>& visit) const {
-  host::Regions regions = map_->regions();
+  std::vector<Int3> shelved;
   if (shelf_) {
-    for (const auto& [key, entry] : shelf_->entries()) regions[key];
+    for (const auto& [key, entry] : shelf_->entries()) shelved.push_back(key);
   }
-  for (const auto& [key, statistics] : regions) {
-    if (shelf_ && shelf_->entries().count(key) != 0) {
-      visit(shelf_->read(key));
-    } else {
-      visit(statistics);
-    }
-  }
+  auto next = shelved.begin();
+  map_->for_each_region([&](Int3 key, const Statistics& region) {
+    for (; next != shelved.end() && *next < key; ++next) visit(shelf_->read(*next));
+    visit(region);
+  });
+  for (; next != shelved.end(); ++next) visit(shelf_->read(*next));
 }
 
 Shelf::Summary PagedMap::summary() const {
   Shelf::Summary all;
-  for (const auto& [key, statistics] : map_->regions())
-    include(all, Shelf::Summary::of(statistics));
+  map_->for_each_region(
+      [&](Int3 /*key*/, const Statistics& region) { include(all, Shelf::Summary::of(region)); });
   if (shelf_) {
     for (const auto& [key, entry] : shelf_->entries()) include(all, entry.summary);
   }
