@@ -8,6 +8,9 @@
 
 namespace gpblox::kernels::cuda {
 
+/// c − a b in one instruction. For a plain difference, nvcc leaves the fusing to ptxas.
+__device__ __forceinline__ float less_product(float c, float a, float b) { return fmaf(-a, b, c); }
+
 struct PanelRow {
   float at[kPanel];
 
@@ -22,7 +25,8 @@ struct PanelRow {
         GPBLOX_UNROLL
         for (int c = 0; c < kPanel; ++c) {
           const float4 b = panel_rows[c];
-          at[c] = at[c] - a.x * b.x - a.y * b.y - a.z * b.z - a.w * b.w;
+          at[c] = less_product(less_product(at[c], a.x, b.x), a.y, b.y);
+          at[c] = less_product(less_product(at[c], a.z, b.z), a.w, b.w);
         }
       }
     }
@@ -37,7 +41,7 @@ struct PanelRow {
       const float row[kPanel] = {left.x,  left.y,  left.z,  left.w,
                                  right.x, right.y, right.z, right.w};
       GPBLOX_UNROLL
-      for (int k = 0; k < c; ++k) at[c] -= at[k] * row[k];
+      for (int k = 0; k < c; ++k) at[c] = less_product(at[c], at[k], row[k]);
       at[c] *= row[c];
     }
   }

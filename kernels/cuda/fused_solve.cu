@@ -72,7 +72,7 @@ __device__ __forceinline__ void factor_diagonal(PanelRow& entries, float noise) 
     const float solved = entries.at[c] * inverse;
     GPBLOX_UNROLL
     for (int next = c + 1; next < kPanel; ++next)
-      entries.at[next] -= solved * from_lane(solved, next);
+      entries.at[next] = less_product(entries.at[next], solved, from_lane(solved, next));
     entries.at[c] = lane() == c ? inverse : solved;
   }
 }
@@ -115,12 +115,11 @@ __device__ __forceinline__ void back_substitute(const Workspace& work) {
     const int column = panel * kPanel + c;
     const float* const diagonal = factor + factor_index(panel * kPanel, column);
     float sum = 0;
-    const float* tile = diagonal;
-    const float* solved = work.solution + index_of(0, panel, kPanel);
+    int tile = factor_index(panel * kPanel, column);
     for (int below = panel + 1; below < panels; ++below) {
-      tile += index_of(0, below, 4 * kTileQuads);
-      solved += kPanel;
-      sum += tile[index_of(0, r, 4)] * solved[r] + tile[index_of(0, r ^ 4, 4)] * solved[r ^ 4];
+      tile += below * 4 * kTileQuads;
+      sum = fmaf(factor[tile + 4 * r], work.solution[below * kPanel + r], sum);
+      sum = fmaf(factor[tile + 4 * (r ^ 4)], work.solution[below * kPanel + (r ^ 4)], sum);
     }
     sum += __shfl_xor_sync(kWholeWarp, sum, kPanel);
     sum += __shfl_xor_sync(kWholeWarp, sum, 2 * kPanel);
@@ -131,7 +130,7 @@ __device__ __forceinline__ void back_substitute(const Workspace& work) {
       const float element = diagonal[index_of(0, row, 4)];
       const float alpha = from_lane(rest * element, row);
       own = c == row ? alpha : own;
-      rest -= element * alpha;
+      rest = less_product(rest, element, alpha);
     }
     if (lane() < kPanel) work.solution[column] = own;
     __syncwarp();
