@@ -28,6 +28,9 @@ Mesh mesh_of(const Mapper& mapper, const Arguments& arguments) {
 }
 
 std::vector<std::size_t> chosen_frames(const Recording& recording, const Arguments& arguments) {
+  refuse_unused(arguments.input, "no label images are read and no --mesh is written",
+                {{"--classes",
+                  arguments.classes && arguments.mesh.empty() && !recording.reads_label_images()}});
   std::vector<std::size_t> indices = arguments.frames.indices(recording.size());
   if (indices.empty()) {
     throw InputError(arguments.input.string() + ": --frames picks none of its " +

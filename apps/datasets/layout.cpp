@@ -64,7 +64,7 @@ class Images final : public LayoutRecording {
     refuse_unused(
         folder, "it has no colour images",
         {{"--color-camera", options.color_camera && !has_any(layout_, &FrameFiles::color)}});
-    const bool is_unlabelled = !options.labels || !has_any(layout_, &FrameFiles::labels);
+    const bool is_unlabelled = !reads_label_images();
     refuse_unused(folder, "no labels are read",
                   {{"--label-camera", options.label_camera && is_unlabelled},
                    {"--ignore", !options.ignored_labels.empty() && is_unlabelled}});
@@ -79,6 +79,10 @@ class Images final : public LayoutRecording {
     sensor_.color_camera = options.color_camera;
     sensor_.label_camera = options.label_camera;
     if (options.distortion) layout_.distortion = options.distortion;
+  }
+
+  bool reads_label_images() const override {
+    return options_.labels && has_any(layout_, &FrameFiles::labels);
   }
 
  private:

@@ -80,6 +80,8 @@ class Recording {
 
   virtual std::size_t size() const = 0;
   virtual int dimensions() const { return 3; }
+  /// Those may code classes by colour.
+  virtual bool reads_label_images() const { return false; }
 
   /// How a warning refers to a frame.
   virtual std::string name(std::size_t index) const = 0;

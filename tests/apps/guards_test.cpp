@@ -31,11 +31,13 @@ TEST_F(Guards, NoOutputReplacesAnInputByAnyName) {
 TEST_F(Guards, AnOptionWithoutEffectIsAnError) {
   folder.write("clouds/0.pcd",
                "FIELDS x y z\nSIZE 4 4 4\nTYPE F F F\nPOINTS 1\nDATA ascii\n1 2 3\n");
+  folder.write("c.csv", "id,name\n1,ball\n");
   folder.write("a.log", "FLASER 2 1 1 0 0 0\n");
   for (const char* rest :
        {"in --points-in world", "in --pose-format matrix", "in --ignore 3",
         "in --label-camera 1,1,1,1", "in --subdivisions 1", "clouds --intrinsics 1,1,1,1",
-        "clouds --poses-of lidar", "clouds --ignore 3", "a.log --poses p.txt"})
+        "clouds --poses-of lidar", "clouds --ignore 3", "a.log --poses p.txt", "in --classes c.csv",
+        "a.log --classes c.csv"})
     EXPECT_THAT(run(std::string("map --out m.gpb ") + rest).err, HasSubstr("would have no effect"))
         << rest;
 }
