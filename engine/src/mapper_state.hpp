@@ -5,6 +5,7 @@
 
 #include <map>
 #include <mutex>
+#include <thread>
 
 #include "engine/internal/file.hpp"
 #include "engine/src/lineage.hpp"
@@ -59,6 +60,9 @@ struct Mapper::State {
 
   Snapshot snapshot();
 
+  /// mesh_changes() with a tolerance. It lets other threads in between runs of chunks.
+  MeshChanges changes_in_turns(std::uint64_t since, const MeshOptions& options);
+
   const Config config;
   TurnLock mutex;
   tbb::task_arena arena;
@@ -72,6 +76,7 @@ struct Mapper::State {
   std::shared_ptr<Lineage> lineage = std::make_shared<Lineage>();
   std::map<Label, ClassField> fields;
   LiveMeshes live_meshes{config};
+  std::thread::id last_adder;
   /// Null unless the back end can sample without the lock. Such a one is never replaced.
   std::atomic<kernels::Backend*> side_by_side{nullptr};
   /// Null without a GPU, and once that has failed. Calls in flight then still have the second.

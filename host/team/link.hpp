@@ -30,7 +30,6 @@ class Link {
   const Message& latest() const { return latest_; }
   /// Whether each has lately heard the other.
   bool is_in_touch(std::uint64_t round) const;
-  bool is_delivered() const { return out_.is_delivered(); }
   /// It rises whenever parcels get further, either way.
   std::uint64_t bytes_moved() const { return bytes_moved_; }
   std::size_t bytes() const { return out_.bytes() + in_.bytes(); }

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <atomic>
+#include <map>
 #include <thread>
 
 #include "gpblox/gpblox.hpp"
@@ -110,6 +111,39 @@ TEST(Threads, SensorsSampleSideBySideWhilePlannersReadAPagedMap) {
   Mapper alone;
   for (int i = 0; i < kWalls; ++i) alone.add(sample_wall(alone, 3.0 * i, i % 4 < 2));
   EXPECT_EQ(mapper.digest(), alone.digest());
+}
+
+TEST(Threads, ALiveMeshThatFramesInterruptCatchesUpWithThem) {
+  constexpr int kWalls = 12;
+  const MeshOptions live{1, 0.4, 0.05};
+  Mapper mapper;
+  std::vector<Batch> walls;
+  walls.reserve(kWalls);
+  for (int i = 0; i < kWalls; ++i)
+    mapper.add(walls.emplace_back(sample_wall(mapper, 3.0 * i, false)));
+  std::atomic<int> meshes{0};
+  std::thread sensor([&] {
+    for (std::size_t i = 0; i < 2000 && meshes < 4; ++i) {
+      mapper.remove(walls[i % kWalls]);
+      mapper.add(walls[i % kWalls]);
+    }
+    for (std::size_t i = 0; i < kWalls; i += 2) mapper.remove(walls[i]);
+  });
+  std::map<std::array<int, 3>, std::size_t> triangles;
+  std::uint64_t revision = 0;
+  const auto catch_up = [&] {
+    const MeshChanges changes = mapper.mesh_changes(revision, live);
+    revision = changes.revision;
+    for (const auto& [key, mesh] : changes.chunks)
+      triangles[{key.x(), key.y(), key.z()}] = mesh.triangles.size();
+  };
+  for (; meshes < 6; ++meshes) catch_up();
+  sensor.join();
+  catch_up();
+  std::size_t total = 0;
+  for (const auto& [key, count] : triangles) total += count;
+  EXPECT_GT(total, 0U);
+  EXPECT_EQ(total, mapper.mesh({1}).triangles.size());
 }
 
 #if defined(__SANITIZE_THREAD__)

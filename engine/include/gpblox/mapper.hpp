@@ -120,6 +120,7 @@ class Mapper {
   /// The zero level of the posterior mean.
   Mesh mesh(const MeshOptions& options = {}) const;
   /// The chunks of that mesh where the map has changed since a revision; all of them since 0.
+  /// With a tolerance, other threads may add batches between one chunk and the next.
   MeshChanges mesh_changes(std::uint64_t since, const MeshOptions& options = {}) const;
   /// What a camera would see, row by row. Throws InputError for a bad camera or pose.
   std::vector<RayHit> ray_cast(const RayCastOptions& options,

@@ -23,18 +23,24 @@ LiveMeshes::LiveMeshes(const Config& config)
                       ? kMostRecordBytes
                       : (static_cast<std::size_t>(config.execution.memory_mib) << 20) / 10) {}
 
-MeshChanges LiveMeshes::changes(PagedMap& map, std::uint64_t since, const MeshOptions& options) {
-  // If this throws, the caller is forgotten, as its records may be ahead of what it was given.
-  Caller caller = take_caller(since, options);
-  const std::vector<Int3> chunks = map.changes().since(caller.revision);
-  MeshChanges changes{caller.revision = map.new_revision(), {}};
-  map.visit_chunks(chunks, [&](host::Map& part, auto some) {
-    add_changes(caller, part, some, changes.chunks);
-    trim(caller);
+LiveMeshes::Call LiveMeshes::begin(PagedMap& map, std::uint64_t since, const MeshOptions& options) {
+  Call call{take_caller(since, options), {}, 0, {}};
+  call.chunks = map.in_visiting_order(map.changes().since(call.caller.revision));
+  call.changes.revision = call.caller.revision = map.new_revision();
+  return call;
+}
+
+bool LiveMeshes::advance(Call& call, PagedMap& map, std::size_t most) {
+  const Int3* const first = call.chunks.data() + call.done;
+  const std::size_t count = std::min(most, call.chunks.size() - call.done);
+  map.visit_chunks({first, first + count}, [&](host::Map& part, auto some) {
+    add_changes(call.caller, part, some, call.changes.chunks);
+    trim(call.caller);
   });
+  if ((call.done += count) < call.chunks.size()) return true;
   if (callers_.size() == kMostCallers) callers_.pop_back();
-  callers_.push_front(std::move(caller));
-  return changes;
+  callers_.push_front(std::move(call.caller));
+  return false;
 }
 
 LiveMeshes::Caller LiveMeshes::take_caller(std::uint64_t since, const MeshOptions& options) {

@@ -12,12 +12,6 @@ namespace gpblox {
 /// and knows them by the revision that it gave them last. Whatever it has forgotten, it gives again
 /// at its next change.
 class LiveMeshes {
- public:
-  explicit LiveMeshes(const Config& config);
-
-  MeshChanges changes(PagedMap& map, std::uint64_t since, const MeshOptions& options);
-
- private:
   struct Entry {
     ChunkRecord record;
     std::uint64_t revision;  ///< When it was last looked at.
@@ -30,6 +24,23 @@ class LiveMeshes {
     std::size_t bytes;
   };
 
+ public:
+  /// One call of mesh_changes(). Between its steps the map may change, and other calls may run. If
+  /// it is given up, its caller is forgotten, as the records may be ahead of what that was given.
+  struct Call {
+    Caller caller;
+    std::vector<kernels::Int3> chunks;
+    std::size_t done = 0;
+    MeshChanges changes;
+  };
+
+  explicit LiveMeshes(const Config& config);
+
+  Call begin(PagedMap& map, std::uint64_t since, const MeshOptions& options);
+  /// Looks at up to so many chunks. Returns whether any are left.
+  bool advance(Call& call, PagedMap& map, std::size_t most);
+
+ private:
   Caller take_caller(std::uint64_t since, const MeshOptions& options);
   void add_changes(Caller& caller, host::Map& map, kernels::Span<const kernels::Int3> chunks,
                    std::vector<MeshChunk>& out) const;

@@ -128,19 +128,26 @@ host::Map& PagedMap::covering(Span<const kernels::Double3> positions) {
   return settle();
 }
 
+std::vector<Int3> PagedMap::in_visiting_order(std::vector<Int3> chunks) const {
+  if (!has_shelved() || chunks.empty()) return chunks;
+  // Neighbours in turn, along their longest side, so that each region is read about once.
+  Box bounds{chunks[0], chunks[0]};
+  for (const Int3 chunk : chunks) bounds.extend(chunk);
+  const Int3 sides = bounds.sides();
+  const int axis = sides.x >= std::max(sides.y, sides.z) ? 0 : sides.y >= sides.z ? 1 : 2;
+  std::stable_sort(chunks.begin(), chunks.end(), [&](Int3 a, Int3 b) {
+    return std::pair((a >> 2)[axis], a >> 1) < std::pair((b >> 2)[axis], b >> 1);
+  });
+  return chunks;
+}
+
 void PagedMap::visit_chunks(const std::vector<Int3>& chunks,
                             const std::function<void(host::Map&, Span<const Int3>)>& visit) {
-  if (!shelf_ || shelf_->entries().empty()) {
+  if (!has_shelved()) {
     visit(*map_, chunks);
     return;
   }
-  // Neighbours in turn, along the map's longest side, so that each region is read about once.
-  const Int3 sides = summary().bounds.sides();
-  const int axis = sides.x >= std::max(sides.y, sides.z) ? 0 : sides.y >= sides.z ? 1 : 2;
-  std::vector<Int3> order = chunks;
-  std::stable_sort(order.begin(), order.end(), [&](Int3 a, Int3 b) {
-    return std::pair((a >> 2)[axis], a >> 1) < std::pair((b >> 2)[axis], b >> 1);
-  });
+  const std::vector<Int3> order = in_visiting_order(chunks);
   for_each_run(Span<const Int3>(order), kChunksPerVisit, [&](Span<const Int3> run) {
     for (const Int3 chunk : run)
       use_around({host::points_of(chunk).low, host::points_of(chunk).high + kernels::splat(1)});

@@ -41,6 +41,8 @@ class PagedMap {
   /// Takes out all that lies in a volume.
   void erase(const host::Volume& volume);
 
+  /// The order that takes least paging.
+  std::vector<kernels::Int3> in_visiting_order(std::vector<kernels::Int3> chunks) const;
   /// Calls `visit` on runs of chunks, with the map covering each.
   void visit_chunks(
       const std::vector<kernels::Int3>& chunks,
@@ -61,6 +63,7 @@ class PagedMap {
   void replace_backend(std::unique_ptr<kernels::Backend> backend);
 
  private:
+  bool has_shelved() const { return shelf_ && !shelf_->entries().empty(); }
   void use(kernels::Box regions);
   void use_around(kernels::Box points);
   host::Map& settle();

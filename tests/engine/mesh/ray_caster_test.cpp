@@ -50,5 +50,28 @@ TEST(RayCast, PutsEveryPixelOfAFineImageOnTheSurface) {
     ASSERT_NEAR(answer.distance_m, 0, 0.003);
 }
 
+// A camera of one pixel has no neighbours to guess from.
+TEST(RayCast, PixelsBetweenOthersAreLikeThoseTracedAlone) {
+  const Mapper mapper = map_of(room_frames(24));
+  const auto pose = apps::look_at({1.2, -1.3, 1.5}, {-0.3, 1, 0.3}, {0, 0, 1});
+  const RayCastOptions options{{260, 260, 159.5, 119.5}, 320, 240};
+  const std::vector<RayHit> hits = mapper.ray_cast(options, pose);
+  double traced = 0, alike = 0;
+  for (int i = 0; i < options.width * options.height; i += 131) {
+    const auto [v, u] = std::div(i, options.width);
+    const RayHit alone = mapper.ray_cast({{260, 260, 159.5 - u, 119.5 - v}, 1, 1}, pose)[0];
+    if (std::isnan(alone.depth_m)) continue;
+    const RayHit& hit = hits[static_cast<std::size_t>(i)];
+    ++traced;
+    alike += std::abs(hit.depth_m - alone.depth_m) < 0.005F &&
+                     hit.normal.dot(alone.normal) > 0.98F &&
+                     std::abs(std::log(hit.variance_m2 / alone.variance_m2)) < 1
+                 ? 1
+                 : 0;
+  }
+  EXPECT_GT(traced, 400);
+  EXPECT_GT(alike / traced, 0.97);
+}
+
 }  // namespace
 }  // namespace gpblox::test
