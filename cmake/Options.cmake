@@ -17,8 +17,8 @@ function(gpblox_target target)
   if(GPBLOX_SANITIZE)
     list(APPEND flags -fsanitize=${GPBLOX_SANITIZE} -fno-sanitize-recover=all
          -fno-omit-frame-pointer)
-    if(GPBLOX_SANITIZE MATCHES "address")
-      # It reports the accesses that these lead to, and they add a third to the time to compile.
+    if(GPBLOX_SANITIZE MATCHES "address" AND NOT GPBLOX_SANITIZE MATCHES "fuzzer")
+      # It reports any access that these lead to, and they add a third to the time to compile.
       list(APPEND flags -fno-sanitize=null,object-size,pointer-overflow)
     endif()
     target_link_options(${target} PUBLIC -fsanitize=${GPBLOX_SANITIZE})
