@@ -95,7 +95,6 @@ const FrameData& Mapper::State::frame_of(const Batch& batch) const {
 }
 
 void Mapper::State::add(const FrameData& frame, host::Delta* told) {
-  last_adder = std::this_thread::get_id();
   world.find_missing_obstacles();
   world.add(frame, told);
   if (const auto failure = world.take_failure()) move_to_cpu(*failure);

@@ -27,9 +27,8 @@ MeshChanges exact_changes(PagedMap& map, const Config& config, std::uint64_t sin
 
 MeshChanges Mapper::State::changes_in_turns(std::uint64_t since, const MeshOptions& options) {
   LiveMeshes::Call call = run([&] { return live_meshes.begin(map, since, options); });
-  const std::thread::id self = std::this_thread::get_id();
   const auto take_turn = [&] {
-    const std::size_t chunks = last_adder == self ? kChunksPerOwnTurn : kChunksPerSharedTurn;
+    const std::size_t chunks = mutex.is_shared() ? kChunksPerSharedTurn : kChunksPerOwnTurn;
     return live_meshes.advance(call, map, chunks / static_cast<std::size_t>(options.subdivisions));
   };
   while (run(take_turn)) {

@@ -5,7 +5,6 @@
 
 #include <map>
 #include <mutex>
-#include <thread>
 
 #include "engine/internal/file.hpp"
 #include "engine/src/lineage.hpp"
@@ -76,7 +75,6 @@ struct Mapper::State {
   std::shared_ptr<Lineage> lineage = std::make_shared<Lineage>();
   std::map<Label, ClassField> fields;
   LiveMeshes live_meshes{config};
-  std::thread::id last_adder;
   /// Null unless the back end can sample without the lock. Such a one is never replaced.
   std::atomic<kernels::Backend*> side_by_side{nullptr};
   /// Null without a GPU, and once that has failed. Calls in flight then still have the second.

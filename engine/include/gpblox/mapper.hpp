@@ -46,7 +46,8 @@ struct Counters {
 };
 
 /// A Gaussian-process signed-distance map. Any thread may call any method, and each call sees the
-/// map between two whole batches. A planner's calls wait for nothing; the others take turns.
+/// map between two whole batches; for a live mesh, that holds of each chunk. A planner's calls wait
+/// for nothing; the others take turns.
 ///
 /// If the GPU fails, the call throws BackendError having changed nothing, and the Mapper carries on
 /// with the CPU: make the call again.

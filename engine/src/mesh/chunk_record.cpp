@@ -143,8 +143,9 @@ std::vector<std::uint32_t> ChunkRecord::survey(const Surface& surface, const hos
     bool& stale = is_stale[block_of_mark(mark)];
     const Mark* earlier = matches.emplace_back(stale ? nullptr : matcher.find(mark));
     if (map.dimensions() == 2 && mark.position.z != 0) continue;  // Only the contour is given.
-    stale = earlier == nullptr || (map.has_classes() && mark.weight != earlier->weight &&
-                                   !is_undisputed(map, point, earlier->look.label));
+    stale = stale || earlier == nullptr ||
+            (map.has_classes() && mark.weight != earlier->weight &&
+             !is_undisputed(map, point, earlier->look.label));
     if (stale || earlier->edge != mark.edge) continue;
     // A vertex halfway between two points may change from one to the other, and is then renewed
     // too.
