@@ -209,7 +209,8 @@ void Scheduler::refactor(std::vector<Slot>& slots, Moment moment) {
   }
   const std::size_t most_points = kUsualLeafPoints * backend_->leaves_per_call();
   for (std::size_t first = 0, end = 0; first < slots.size(); first = end) {
-    for (std::size_t points = 0; end < slots.size() && points < most_points; ++end)
+    const std::size_t last = std::min(slots.size(), first + backend_->leaves_per_call());
+    for (std::size_t points = 0; end < last && points < most_points; ++end)
       points += static_cast<std::size_t>(states_[slots[end]].leaf->size);
     const Span<const Slot> part(&slots[first], end - first);
     gather(part);

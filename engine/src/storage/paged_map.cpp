@@ -241,10 +241,12 @@ void PagedMap::evict() {
   }
   if (freed < 0.1 * cells) return;  // Nearly all is in use, and rebuilding would gain nothing.
 
+  host::Regions kept;
   try {
-    for (const auto& [key, statistics] :
-         map_->regions([&](Int3 at) { return leaving.count(at) != 0; }))
-      shelf_->put(key, statistics);
+    map_->for_each_region([&](Int3 key, Statistics region) {
+      if (leaving.count(key) != 0) return shelf_->put(key, region);
+      kept.emplace(key, std::move(region));
+    });
   } catch (...) {
     for (const Int3 key : leaving) shelf_->remove(key);
     throw;
@@ -253,7 +255,7 @@ void PagedMap::evict() {
     at = at->second + 1 == now_ || staying.count(at->first) != 0 ? std::next(at)
                                                                  : last_use_.erase(at);
   }
-  rebuild(map_->regions([&](Int3 at) { return staying.count(at) != 0; }));
+  rebuild(std::move(kept));
 }
 
 void PagedMap::rebuild(host::Regions regions) {
