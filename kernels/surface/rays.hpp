@@ -107,6 +107,8 @@ struct Ray {
   /// A ray is on the surface if the mean is smaller, and its last step may be this long.
   static constexpr float kOnSurface = 0.1F;
   static constexpr float kLongestLastStep = 0.25F;
+  /// The first trained point behind a surface may be this far beyond the end of the ray.
+  static constexpr float kOvershoot = 1.5F;
 
   Float3 direction;  ///< Of unit length.
   float depth_per_step;
@@ -120,11 +122,24 @@ struct Ray {
     return pose.origin.cast<double>() + (pose.position + direction * along).cast<double>();
   }
 
+  /// It will try this depth first, and walk only if told to give that up.
+  GPBLOX_PORTABLE void guess(float depth) {
+    along = depth / depth_per_step;
+    steps = kMostNewtonSteps;
+  }
+  GPBLOX_PORTABLE bool is_guessing() const { return attempts == 0 && steps > 0; }
+  GPBLOX_PORTABLE void give_up_guess() {
+    along = 0;
+    steps = attempts = 0;
+  }
+
   template <class Points>
   GPBLOX_PORTABLE void walk(Points& points, const GridPose& pose) {
     if (steps > 0) return;
     steps = kMostNewtonSteps;
-    along = attempts++ == kAttempts ? NAN : next_crossing(points, pose, direction, walked, end);
+    along = attempts++ == kAttempts
+                ? NAN
+                : next_crossing(points, pose, direction, walked, end + kOvershoot);
   }
 
   /// Whether the posterior at its position shows it to be on a surface. It needs no variance.
@@ -141,7 +156,7 @@ struct Ray {
     if (is_known && (!is_there || std::abs(newton) < kLongestLastStep))
       along += clamp(newton, -1.5F, 1.5F);
     steps = is_known && !is_there ? static_cast<std::uint8_t>(steps - 1) : 0;
-    if (!(is_there && is_sure(at, max_variance) && along > 0)) return false;
+    if (!(is_there && is_sure(at, max_variance) && along > 0 && along <= end)) return false;
     attempts = kAttempts;
     return true;
   }

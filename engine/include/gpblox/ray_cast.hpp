@@ -12,6 +12,7 @@ struct RayCastOptions {
   Camera camera;
   int width = 0;
   int height = 0;
+  /// Along the ray.
   double max_range_m = 10;
 };
 

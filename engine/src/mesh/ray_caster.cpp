@@ -39,7 +39,7 @@ class Caster {
   Caster(host::Map& map, const RayView& view, std::vector<RayHit>& hits)
       : map_(map), view_(view), hits_(hits) {}
 
-  /// A ray that has steps left starts from the guess that its pixel holds.
+  /// The pixel of a ray that is guessing must hold its guess.
   void cast(host::RawVector<Ray> rays) {
     for (walk(rays); !rays.empty(); walk(rays)) {
       host::RawVector<Ray> arrived;
@@ -60,24 +60,25 @@ class Caster {
     rays.erase(std::remove_if(rays.begin(), rays.end(), std::mem_fn(&Ray::has_ended)), rays.end());
   }
 
-  void ask(const host::RawVector<Ray>& rays, kernels::Moment moment) {
+  void place(const host::RawVector<Ray>& rays) {
     positions_.resize(rays.size());
     posterior_.resize(rays.size());
     host::for_each_index(rays.size(),
                          [&](std::size_t i) { positions_[i] = rays[i].position(view_.pose); });
-    map_.geometry().predict(positions_, moment, posterior_);
   }
 
   /// Moves those that are on a surface to `arrived`.
   void approach(host::RawVector<Ray>& rays, host::RawVector<Ray>& arrived) {
-    ask(rays, kernels::Moment::kMean);
+    place(rays);
+    map_.geometry().predict_exactly(positions_, posterior_);
     is_waiting_.resize(rays.size());
     host::for_each_index(rays.size(), [&](std::size_t i) {
-      const bool has_walked = rays[i].attempts > 0;
-      is_waiting_[i] = has_walked && rays[i].has_arrived(posterior_[i]) ? 1 : 0;
-      if (!has_walked) {
+      is_waiting_[i] = 0;
+      if (rays[i].is_guessing()) {
         improve_guess(rays[i], posterior_[i]);
-      } else if (is_waiting_[i] == 0) {
+      } else if (rays[i].has_arrived(posterior_[i])) {
+        is_waiting_[i] = 1;
+      } else {
         rays[i].step(posterior_[i], view_.max_variance);
       }
     });
@@ -101,8 +102,7 @@ class Caster {
     if (!(std::abs(depth_m - hit.depth_m) <= kMostCorrection * ray.depth_per_step) ||
         (!is_hit && ray.steps == 0)) {
       hit = no_hit();
-      ray.along = 0;
-      ray.steps = ray.attempts = 0;
+      ray.give_up_guess();
     } else if (is_hit) {
       const kernels::Float3 normal = normal_of(at);
       hit = {depth_m, hit.variance_m2, {normal.x, normal.y, normal.z}, hit.label};
@@ -111,7 +111,8 @@ class Caster {
   }
 
   void finish(host::RawVector<Ray>& rays) {
-    ask(rays, kernels::Moment::kVariance);
+    place(rays);
+    map_.geometry().predict(positions_, kernels::Moment::kVariance, posterior_);
     const host::ClassPosterior classes = host::classify(map_, positions_, posterior_);
     host::for_each_index(rays.size(), [&](std::size_t i) {
       if (rays[i].step(posterior_[i], view_.max_variance))
@@ -220,9 +221,7 @@ std::vector<RayHit> cast_rays(PagedMap& paged, const Config& config, const RayCa
         if (guess) hits[pixel] = guess->hit;
         if (guess && guess->is_smooth) continue;
         Ray& ray = rows[static_cast<std::size_t>(v)].emplace_back(view.ray_at(u, v, near, far));
-        if (!guess) continue;
-        ray.along = guess->hit.depth_m / ray.depth_per_step;
-        ray.steps = Ray::kMostNewtonSteps;
+        if (guess) ray.guess(guess->hit.depth_m);
       }
     });
     host::RawVector<Ray> rays;

@@ -50,6 +50,41 @@ TEST(RayCast, PutsEveryPixelOfAFineImageOnTheSurface) {
     ASSERT_NEAR(answer.distance_m, 0, 0.003);
 }
 
+TEST(RayCast, IsTheSameHoweverLeavesWereUpdated) {
+  Config config;
+  config.execution.leaf_update = LeafUpdate::kIncremental;
+  Mapper incremental(config);
+  for (const apps::Frame& frame : ball_frames()) {
+    frame.integrate_into(incremental);
+    incremental.update();
+  }
+  const auto depths_in = [](const Mapper& mapper) {
+    std::vector<float> depths;
+    for (const RayHit& hit : mapper.ray_cast(
+             {{90, 90, 32, 24}, 64, 48}, apps::look_at({0.9, -0.7, 0.4}, {0, 0, 0}, {0, 0, 1}))) {
+      if (!std::isnan(hit.depth_m)) depths.push_back(hit.depth_m);
+    }
+    return depths;
+  };
+  const std::vector<float> depths = depths_in(incremental);
+  EXPECT_FALSE(depths.empty());
+  EXPECT_EQ(depths, depths_in(map_of(ball_frames())));
+}
+
+TEST(RayCast, SeesExactlyAsFarAsItsRange) {
+  const Mapper mapper = map_of(ball_frames());
+  for (int step = 0; step < 10; ++step) {
+    const Vector3d eye = Vector3d(0.9, -0.7, 0.4) * (1 + 0.005 * step);
+    const auto depth_within = [&](double range_m) {
+      const auto pose = apps::look_at(eye, {0, 0, 0}, {0, 0, 1});
+      return mapper.ray_cast({{90, 90, 0, 0}, 1, 1, range_m}, pose)[0].depth_m;
+    };
+    const double truth_m = eye.norm() - kBallRadiusM;
+    EXPECT_NEAR(depth_within(truth_m + 0.006), truth_m, 0.006) << step;
+    EXPECT_TRUE(std::isnan(depth_within(truth_m - 0.006))) << step;
+  }
+}
+
 // A camera of one pixel has no neighbours to guess from.
 TEST(RayCast, PixelsBetweenOthersAreLikeThoseTracedAlone) {
   const Mapper mapper = map_of(room_frames(24));
