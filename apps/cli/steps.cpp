@@ -28,7 +28,7 @@ Mesh mesh_of(const Mapper& mapper, const Arguments& arguments) {
 }
 
 std::vector<std::size_t> chosen_frames(const Recording& recording, const Arguments& arguments) {
-  refuse_unused(arguments.input, "no label images are read and no --mesh is written",
+  refuse_unused(arguments.input, "it has no label images to read, and no mesh is to be written",
                 {{"--classes",
                   arguments.classes && arguments.mesh.empty() && !recording.reads_label_images()}});
   std::vector<std::size_t> indices = arguments.frames.indices(recording.size());
