@@ -9,9 +9,11 @@ add_library(gpblox_readers STATIC
   datasets/convention.cpp
   datasets/folder.cpp
   datasets/frame.cpp
+  datasets/frame_numbers.cpp
   datasets/known_layouts.cpp
   datasets/layout.cpp
   datasets/matching.cpp
+  datasets/pose_format.cpp
   datasets/poses.cpp
   datasets/recording.cpp
   datasets/slice.cpp

@@ -37,7 +37,9 @@ std::vector<std::size_t> chosen_frames(const Recording& recording, const Argumen
                      std::to_string(recording.size()) + " frames; they count from 0");
   }
   if (arguments.check) check_recording(arguments.input.string(), recording, indices);
-  if (const std::string& doubt = recording.description().doubt; !doubt.empty()) note(doubt);
+  for (const std::string& text : {recording.description().doubt, recording.description().remark}) {
+    if (!text.empty()) note(text);
+  }
   return indices;
 }
 

@@ -18,10 +18,35 @@ std::vector<double> leading_numbers(const std::string& fields) {
   return values;
 }
 
+/// What the latest PARAM lines say of the front laser; 0 if there was none.
+struct Stated {
+  double step_rad = 0, span_rad = 0;
+
+  void read(const std::string& parameter) {
+    std::istringstream words(parameter);
+    std::string name;
+    std::string text;
+    words >> name >> text;
+    const double value = parse_number(text).value_or(0);
+    if (name == "laser_front_laser_resolution") step_rad = value * M_PI / 180;
+    // Logs have it in either unit.
+    if (name == "laser_front_laser_fov") span_rad = value < 6.3 ? value : value * M_PI / 180;
+  }
+
+  /// Either may be a default that was left in place, so the one that is not half a turn counts.
+  double span_for(double steps) const {
+    const auto is_other = [](double span, double most) {
+      return span > 0 && span < most && std::abs(span - M_PI) > 0.03;
+    };
+    if (is_other(step_rad * steps, 1.6 * M_PI)) return step_rad * steps;
+    return is_other(span_rad, 6.3) ? span_rad : M_PI;
+  }
+};
+
 struct LaserLine {
   int number;
   bool has_angles;  ///< ROBOTLASER1 has, and FLASER has not.
-  double step_rad;  ///< Between a FLASER's beams, by the latest PARAM; 0 if there was none.
+  Stated stated;
   std::string fields;
 };
 
@@ -32,18 +57,15 @@ struct Beams {
 };
 
 /// FLASER count range... x y heading odometry(3) time host time
-std::optional<Beams> front_laser(const std::vector<double>& values, double stated_step_rad) {
+std::optional<Beams> front_laser(const std::vector<double>& values, const Stated& stated) {
   const double count = values.empty() ? 0 : values[0];
   const double extra = static_cast<double>(values.size()) - 1 - count;
   if (!(count >= 2) || (extra != 3 && extra != 6 && extra != 7)) return std::nullopt;
   const auto beams = static_cast<std::size_t>(count);
-  // Half a turn, with a beam at its far end only if their number is odd.
+  // There is a beam at the far end only if their number is odd.
   const auto steps = static_cast<double>(beams - beams % 2);
-  const double span = stated_step_rad * steps;
-  const bool is_other = span > 0 && span < 1.6 * M_PI && std::abs(span - M_PI) > 0.03;
-  return Beams{
-      1,         beams, 1 + beams, -(is_other ? span : M_PI) / 2, (is_other ? span : M_PI) / steps,
-      kNoReturnM};
+  const double span = stated.span_for(steps);
+  return Beams{1, beams, 1 + beams, -span / 2, span / steps, kNoReturnM};
 }
 
 /// ROBOTLASER1 type start span step reach accuracy mode count range... count remission... x y
@@ -63,8 +85,9 @@ std::optional<Beams> robot_laser(const std::vector<double>& values) {
 
 class Carmen final : public Recording {
  public:
-  Carmen(std::filesystem::path path, std::vector<LaserLine> scans, const ReadOptions& options)
-      : Recording({options.convention}),
+  Carmen(std::filesystem::path path, std::vector<LaserLine> scans, Description description,
+         const ReadOptions& options)
+      : Recording(std::move(description)),
         path_(std::move(path)),
         scans_(std::move(scans)),
         units_per_metre_(options.depth_scale.value_or(1)) {
@@ -89,7 +112,7 @@ class Carmen final : public Recording {
     const LaserLine& line = scans_[index];
     const std::vector<double> values = leading_numbers(line.fields);
     const std::optional<Beams> beams =
-        line.has_angles ? robot_laser(values) : front_laser(values, line.step_rad);
+        line.has_angles ? robot_laser(values) : front_laser(values, line.stated);
     if (!beams)
       fail_at(path_, line.number,
               "its ranges and pose do not match its count of beams; remove the line");
@@ -122,7 +145,8 @@ std::unique_ptr<Recording> open_carmen(const std::filesystem::path& path, const 
   // A log may have each scan in both forms.
   std::vector<LaserLine> front;
   std::vector<LaserLine> robot;
-  double step_rad = 0;
+  Stated stated;
+  std::size_t others = 0;
   std::istringstream lines(text);
   std::string line;
   for (int number = 1; std::getline(lines, line); ++number) {
@@ -131,17 +155,18 @@ std::unique_ptr<Recording> open_carmen(const std::filesystem::path& path, const 
     std::string rest;
     std::getline(words >> kind, rest);
     kind = lower_case(kind);
-    if (kind == "flaser") front.push_back({number, false, step_rad, rest});
-    if (kind == "robotlaser1") robot.push_back({number, true, 0, rest});
-    constexpr std::string_view kStep = "laser_front_laser_resolution";
-    if (const std::size_t at = kind == "param" ? rest.find(kStep) : std::string::npos;
-        at != std::string::npos) {
-      const std::vector<double> values = leading_numbers(rest.substr(at + kStep.size()));
-      step_rad = values.empty() ? 0 : values[0] * M_PI / 180;
-    }
+    if (kind == "flaser") front.push_back({number, false, stated, rest});
+    if (kind == "robotlaser1") robot.push_back({number, true, {}, rest});
+    if (kind == "rlaser" || kind == "robotlaser2") ++others;
+    if (kind == "param") stated.read(rest);
   }
   if (front.empty() && robot.empty()) return nullptr;
-  return std::make_unique<Carmen>(path, std::move(front.empty() ? robot : front), options);
+  Description description{options.convention};
+  if (others > 0)
+    description.remark = path.string() + ": only its first laser is mapped, and not the " +
+                         std::to_string(others) + " scans of others";
+  return std::make_unique<Carmen>(path, std::move(front.empty() ? robot : front),
+                                  std::move(description), options);
 }
 
 }  // namespace gpblox::apps

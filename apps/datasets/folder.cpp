@@ -12,15 +12,26 @@ namespace fs = std::filesystem;
 
 namespace {
 
-/// The name with each run of digits padded to one width.
+/// The name with each number, and the fraction of each, padded to one width.
 std::string sort_key(std::string_view name) {
   constexpr std::size_t kWidth = 24;
+  const auto take_digits = [&] {
+    const std::string_view digits = name.substr(0, name.find_first_not_of("0123456789"));
+    name.remove_prefix(digits.size());
+    return std::pair(std::string(digits),
+                     std::string(kWidth - std::min(digits.size(), kWidth), '0'));
+  };
   std::string key;
   while (!name.empty()) {
-    const std::size_t digits = std::min(name.find_first_not_of("0123456789"), name.size());
-    if (digits > 0) key.append(kWidth - std::min(digits, kWidth), '0');
-    key += name.substr(0, std::max<std::size_t>(digits, 1));
-    name.remove_prefix(std::max<std::size_t>(digits, 1));
+    const auto [whole, zeros] = take_digits();
+    if (whole.empty()) {
+      key += name.front();
+      name.remove_prefix(1);
+      continue;
+    }
+    if (name.find('.') == 0 && name.find_first_of("0123456789") == 1) name.remove_prefix(1);
+    const auto [fraction, padding] = take_digits();
+    key.append(zeros).append(whole).append(fraction).append(padding);
   }
   return key;
 }
@@ -61,6 +72,11 @@ std::vector<fs::path> list_files(const fs::path& folder,
 bool has_extension(const fs::path& path, std::initializer_list<std::string_view> extensions) {
   return std::count(extensions.begin(), extensions.end(), lower_case(path.extension().string())) >
          0;
+}
+
+bool is_frame_file(const fs::path& path) {
+  return has_extension(path, {".png", ".npy", ".pfm", ".tif", ".tiff", ".exr", ".pgm", ".pcd",
+                              ".ply", ".las", ".bin"});
 }
 
 bool is_present(const fs::path& path) {

@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "apps/datasets/folder.hpp"
+#include "apps/datasets/frame_numbers.hpp"
 #include "apps/datasets/matching.hpp"
 #include "apps/io/json_file.hpp"
 #include "apps/io/table.hpp"
@@ -69,22 +70,7 @@ Layout three_d_match(const fs::path& folder) {
   return layout;
 }
 
-/// TUM lists a time and a file on each line. Some copies have the files alone, named by their
-/// times.
-std::map<double, fs::path> listed_in(const fs::path& list) {
-  std::map<double, fs::path> files;
-  if (!is_present(list)) return files;
-  const Table table(list);
-  for (const Table::Row& row : table.rows()) {
-    const double time_s = table.number(row, 0);
-    if (row.fields.size() != 2 || !std::isfinite(time_s))
-      table.fail(row, "write it as a time and a file");
-    if (!files.emplace(time_s, list.parent_path() / row.fields[1]).second)
-      table.fail(row, "its time is listed twice");
-  }
-  return files;
-}
-
+/// Some copies have an empty list, and files that are named by their times.
 Layout tum(const fs::path& folder) {
   if (!is_present(folder / "depth.txt")) return {};
   Layout layout;
@@ -237,7 +223,9 @@ Layout nerfstudio(const fs::path& folder) {
 }
 
 Layout clouds(const fs::path& folder) {
-  return layout_of(list_files(folder, {".pcd", ".ply", ".las", ".bin"}));
+  Layout layout = layout_of(list_files(folder, {".pcd", ".ply", ".las", ".bin"}));
+  add_listed_times(folder, layout);
+  return layout;
 }
 
 Eigen::Matrix4d read_camera_from_lidar(const fs::path& path) {
@@ -268,6 +256,7 @@ Layout kitti(const fs::path& folder) {
       first_present({sequence / "poses.txt",
                      sequence / "../../poses" / (fs::canonical(sequence).filename() += ".txt")});
   layout.numbers_are_rows = layout.has_spare_poses = true;
+  add_listed_times(sequence, layout);
   if (is_present(sequence / "calib.txt"))
     layout.camera_from_lidar = read_camera_from_lidar(sequence / "calib.txt");
   return layout;
@@ -277,12 +266,14 @@ Layout kitti(const fs::path& folder) {
 
 std::optional<Layout> find_layout(const fs::path& folder, const ReadOptions& options) {
   if (!options.depth_folder.empty()) {
-    Layout layout = layout_of(list_files(
-        folder / options.depth_folder,
-        {".png", ".npy", ".pfm", ".tif", ".tiff", ".exr", ".pgm", ".pcd", ".ply", ".las", ".bin"}));
+    Layout layout;
+    for (const fs::path& file : list_folder(folder / options.depth_folder, "", "")) {
+      if (is_frame_file(file)) layout.frames.push_back({file});
+    }
     if (layout.frames.empty())
       throw FileError((folder / options.depth_folder).string() +
                       ": it has no PNG, NPY, PFM, TIFF, EXR, PGM, PCD, PLY, LAS or BIN files");
+    add_listed_times(folder, layout);
     return layout;
   }
   for (auto* recognise :

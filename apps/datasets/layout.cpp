@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "apps/datasets/folder.hpp"
+#include "apps/datasets/frame_numbers.hpp"
 #include "apps/datasets/matching.hpp"
 #include "apps/datasets/sweep.hpp"
 #include "apps/io/opencv_image.hpp"
@@ -17,7 +18,8 @@ namespace fs = std::filesystem;
 namespace {
 
 bool is_cloud_file(const fs::path& file) {
-  return has_extension(file, {".pcd", ".ply", ".bin", ".las"});
+  return has_extension(file, {".pcd", ".ply", ".bin", ".las"}) ||
+         (has_extension(file, {".npy"}) && is_array_of_points(read_start(file)));
 }
 bool needs_opencv(const fs::path& file) {
   return has_extension(file, {".tif", ".tiff", ".exr", ".pgm"});
@@ -122,7 +124,7 @@ class Clouds final : public LayoutRecording {
     refuse_unused(folder, "it has clouds", options.for_images());
     refuse_unused(folder, "it has no KITTI calibration",
                   {{"--poses-of", options.poses_of_lidar && !layout_.camera_from_lidar}});
-    if (has_extension(first.data, {".bin"}) && !first.pose)
+    if (has_extension(first.data, {".bin", ".npy"}) && !first.pose)
       throw FileError(folder.string() + ": its poses are unknown; give --poses FILE");
     const auto has_labels = [&] {
       return has_any(layout_, &FrameFiles::labels) || !read_cloud_file(first.data).labels.empty();
@@ -188,8 +190,16 @@ class Clouds final : public LayoutRecording {
 
 }  // namespace
 
+std::vector<fs::path> Layout::data_files() const {
+  std::vector<fs::path> files;
+  files.reserve(frames.size());
+  for (const FrameFiles& frame : frames) files.push_back(frame.data);
+  return files;
+}
+
 std::unique_ptr<Recording> open_layout(const fs::path& folder, Layout layout,
                                        const ReadOptions& options) {
+  refuse_copies(layout);
   const bool has_clouds = is_cloud_file(layout.frames[0].data);
   refuse_unused(folder, "those are not read here",
                 {{"--color", !options.color && !options.color_folder.empty()},

@@ -39,6 +39,8 @@ struct Layout {
   std::string pose_format = "matrix";
   std::shared_ptr<const Track> track = {};
   std::string doubt = {};
+
+  std::vector<std::filesystem::path> data_files() const;
 };
 
 /// The first of the known layouts that `folder` has, or the one that the options describe.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "apps/datasets/frame_numbers.hpp"
 #include "apps/datasets/poses.hpp"
 #include "apps/io/text.hpp"
 #include "gpblox/error.hpp"
@@ -13,28 +14,11 @@ namespace fs = std::filesystem;
 namespace {
 
 constexpr double kMaxPoseGapS = 0.15;
+constexpr double kSameMomentS = 0.02;
 constexpr std::array kTimeUnitsS{1.0, 1e-3, 1e-6, 1e-9};
-/// Whole numbers above this are times, and not counts.
-constexpr double kLargestCount = 1e6;
-
-/// The last number in a file's name, or NaN.
-double number_in(const fs::path& file) {
-  const std::string stem = file.stem().string();
-  const std::size_t end = stem.find_last_of("0123456789") + 1;
-  if (end == 0) return NAN;
-  const std::size_t first =
-      stem.find_first_of("0123456789", stem.find_last_not_of("0123456789.", end - 1) + 1);
-  return parse_number(std::string_view(stem).substr(first, end - first)).value_or(NAN);
-}
-
-bool are_counts(const std::vector<double>& numbers) {
-  return std::all_of(numbers.begin(), numbers.end(), [](double number) {
-    return !(number > kLargestCount || number > std::floor(number));
-  });
-}
 
 /// A date tells by its size, and other times by their steps.
-double time_unit_of(const std::vector<double>& stamps) {
+double time_unit_of(const Numbers& stamps) {
   for (const double unit_s : kTimeUnitsS) {
     if (stamps[0] * unit_s > 9e8 && stamps[0] * unit_s < 4e9 &&
         (stamps.back() - stamps[0]) * unit_s < 1e6)
@@ -77,37 +61,50 @@ std::size_t match_keys(const Trajectory& all, const std::vector<Key>& theirs,
   return matches;
 }
 
-/// The names are often those of the colour images, so their numbers will do too.
-void match_names(const Trajectory& all, const std::vector<double>& numbers, Layout& layout) {
-  const auto stem_of = [](const fs::path& file) { return file.stem().string(); };
-  std::vector<std::string> theirs;
-  std::vector<double> their_numbers;
-  for (const std::string& name : all.names) {
-    theirs.push_back(stem_of(name));
-    their_numbers.push_back(std::isnan(number_in(name)) ? -1 : number_in(name));
+/// The names are often those of the colour images, so their numbers will do too. Returns how many
+/// frames have a pose.
+std::size_t match_names(const Trajectory& all, const std::vector<Numbers>& readings,
+                        Layout& layout) {
+  const auto stems_of = [](const std::vector<fs::path>& files) {
+    std::vector<std::string> stems;
+    stems.reserve(files.size());
+    for (const fs::path& file : files) stems.push_back(file.stem().string());
+    return stems;
+  };
+  const std::vector<fs::path> theirs(all.names.begin(), all.names.end());
+  std::size_t matches = match_keys(all, stems_of(theirs), stems_of(layout.data_files()), layout);
+  for (Numbers& their_numbers : numbers_in(theirs)) {
+    for (double& number : their_numbers) number = std::isnan(number) ? -1 : number;
+    for (const Numbers& numbers : readings) {
+      if (matches == 0) matches = match_keys(all, their_numbers, numbers, layout);
+    }
   }
-  std::vector<std::string> ours;
-  for (const FrameFiles& frame : layout.frames) ours.push_back(stem_of(frame.data));
-  if (match_keys(all, theirs, ours, layout) > 0 ||
-      match_keys(all, their_numbers, numbers, layout) > 0)
-    return;
-  throw FileError(all.path.string() + ": its names, such as " + all.names[0] +
-                  ", are repeated or are not those of frames such as " +
-                  layout.frames[0].data.filename().string() +
-                  "; rename them, or put _ for them in --pose-format");
+  return matches;
 }
 
-bool match_ids(const Trajectory& all, const std::vector<double>& numbers, Layout& layout) {
-  if (!are_counts(all.stamps) || !are_counts(numbers)) return false;
+bool match_ids(const Trajectory& all, const Numbers& ids, const Numbers& numbers, Layout& layout) {
+  if (ids.empty() || !are_counts(ids) || !are_counts(numbers)) return false;
   // As many of each, and one counts from 0 where the other counts from 1.
-  if (numbers.size() == all.stamps.size() && std::abs(numbers[0] - all.stamps[0]) == 1 &&
-      numbers[0] + all.stamps[0] == 1)
+  if (numbers.size() == ids.size() && std::abs(numbers[0] - ids[0]) == 1 &&
+      numbers[0] + ids[0] == 1)
     return false;
-  return 2 * match_keys(all, all.stamps, numbers, layout) >
-         std::min(numbers.size(), all.stamps.size());
+  return 2 * match_keys(all, ids, numbers, layout) > std::min(numbers.size(), ids.size());
 }
 
-bool match_times(const Trajectory& all, const std::vector<double>& numbers, Layout& layout) {
+/// Some writers repeat a time with much the same pose, which does no harm.
+void refuse_two_poses_at_once(const Trajectory& all) {
+  constexpr double kMuchTheSame = 0.05;  // In metres, and in radians.
+  for (std::size_t row = 1; row < all.poses.size(); ++row) {
+    if (all.stamps[row] == all.stamps[row - 1] &&
+        (all.poses[row] - all.poses[row - 1]).cwiseAbs().maxCoeff() > kMuchTheSame) {
+      throw FileError(all.path.string() + ": it has different poses for the time " +
+                      std::to_string(all.stamps[row]) +
+                      "; keep those of one sensor, and write times with all their digits");
+    }
+  }
+}
+
+bool match_times(const Trajectory& all, const Numbers& numbers, Layout& layout) {
   const double unit_s = time_unit_of(all.stamps);
   auto track = std::make_shared<Track>(kMaxPoseGapS);
   for (std::size_t row = 0; row < all.poses.size(); ++row)
@@ -132,6 +129,7 @@ bool match_times(const Trajectory& all, const std::vector<double>& numbers, Layo
     own_unit_s = trial_s;
   }
   if (most == 0) return false;
+  refuse_two_poses_at_once(all);
   for (std::size_t i = 0; i < numbers.size(); ++i)
     layout.frames[i].time_s = numbers[i] * own_unit_s;
   assign_each(all.path, layout, [&](std::size_t i) { return track->at(*layout.frames[i].time_s); });
@@ -139,7 +137,7 @@ bool match_times(const Trajectory& all, const std::vector<double>& numbers, Layo
   return true;
 }
 
-void match_rows(const Trajectory& all, const std::vector<double>& numbers, Layout& layout) {
+void match_rows(const Trajectory& all, const Numbers& numbers, Layout& layout) {
   const auto rows = static_cast<double>(all.poses.size());
   const bool by_place =
       all.poses.size() == numbers.size() && !(layout.numbers_are_rows && numbers[0] < rows);
@@ -152,7 +150,9 @@ void match_rows(const Trajectory& all, const std::vector<double>& numbers, Layou
   }
   if (!by_place && !(layout.has_spare_poses && all.poses.size() >= numbers.size()))
     layout.doubt = counts + ", so they are matched by the frames' numbers";
-  if (by_place && !all.stamps.empty() && !are_counts(numbers))
+  const bool is_timed =
+      !are_counts(numbers) || (layout.frames[0].time_s && !layout.numbers_are_rows);
+  if (by_place && !all.stamps.empty() && is_timed)
     layout.doubt =
         all.path.string() + " has times that are not the frames', so its poses are matched by row";
   assign_each(all.path, layout, [&](std::size_t i) -> std::optional<Eigen::Matrix4d> {
@@ -162,16 +162,38 @@ void match_rows(const Trajectory& all, const std::vector<double>& numbers, Layou
   });
 }
 
-std::vector<double> numbers_of(const Layout& layout) {
-  std::vector<double> numbers;
-  for (const FrameFiles& frame : layout.frames)
-    numbers.push_back(frame.time_s.value_or(number_in(frame.data)));
-  return numbers;
+/// Empty unless the recording lists them.
+Numbers listed_times(const Layout& layout) {
+  Numbers times;
+  for (const FrameFiles& frame : layout.frames) {
+    if (frame.time_s) times.push_back(*frame.time_s);
+  }
+  return times;
 }
 
-void assign_nearest(const std::map<double, fs::path>& files, double within,
-                    const std::vector<double>& numbers, fs::path FrameFiles::*field,
-                    Layout& layout) {
+bool match_stamps(const Trajectory& all, const std::vector<Numbers>& readings, Layout& layout) {
+  if (all.stamps.empty()) return false;
+  const auto by_any_reading = [&](auto match) {
+    return std::any_of(readings.begin(), readings.end(), match);
+  };
+  if (by_any_reading([&](const Numbers& ours) { return match_ids(all, all.ids, ours, layout); }))
+    return true;
+  const Numbers times = listed_times(layout);
+  // Odometry often stamps KITTI's scans as if they came at exactly 10 Hz.
+  const bool has_one_each = layout.numbers_are_rows && times.size() == all.stamps.size() &&
+                            std::abs(times[0] - all.stamps[0]) < kSameMomentS;
+  const auto by_listed_times = [&] {
+    return !times.empty() && !has_one_each && match_times(all, times, layout);
+  };
+  const auto by_names = [&](const Numbers& ours) {
+    return match_times(all, ours, layout) || match_ids(all, all.stamps, ours, layout);
+  };
+  return are_counts(all.stamps) ? by_any_reading(by_names) || by_listed_times()
+                                : by_listed_times() || by_any_reading(by_names);
+}
+
+void assign_nearest(const std::map<double, fs::path>& files, double within, const Numbers& numbers,
+                    fs::path FrameFiles::*field, Layout& layout) {
   for (std::size_t i = 0; i < numbers.size(); ++i) {
     double best = within;
     for (auto at = files.lower_bound(numbers[i] - best);
@@ -182,32 +204,38 @@ void assign_nearest(const std::map<double, fs::path>& files, double within,
   }
 }
 
-constexpr double kSameMomentS = 0.02;
-
 }  // namespace
 
 void assign_poses(const fs::path& file, const std::string& format, Layout& layout) {
   const Trajectory all = read_trajectory(file, format);
   layout.pose_format = all.format;
-  const std::vector<double> numbers = numbers_of(layout);
-  if (!all.names.empty()) return match_names(all, numbers, layout);
-  if (all.stamps.empty() || !(match_times(all, numbers, layout) || match_ids(all, numbers, layout)))
-    match_rows(all, numbers, layout);
+  const std::vector<Numbers> readings = numbers_in(layout.data_files());
+  const std::size_t named = all.names.empty() ? 0 : match_names(all, readings, layout);
+  if (2 * named > std::min(all.poses.size(), layout.frames.size()) ||
+      match_stamps(all, readings, layout))
+    return;
+  if (all.names.empty()) return match_rows(all, readings[0], layout);
+  if (match_names(all, readings, layout) == 0) {
+    throw FileError(all.path.string() + ": its names, such as " + all.names[0] +
+                    ", are repeated or are not those of frames such as " +
+                    layout.frames[0].data.filename().string() +
+                    "; rename them, or put _ for them in --pose-format");
+  }
 }
 
 void assign_files(const std::vector<fs::path>& files, fs::path FrameFiles::*field, Layout& layout) {
   std::map<double, fs::path> by_number;
   std::map<fs::path, fs::path> by_stem;
-  for (const fs::path& file : files) {
-    by_stem[file.stem()] = file;
-    if (std::isnan(number_in(file))) continue;
+  const Numbers theirs = numbers_in(files)[0];
+  for (std::size_t i = 0; i < files.size(); ++i) {
+    by_stem[files[i].stem()] = files[i];
+    if (std::isnan(theirs[i])) continue;
     // A number that several have tells nothing.
-    if (const auto [place, is_new] = by_number.emplace(number_in(file), file);
-        !is_new && place->second.stem() != file.stem())
+    if (const auto [place, is_new] = by_number.emplace(theirs[i], files[i]);
+        !is_new && place->second.stem() != files[i].stem())
       place->second.clear();
   }
-  std::vector<double> numbers;
-  for (const FrameFiles& frame : layout.frames) numbers.push_back(number_in(frame.data));
+  const Numbers numbers = numbers_in(layout.data_files())[0];
   const bool is_timed = !numbers.empty() && numbers[0] > 1e11 && numbers.back() > 1e11;
   assign_nearest(by_number, kSameMomentS / (is_timed ? time_unit_of(numbers) : 1), numbers, field,
                  layout);
@@ -219,7 +247,7 @@ void assign_files(const std::vector<fs::path>& files, fs::path FrameFiles::*fiel
 
 void assign_timed_files(const std::map<double, fs::path>& files, fs::path FrameFiles::*field,
                         Layout& layout) {
-  assign_nearest(files, kSameMomentS, numbers_of(layout), field, layout);
+  assign_nearest(files, kSameMomentS, listed_times(layout), field, layout);
 }
 
 }  // namespace gpblox::apps

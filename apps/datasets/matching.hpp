@@ -14,7 +14,7 @@ void assign_poses(const std::filesystem::path& file, const std::string& format, 
 void assign_files(const std::vector<std::filesystem::path>& files,
                   std::filesystem::path FrameFiles::*field, Layout& layout);
 
-/// The same for files whose times are listed, in seconds.
+/// The same where the times of both are listed, in seconds.
 void assign_timed_files(const std::map<double, std::filesystem::path>& files,
                         std::filesystem::path FrameFiles::*field, Layout& layout);
 

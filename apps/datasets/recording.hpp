@@ -68,6 +68,8 @@ struct Description {
   /// Why the poses may not be the frames', if there is a reason.
   std::string doubt = {};
   bool poses_of_lidar = false;
+  /// What it holds that is not read.
+  std::string remark = {};
 };
 
 /// A sequence of posed frames.

@@ -57,32 +57,70 @@ Grid npy_grid(std::string_view bytes) {
   return grid;
 }
 
+Grid grid_of(std::string_view bytes) {
+  return bytes.substr(0, 2) == "Pf"          ? pfm_grid(bytes)
+         : bytes.substr(0, 6) == "\x93NUMPY" ? npy_grid(bytes)
+                                             : Grid();
+}
+
+/// Calls `take(column, row, value)` for each cell.
+template <class Take>
+void read_cells(const std::filesystem::path& path, std::string_view bytes, const Grid& grid,
+                Take take) {
+  NumberStream in(
+      path, bytes.substr(grid.start),
+      grid.big_endian ? NumberStream::Encoding::kBigEndian : NumberStream::Encoding::kLittleEndian);
+  for (long i = 0; i < grid.width * grid.height; ++i) {
+    const long row = grid.by_columns ? i % grid.height : i / grid.width;
+    take(grid.by_columns ? i / grid.height : i % grid.width,
+         grid.bottom_up ? grid.height - 1 - row : row, in.next(grid.type));
+  }
+}
+
+void check_size(const std::filesystem::path& path, std::string_view bytes, const Grid& grid) {
+  if (bytes.size() !=
+      grid.start + static_cast<std::size_t>(grid.width * grid.height) * grid.type.bytes)
+    throw FileError(path.string() + ": its size does not match its header; export the file again");
+}
+
 }  // namespace
 
+bool is_array_of_points(std::string_view start) {
+  const Grid grid = grid_of(start);
+  return !grid.bottom_up && grid.type.is_valid() && grid.width >= 3 && grid.width <= 7 &&
+         grid.height >= 4 * grid.width && grid.height <= INT32_MAX;
+}
+
+double rows_in_array(std::string_view start) { return static_cast<double>(grid_of(start).height); }
+
+Geometry parse_point_array(const std::filesystem::path& path, std::string_view bytes) {
+  if (!is_array_of_points(bytes))
+    throw FileError(path.string() +
+                    ": it is not a NumPy array of points; give it a row of x, y, z for each");
+  const Grid grid = grid_of(bytes);
+  check_size(path, bytes, grid);
+  Geometry cloud;
+  cloud.points.resize(static_cast<std::size_t>(grid.height));
+  read_cells(path, bytes, grid, [&](long column, long row, double value) {
+    if (column < 3) cloud.points[static_cast<std::size_t>(row)][column] = value;
+  });
+  return cloud;
+}
+
 DepthArray parse_depth_array(const std::filesystem::path& path, std::string_view bytes) {
-  const Grid grid = bytes.substr(0, 2) == "Pf"          ? pfm_grid(bytes)
-                    : bytes.substr(0, 6) == "\x93NUMPY" ? npy_grid(bytes)
-                                                        : Grid();
+  const Grid grid = grid_of(bytes);
   if (std::min(grid.width, grid.height) < 1 || std::max(grid.width, grid.height) > kMaxImageSide ||
       !grid.type.is_valid()) {
     throw FileError(path.string() +
                     ": it is not a grey PFM or a 2-D NumPy array of numbers, up to " +
                     std::to_string(kMaxImageSide) + " a side");
   }
-  bytes.remove_prefix(std::min(grid.start, bytes.size()));
-  NumberStream in(
-      path, bytes,
-      grid.big_endian ? NumberStream::Encoding::kBigEndian : NumberStream::Encoding::kLittleEndian);
-  if (bytes.size() != static_cast<std::size_t>(grid.width * grid.height) * grid.type.bytes)
-    in.fail("its size does not match its header");
+  check_size(path, bytes, grid);
   Image<float> image(static_cast<int>(grid.width), static_cast<int>(grid.height));
-  for (int i = 0; i < image.width * image.height; ++i) {
-    const int u = grid.by_columns ? i / image.height : i % image.width;
-    const int v = grid.by_columns ? i % image.height : i / image.width;
-    const double value = in.next(grid.type);
-    image.at(u, grid.bottom_up ? image.height - 1 - v : v) =
+  read_cells(path, bytes, grid, [&](long u, long v, double value) {
+    image.at(static_cast<int>(u), static_cast<int>(v)) =
         std::abs(value) < 1e30 ? static_cast<float>(value) : 0;
-  }
+  });
   return {std::move(image), grid.type.kind != 'F'};
 }
 

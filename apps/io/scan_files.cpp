@@ -2,6 +2,7 @@
 
 #include <fstream>
 
+#include "apps/io/float_image.hpp"
 #include "apps/io/number_stream.hpp"
 #include "apps/io/pcd_file.hpp"
 #include "engine/internal/file.hpp"
@@ -18,25 +19,60 @@ Value value_at(std::string_view bytes, std::size_t offset) {
   return value;
 }
 
-/// With the right count each column is one quantity, and some change little from point to point.
-/// With a wrong one all are mixtures.
-std::size_t floats_per_point(std::string_view bytes) {
-  constexpr std::size_t kLooked = 6000;
-  const std::size_t count = std::min(bytes.size() / sizeof(float), kLooked);
-  const auto roughness = [&](std::size_t floats) {
-    std::vector<double> steps(floats, 1e-3);
-    for (std::size_t i = floats; i < count; ++i) {
-      const double step = std::abs(double{value_at<float>(bytes, 4 * i)} -
-                                   value_at<float>(bytes, 4 * (i - floats)));
-      steps[i % floats] += std::isfinite(step) ? step * static_cast<double>(floats) : 0;
+/// A .bin file: points of three to five floats or doubles, and no header to say which.
+class RawScan {
+ public:
+  explicit RawScan(std::string_view bytes)
+      : bytes_(bytes),
+        number_size_(has_doubles() ? sizeof(double) : sizeof(float)),
+        columns_(count_columns()) {}
+
+  std::size_t point_size() const { return columns_ * number_size_; }
+  Eigen::Vector3d point(std::size_t i) const {
+    return {number(i * columns_), number(i * columns_ + 1), number(i * columns_ + 2)};
+  }
+
+ private:
+  static constexpr std::size_t kLooked = 6000;
+
+  double number(std::size_t i) const {
+    return number_size_ == sizeof(float) ? double{value_at<float>(bytes_, i * number_size_)}
+                                         : value_at<double>(bytes_, i * number_size_);
+  }
+
+  /// Read as a float, the low half of a double is often huge, and the high half never.
+  bool has_doubles() const {
+    const std::size_t count = std::min(bytes_.size() / sizeof(float), kLooked);
+    std::array<std::size_t, 2> huge{};
+    for (std::size_t i = 0; i < count; ++i) {
+      const float value = value_at<float>(bytes_, i * sizeof(float));
+      huge[i % 2] += std::isfinite(value) && std::abs(value) > 1e12F ? 1U : 0U;
     }
-    double sum = 0;
-    for (const double step : steps) sum += std::log(step);
-    return sum / static_cast<double>(floats);
-  };
-  const std::size_t other = roughness(3) < roughness(5) ? 3 : 5;
-  return count >= 60 && roughness(other) < roughness(4) - 0.15 ? other : 4;
-}
+    return 30 * huge[0] > count && huge[1] == 0;
+  }
+
+  /// With the right count each column is one quantity, and some change little from point to point.
+  /// With a wrong one all are mixtures.
+  std::size_t count_columns() const {
+    const std::size_t count = std::min(bytes_.size() / number_size_, kLooked);
+    const auto roughness = [&](std::size_t columns) {
+      std::vector<double> steps(columns, 1e-3);
+      for (std::size_t i = columns; i < count; ++i) {
+        const double step = std::abs(number(i) - number(i - columns));
+        steps[i % columns] += std::isfinite(step) ? step * static_cast<double>(columns) : 0;
+      }
+      double sum = 0;
+      for (const double step : steps) sum += std::log(step);
+      return sum / static_cast<double>(columns);
+    };
+    const std::size_t other = roughness(3) < roughness(5) ? 3 : 5;
+    return count >= 60 && roughness(other) < roughness(4) - 0.15 ? other : 4;
+  }
+
+  std::string_view bytes_;
+  std::size_t number_size_;
+  std::size_t columns_;
+};
 
 double las_points(std::string_view bytes) {
   return value_at<std::uint8_t>(bytes, 25) >= 4
@@ -46,11 +82,9 @@ double las_points(std::string_view bytes) {
 
 double points_announced(const std::filesystem::path& path, const std::string& kind,
                         double file_bytes) {
-  std::string head(std::size_t{1} << 15, '\0');
-  std::ifstream(path, std::ios::binary)
-      .read(head.data(), static_cast<std::streamsize>(head.size()));
-  if (kind == ".bin")
-    return file_bytes / static_cast<double>(sizeof(float) * floats_per_point(head));
+  const std::string head = read_start(path);
+  if (kind == ".bin") return file_bytes / static_cast<double>(RawScan(head).point_size());
+  if (kind == ".npy") return rows_in_array(head);
   if (kind == ".las") return las_points(head);
   const std::string key = kind == ".pcd" ? "\npoints " : "\nelement vertex ";
   const std::size_t at = lower_case(head).find(key);
@@ -59,16 +93,23 @@ double points_announced(const std::filesystem::path& path, const std::string& ki
 
 }  // namespace
 
+std::string read_start(const std::filesystem::path& path) {
+  std::string start(std::size_t{1} << 15, '\0');
+  std::ifstream file(path, std::ios::binary);
+  file.read(start.data(), static_cast<std::streamsize>(start.size()));
+  start.resize(static_cast<std::size_t>(file.gcount()));
+  return start;
+}
+
 Geometry parse_bin(const std::filesystem::path& path, std::string_view bytes) {
-  const std::size_t size = sizeof(float) * floats_per_point(bytes);
+  const RawScan scan(bytes);
+  const std::size_t size = scan.point_size();
   if (bytes.size() % size != 0)
     throw FileError(path.string() + ": it is cut short; a point takes " + std::to_string(size) +
                     " bytes");
   Geometry cloud;
   cloud.points.reserve(bytes.size() / size);
-  for (std::size_t at = 0; at < bytes.size(); at += size)
-    cloud.points.emplace_back(value_at<float>(bytes, at), value_at<float>(bytes, at + 4),
-                              value_at<float>(bytes, at + 8));
+  for (std::size_t i = 0; i < bytes.size() / size; ++i) cloud.points.push_back(scan.point(i));
   return cloud;
 }
 
@@ -136,6 +177,7 @@ Geometry read_cloud_file(const std::filesystem::path& path) {
   }
   const auto parse = kind == ".bin"   ? parse_bin
                      : kind == ".las" ? parse_las
+                     : kind == ".npy" ? parse_point_array
                      : kind == ".pcd" ? parse_pcd
                                       : parse_ply;
   return parse(path, read_file(path));

@@ -5,7 +5,7 @@
 
 namespace gpblox::apps {
 
-/// Bare floats, from three to five to a point, as KITTI and nuScenes have them.
+/// Bare floats or doubles, from three to five to a point, as KITTI and nuScenes have them.
 Geometry parse_bin(const std::filesystem::path& path, std::string_view bytes);
 
 /// LAS 1.0 to 1.4, not compressed.
@@ -13,5 +13,8 @@ Geometry parse_las(const std::filesystem::path& path, std::string_view bytes);
 
 /// By its extension. A cloud with too many points is refused before it is read.
 Geometry read_cloud_file(const std::filesystem::path& path);
+
+/// Enough of a file to hold its header. Empty if it cannot be read.
+std::string read_start(const std::filesystem::path& path);
 
 }  // namespace gpblox::apps

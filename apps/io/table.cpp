@@ -74,6 +74,9 @@ bool is_heading(const std::vector<std::string_view>& fields) {
   const auto starts_like_number = [](std::string_view field) {
     return field.find_first_of("0123456789+-.#") == 0;
   };
+  static const std::set<std::string> missing{"none", "null",    "na",     "n/a",
+                                             "lost", "missing", "invalid"};
+  if (missing.count(lower_case(fields.front())) > 0) return false;
   return 2 * numbers <= fields.size() && !starts_like_number(fields.front()) &&
          !is_number(fields.front());
 }
@@ -121,6 +124,8 @@ Table::Table(std::filesystem::path path, std::string text)
     const std::string_view content = line.substr(0, comment);
     Row row{number, fields_of(content, separator)};
     if (row.fields.empty()) {
+      if (empty_row_ == 0 && !trim(content).empty() && (is_under_header || !rows_.empty()))
+        empty_row_ = number;
       if (comment == kNone || !rows_.empty()) continue;
       // NumPy writes its header as a comment.
       headings_.push_back({number, fields_of(line.substr(comment + 1))});
@@ -184,6 +189,13 @@ Eigen::MatrixXd Table::matrix(std::size_t height, std::size_t width) const {
         number(row, flat ? i : i % width);
   }
   return matrix;
+}
+
+void Table::refuse_empty_rows() const {
+  if (empty_row_ != 0 && !rows_.empty() && empty_row_ < rows_.back().line)
+    fail_at(
+        path_, empty_row_,
+        "its cells are empty, which would shift the rows after it; complete or remove the line");
 }
 
 void Table::fail(const Row& row, const std::string& cause) const {

@@ -36,6 +36,10 @@ class Table {
   /// The whole table, as `height` rows of `width` numbers or as one row of them all.
   Eigen::MatrixXd matrix(std::size_t height, std::size_t width) const;
 
+  /// For rows that count by their place. Throws FileError if one before the last has separators
+  /// alone.
+  void refuse_empty_rows() const;
+
   const std::filesystem::path& path() const { return path_; }
   [[noreturn]] void fail(const Row& row, const std::string& cause) const;
 
@@ -48,6 +52,7 @@ class Table {
   std::deque<std::string> rewritten_;
   std::vector<Row> headings_;
   std::vector<Row> rows_;
+  int empty_row_ = 0;
   mutable char decimal_mark_ = 0;
 };
 

@@ -24,16 +24,25 @@ TEST(ScanFiles, TellHowManyFloatsAPointHas) {
           .capture(apps::demo_room(), Eigen::Isometry3d(Eigen::Translation3d(0, 0, 1)), 1);
   for (std::size_t floats = 3; floats <= 5; ++floats) {
     std::string bytes;
+    std::string doubles;
     for (std::size_t i = 0; i < 6000; ++i) {
       const Eigen::Vector3f& point = scan.points[i];
       const std::array<float, 5> values{point.x(), point.y(), point.z(),
                                         static_cast<float>(i * 37 % 255),
                                         static_cast<float>(i % 16)};
-      for (std::size_t k = 0; k < floats; ++k) put_at(bytes, bytes.size(), values[k]);
+      for (std::size_t k = 0; k < floats; ++k) {
+        put_at(bytes, bytes.size(), values[k]);
+        put_at(doubles, doubles.size(), double{values[k]});
+      }
     }
     const apps::Geometry cloud = apps::parse_bin("s", bytes);
     ASSERT_EQ(cloud.points.size(), 6000U);
     EXPECT_EQ(cloud.points.back(), scan.points[5999].cast<double>());
+    EXPECT_EQ(apps::parse_bin("s", doubles).points, cloud.points);
+    const std::string header = std::string("\x93NUMPY\1\0..", 10) +
+                               "{'descr': '<f4', 'fortran_order': False, 'shape': (6000, " +
+                               std::to_string(floats) + "), }\n";
+    EXPECT_EQ(apps::parse_point_array("s", header + bytes).points, cloud.points);
   }
 }
 
@@ -85,12 +94,18 @@ TEST(DepthArray, TakesIntegersHalvesAndALeadingChannel) {
 
 TEST(Carmen, TakesItsAnglesFromTheLog) {
   for (const char* log : {"PARAM laser_front_laser_resolution 45 0 host 0\nFLASER 3 2 2 2 5 6 0\n",
+                          "PARAM laser_front_laser_fov 90 0 host 0\nFLASER 3 2 2 2 5 6 0\n",
+                          "PARAM laser_front_laser_fov 1.570796 0 host 0\nFLASER 3 2 2 2 5 6 0\n",
                           "ROBOTLASER1 0 -0.785398 1.570796 0.785398 50 0.01 0 3 2 2 2 1 99 5 6 0 "
                           "0 0 0 0 0 0 0 0 1.5 host 1.5\n"}) {
     const apps::Frame frame = apps::open_carmen("log", log, {})->load(0);
     EXPECT_TRUE(frame.points.at(2).isApprox(Eigen::Vector3f(1.41421F, 1.41421F, 0), 1e-4F)) << log;
     EXPECT_EQ(frame.world_from_sensor.translation(), Eigen::Vector3d(5, 6, 0));
   }
+  EXPECT_THAT(apps::open_carmen("log", "FLASER 2 2 2 5 6 0\nRLASER 2 2 2 5 6 0\n", {})
+                  ->description()
+                  .remark,
+              testing::HasSubstr("only its first laser"));
 }
 
 TEST(PointTimes, GiveTheSameSweepInAnyUnitAndOnAnyClock) {

@@ -123,6 +123,7 @@ void fuzz_cloud(std::string_view bytes) {
 
 void fuzz_frame(std::string_view bytes) {
   attempt([&] { apps::parse_depth_array("d", bytes); });
+  attempt([&] { apps::parse_point_array("p", bytes); });
   attempt([&] {
     const auto log = apps::open_carmen("log", std::string(bytes), {});
     Config config = one_thread();
