@@ -22,18 +22,24 @@ PEERS = Path(__file__).with_name("peers.py")
 Report = dict[str, Any]
 
 
-def output_of(*command: object, attempts: int = 1) -> str:
+def output_of(*command: object, attempts: int = 1, timeout_s: float | None = None) -> str:
     words = [str(word) for word in command]
     for _ in range(attempts):
-        result = subprocess.run(words, capture_output=True, text=True)
+        try:
+            result = subprocess.run(words, capture_output=True, text=True, timeout=timeout_s)
+        except subprocess.TimeoutExpired:
+            cause = f"it did not end within {timeout_s} s"
+            continue
         if result.returncode == 0:
             return result.stdout
-    sys.exit(f"{' '.join(words)} failed:\n{result.stderr}")
+        cause = result.stderr
+    sys.exit(f"{' '.join(words)} failed:\n{cause}")
 
 
 def peer(python: str, *arguments: object) -> Report:
-    # Open3D 0.16's mesher aborts now and then.
-    return dict(json.loads(output_of(python, PEERS, *arguments, attempts=5).splitlines()[-1]))
+    # Now and then, Open3D 0.16's mesher aborts, and 0.20 never returns.
+    output = output_of(python, PEERS, *arguments, attempts=5, timeout_s=300)
+    return dict(json.loads(output.splitlines()[-1]))
 
 
 def gpblox(*arguments: object) -> Report:
