@@ -34,4 +34,12 @@ struct Convention {
 /// rigid.
 Eigen::Matrix4d pose_from(const Eigen::Matrix<double, 7, 1>& numbers);
 
+/// From `number(i)` for 12 or 16 places, row by row. A missing last row is 0 0 0 1.
+template <class Number>
+Eigen::Matrix4d pose_from_rows(std::size_t count, Number number) {
+  Eigen::Matrix<double, 4, 4, Eigen::RowMajor> pose = Eigen::Matrix4d::Identity();
+  for (std::size_t i = 0; i < count; ++i) pose.data()[i] = number(i);
+  return pose;
+}
+
 }  // namespace gpblox::apps

@@ -1,6 +1,7 @@
 // Where each public dataset keeps its files; docs/datasets.md lists them.
 #include <algorithm>
 
+#include "apps/datasets/convention.hpp"
 #include "apps/datasets/folder.hpp"
 #include "apps/datasets/frame_numbers.hpp"
 #include "apps/datasets/matching.hpp"
@@ -233,10 +234,7 @@ Eigen::Matrix4d read_camera_from_lidar(const fs::path& path) {
   for (const Table::Row& row : table.rows()) {
     if (lower_case(row.fields[0]) != "tr:") continue;
     if (row.fields.size() != 13) table.fail(row, "it must hold the 12 numbers of a 3 x 4 matrix");
-    Eigen::Matrix4d matrix = Eigen::Matrix4d::Identity();
-    for (std::size_t i = 0; i < 12; ++i)
-      matrix.data()[i % 4 * 4 + i / 4] = table.number(row, 1 + i);
-    return matrix;
+    return pose_from_rows(12, [&](std::size_t i) { return table.number(row, 1 + i); });
   }
   throw FileError(path.string() +
                   ": it has no line 'Tr:'; use the calibration of the odometry set");

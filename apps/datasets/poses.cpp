@@ -61,15 +61,15 @@ class PoseColumns {
   std::size_t place(const std::string& word) const { return places_.at(word); }
 
   Eigen::Matrix4d pose(const Table::Row& row) const {
-    Eigen::Isometry3d pose = Eigen::Isometry3d::Identity();
-    for (std::size_t i = 0; rotation_ == nullptr && i < matrix_size_; ++i)
-      pose.data()[i % 4 * 4 + i / 4] = table_.number(row, place("matrix") + i);
-    if (rotation_ == nullptr) return pose.matrix();
+    if (rotation_ == nullptr)
+      return pose_from_rows(matrix_size_,
+                            [&](std::size_t i) { return table_.number(row, place("matrix") + i); });
     Eigen::Matrix<double, 12, 1> numbers;
     for (std::size_t i = 0; i < 3 + rotation_->size(); ++i)
       numbers.data()[i] =
           table_.number(row, place(i < 3 ? std::string(1, "xyz"[i]) : (*rotation_)[i - 3]));
     if (has("qw")) return pose_from(numbers.head<7>());
+    Eigen::Isometry3d pose = Eigen::Isometry3d::Identity();
     pose.translate(numbers.head<3>());
     const Eigen::Vector3d angles = numbers.segment<3>(3) * (has("yaw_deg") ? M_PI / 180 : 1);
     if (has("r11")) {
@@ -170,9 +170,10 @@ Trajectory read_trajectory(const std::filesystem::path& path, const std::string&
     for (const nlohmann::json& frame : all.at("frames")) {
       trajectory.names.push_back(
           frame.at(frame.contains("depth_file_path") ? "depth_file_path" : "file_path"));
-      Eigen::Matrix4d& pose = trajectory.poses.emplace_back(Eigen::Matrix4d::Identity());
-      for (std::size_t i = 0; i < 12; ++i)
-        pose.data()[i % 4 * 4 + i / 4] = frame.at("transform_matrix").at(i / 4).at(i % 4);
+      Eigen::Matrix4d& pose =
+          trajectory.poses.emplace_back(pose_from_rows(12, [&](std::size_t i) -> double {
+            return frame.at("transform_matrix").at(i / 4).at(i % 4);
+          }));
       pose.middleCols<2>(1) *= -1;
     }
     if (trajectory.poses.empty()) throw FileError(path.string() + ": it has no poses");
