@@ -25,6 +25,7 @@ Report examine(Backend backend, CudaSolver solver, Arguments arguments) {
     report["ray_cast_error_voxels"] = check.loop.ray_cast;
   }
   if (!check.passed) return report;
+  arguments.check = false;  // The poses are exact, and too far apart to show it.
   const Report timings = time_stages(*demo_recording(16, {}), arguments);
   for (const char* key :
        {"fuse_ms", "update_ms", "mesh_ms", "queries_per_s", "variance_queries_per_s", "plan_ms",

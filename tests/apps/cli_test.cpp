@@ -120,7 +120,9 @@ TEST_F(Program, WithoutAGpuCudaIsRefusedAndDoctorSaysWhy) {
   const std::string hidden = "CUDA_VISIBLE_DEVICES= \"$GPBLOX\" ";
   const Outcome refused = shell(hidden + "map in --out m.gpb --backend cuda");
   EXPECT_EQ(refused.status, 1);
-  const auto report = shell(hidden + "doctor --passes 1 --json").json();
+  const Outcome examined = shell(hidden + "doctor --passes 1 --json");
+  EXPECT_EQ(examined.err, "");
+  const auto report = examined.json();
   EXPECT_EQ(report["ok"], true);
   EXPECT_EQ(report["cpu"]["parity"], "passed");
   EXPECT_GT(report["cpu"]["update_ms"], 0);
