@@ -162,7 +162,9 @@ Trajectory parse_trajectory(const Table& table, const std::string& format) {
 }
 
 Trajectory read_trajectory(const std::filesystem::path& path, const std::string& format) {
-  if (!has_extension(path, {".json"})) return parse_trajectory(Table(path), format);
+  // Some lidar tools write plain rows into a file named pose.json, so the content decides.
+  if (std::string text = read_text(path); !is_json_object(text))
+    return parse_trajectory(Table(path, std::move(text)), format);
   if (!format.empty())
     throw FileError(path.string() + ": it has no columns; leave out --pose-format");
   return read_json(path, "other --poses", [&](const nlohmann::json& all) {

@@ -7,6 +7,12 @@
 
 namespace gpblox::apps {
 
+/// Whether a text starts as a JSON object does.
+inline bool is_json_object(std::string_view text) {
+  const std::size_t first = text.find_first_not_of(" \t\n");
+  return first != std::string_view::npos && text[first] == '{';
+}
+
 /// What `read` makes of a JSON file. Whatever is amiss there becomes a FileError that ends in
 /// `fix`.
 template <class Read>

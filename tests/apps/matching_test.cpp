@@ -47,6 +47,17 @@ TEST(Matching, GoesByWhatTheFilesSay) {
   EXPECT_THAT(matched({"0", "10", "20"}, {{"0.0", 5}, {"0.4", 6}, {"0.8", 7}}), are({5, 6, 7}));
 }
 
+TEST(Poses, AreReadByTheirContentWhateverTheFileIsCalled) {
+  const TempFolder folder;
+  const std::string rows = "1 0 0 7 0 1 0 0 0 0 1 0\n";
+  const std::string json =
+      R"( {"frames": [{"file_path": "a", "transform_matrix": [[1,0,0,7],[0,1,0,0],[0,0,1,0]]}]})";
+  for (const std::string& text : {rows, json}) {
+    for (const char* name : {"pose.json", "pose.txt"})
+      EXPECT_EQ(apps::read_trajectory(folder.write(name, text), "").poses.at(0)(0, 3), 7) << name;
+  }
+}
+
 TEST(Matching, FindsTheColumnThatTellsWhoseAPoseIs) {
   for (const auto& [header, first, second] : std::vector<std::array<const char*, 3>>{
            {"image_name", "2", "0"},
