@@ -18,13 +18,14 @@ HWY_BEFORE_NAMESPACE();
 namespace gpblox::host::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;
-using Floats = hn::CappedTag<float, 16>;
+using Floats = hn::ScalableTag<float>;
 using V = hn::Vec<Floats>;
 
 constexpr Floats kD;
 constexpr hn::RebindToSigned<Floats> kInts;
 constexpr hn::Rebind<std::uint8_t, Floats> kBytes;
 constexpr int kLanes = static_cast<int>(hn::MaxLanes(kD));
+static_assert(kLanes <= 16, "rows of bounds have room for reading 16 lanes past their end");
 
 using kernels::kFarthest;
 using kernels::kIndexBits;

@@ -53,7 +53,8 @@ class Surroundings {
 
   HWY_INLINE Patch patch(int index, int radius) const {
     namespace hn = hwy::HWY_NAMESPACE;
-    const hn::CappedTag<std::int32_t, kMostLanes> ints;
+    const hn::ScalableTag<std::int32_t> ints;
+    static_assert(hn::MaxLanes(decltype(ints)()) <= kMostLanes);
     const Int3 own = offset_of(cloud_.voxel_at[index].bit) + splat(kBlockSide);
     // Each byte keeps its top bit if it is no less than what is taken from it.
     const auto tops = hn::Set(ints, code_of(splat(128)));

@@ -23,7 +23,7 @@ Mask free_points_through(const RangeImage& image, Int3 block) {
     range[i] = select(shown, spot.range, HUGE_VALF);
   }
   namespace hn = hwy::HWY_NAMESPACE;
-  const hn::CappedTag<float, 16> floats;
+  const hn::ScalableTag<float> floats;
   const hn::RebindToSigned<decltype(floats)> ints;
   Mask free = 0;
   for (std::size_t i = 0; i < kBlockPoints; i += hn::Lanes(floats)) {
