@@ -8,7 +8,7 @@ target_compile_definitions(gpblox_eigen_gp PRIVATE Eigen=NativeEigen)
 target_compile_options(gpblox_eigen_gp PRIVATE -march=native -ffp-contract=fast)
 
 add_executable(gpblox_stages
-  backend_stages.cpp fma_rates.cpp host_stages.cpp stages.cpp workload.cpp yardsticks.cpp)
+  executor_stages.cpp fma_rates.cpp solver_stages.cpp stages.cpp workload.cpp yardsticks.cpp)
 gpblox_target(gpblox_stages)
 set_source_files_properties(fma_rates.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(gpblox_stages

@@ -1,7 +1,6 @@
-// Each stage of the CUDA back end, between two events on its stream. That includes the copies and
-// the host's share of a call. Without a device there are no cases.
+// Each operation of the CUDA executor, between two events on its stream. That includes the copies
+// and the host's share of a call. Without a device there are no cases.
 #include "bench/stages.hpp"
-#include "kernels/cuda/backend.hpp"
 #include "kernels/cuda/runtime.hpp"
 
 namespace gpblox::bench {
@@ -43,13 +42,16 @@ const EventClock& event_clock() {
 }  // namespace
 
 void add_cuda_stages(const Workload& work) {
-  if (!kernels::cuda::availability().present) return;
+  if (!host::cuda_availability().present) return;
   for (const bool vendor : {false, true}) {
     const auto make = [&work, vendor] {
-      return kernels::cuda::make_backend(work.model, {event_clock().stream(), vendor});
+      host::ExecutorSettings settings{work.model};
+      settings.cuda_stream = event_clock().stream();
+      settings.vendor_solver = vendor;
+      return host::make_cuda_executor(settings);
     };
-    add_backend_stages(work, {vendor ? "cusolver" : "cuda", make,
-                              [](const Call& call) { return event_clock().seconds_of(call); }});
+    add_executor_stages(work, {vendor ? "cusolver" : "cuda", make,
+                               [](const Call& call) { return event_clock().seconds_of(call); }});
   }
 }
 

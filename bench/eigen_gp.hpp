@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "kernels/backend.hpp"
+#include "kernels/leaf_jobs.hpp"
 
 namespace gpblox::bench {
 

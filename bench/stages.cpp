@@ -4,7 +4,6 @@
 #include <tbb/task_arena.h>
 
 #include "apps/sim/demo_room.hpp"
-#include "kernels/cpu/backend.hpp"
 
 namespace gpblox::bench {
 
@@ -25,9 +24,12 @@ void run_stages(const apps::Recording& recording, double voxel_m) {
   config.voxel_size_m = voxel_m;
   config.dimensions = recording.dimensions();
   const Workload work(recording, config);
-  const auto make = [&] { return kernels::cpu::make_backend(work.model); };
-  add_backend_stages(work, {"cpu", make});
-  add_backend_stages(work, {"cpu_two_threads", make, wall_seconds, 2});
+  for (const int threads : {1, 2}) {
+    const std::string name = threads == 1 ? "cpu" : "cpu_two_threads";
+    const auto make = [&] { return host::make_cpu_executor({work.model}); };
+    add_executor_stages(work, {name, make, wall_seconds, threads});
+    add_solver_stages(work, name, threads);
+  }
 #if defined(GPBLOX_HAS_CUDA)
   add_cuda_stages(work);
 #endif
@@ -36,7 +38,6 @@ void run_stages(const apps::Recording& recording, double voxel_m) {
       for (std::size_t i = 0; i < recording.size(); ++i) recording.load(i);
     });
   });
-  add_host_stages(work);
   add_yardsticks(work);
   benchmark::RunSpecifiedBenchmarks();
 }

@@ -27,18 +27,18 @@ inline benchmark::Counter per_second(double per_iteration) {
 void add_case(const std::string& name, const std::function<void(benchmark::State&)>& run,
               int threads = 1);
 
-/// A back end, and a clock for calls to it.
+/// An executor, and a clock for calls to it.
 struct Rig {
   std::string name;
-  std::function<std::unique_ptr<kernels::Backend>()> make;
+  std::function<std::unique_ptr<host::Executor>()> make;
   Clock clock = wall_seconds;
   int threads = 1;
 };
 
 // The workload must outlive the cases.
-void add_backend_stages(const Workload& work, const Rig& rig);
+void add_executor_stages(const Workload& work, const Rig& rig);
+void add_solver_stages(const Workload& work, const std::string& name, int threads);
 void add_cuda_stages(const Workload& work);
-void add_host_stages(const Workload& work);
 void add_yardsticks(const Workload& work);
 
 }  // namespace gpblox::bench

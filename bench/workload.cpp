@@ -5,7 +5,6 @@
 
 #include "engine/src/frame_jobs.hpp"
 #include "engine/src/settings.hpp"
-#include "kernels/cpu/backend.hpp"
 
 namespace gpblox::bench {
 namespace {
@@ -22,7 +21,7 @@ void append(const host::Leaf& leaf, Leaves& to) {
 
 /// Within half a voxel of training points picked at random.
 std::vector<kernels::Probe> pick_probes(const host::TrainingSet& training, const host::Octree& tree,
-                                        Leaves& leaves) {
+                                        Leaves& leaves, std::vector<kernels::Double3>& positions) {
   std::vector<kernels::Int3> points;
   for (const host::TrainingBlock& block : training.blocks()) {
     kernels::for_each_bit(block.active, [&](int bit) {
@@ -39,6 +38,7 @@ std::vector<kernels::Probe> pick_probes(const host::TrainingSet& training, const
     const auto [entry, is_new] = slots.try_emplace(leaf, leaves.jobs.size());
     if (is_new) append(*leaf, leaves);
     const kernels::Float3 offset{jitter(random), jitter(random), jitter(random)};
+    positions.push_back(point.cast<double>() + offset.cast<double>());
     probes.push_back({(point - leaf->corner).cast<float>() + offset, entry->second, i});
   }
   return probes;
@@ -46,30 +46,30 @@ std::vector<kernels::Probe> pick_probes(const host::TrainingSet& training, const
 
 }  // namespace
 
-void sample(const apps::Frame& frame, const Config& config, kernels::Backend& backend,
-            kernels::Statistics& batch) {
-  if (frame.lidar) {
-    backend.sample(job_of(frame.cloud(), frame.world_from_sensor, config), batch);
-  } else {
-    backend.sample(job_of(frame.view(), frame.world_from_sensor, config), batch);
-  }
+kernels::Statistics sample(const apps::Frame& frame, const Config& config,
+                           host::Executor& executor) {
+  kernels::Statistics batch;
+  kernels::Sight sight;
+  const auto observe = [&](auto job) {
+    executor.observe(kernels::FrameJob<decltype(job)>{job, job, false}, batch, sight);
+  };
+  frame.lidar ? observe(job_of(frame.cloud(), frame.world_from_sensor, config))
+              : observe(job_of(frame.view(), frame.world_from_sensor, config));
+  return batch;
 }
 
 Workload::Workload(const apps::Recording& recording, const Config& wanted)
     : config(wanted), model(model_of(wanted)) {
-  const auto backend = kernels::cpu::make_backend(model);
-  const host::LayerSettings settings = map_settings_of(config).geometry;
-  host::Store<kernels::Moments> store;
-  host::Store<kernels::Crossings> free_space;
-  host::TrainingSet training(settings.observations, store, free_space);
+  const auto executor = host::make_cpu_executor({model});
+  const host::LayerSettings settings = gp_settings_of(config).geometry;
+  host::Layers layers;
+  host::TrainingSet training(settings.observations, layers.geometry, layers.free_space);
   host::Octree tree(settings.shape, training);
   for (std::size_t i = 0; i < recording.size(); ++i) {
     apps::Frame& frame = frames.emplace_back(recording.load(i));
     frame.color = {};
-    kernels::Statistics batch;
-    sample(frame, config, *backend, batch);
-    store.add(batch.geometry);
-    free_space.add(batch.free_space);
+    layers.add(sample(frame, config, *executor));
+    training.note_sums();
     const auto& dirty = tree.refresh(training.refresh()).changed;
     if ((i + 1) % kernels::divide_up<std::size_t>(recording.size(), 10) != 0) continue;
     updates.emplace_back();
@@ -79,7 +79,7 @@ Workload::Workload(const apps::Recording& recording, const Config& wanted)
       cholesky_flops += std::pow(leaf->size, 3) / 3;
     }
   }
-  probes = pick_probes(training, tree, map);
+  probes = pick_probes(training, tree, map, positions);
 }
 
 }  // namespace gpblox::bench

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "apps/datasets/recording.hpp"
-#include "kernels/backend.hpp"
+#include "host/exec/executor.hpp"
 
 namespace gpblox::bench {
 
@@ -30,10 +30,10 @@ struct Workload {
   /// The whole map, and probes near its surfaces in random order.
   Leaves map;
   std::vector<kernels::Probe> probes;
+  std::vector<kernels::Double3> positions;  ///< Of the probes.
 };
 
-/// Adds a frame's statistics to an empty `batch`.
-void sample(const apps::Frame& frame, const Config& config, kernels::Backend& backend,
-            kernels::Statistics& batch);
+kernels::Statistics sample(const apps::Frame& frame, const Config& config,
+                           host::Executor& executor);
 
 }  // namespace gpblox::bench

@@ -2,7 +2,7 @@
 #include "bench/eigen_gp.hpp"
 #include "bench/fma_rates.hpp"
 #include "bench/stages.hpp"
-#include "kernels/cpu/backend.hpp"
+#include "kernels/cpu/solver.hpp"
 
 namespace gpblox::bench {
 namespace {
@@ -26,10 +26,10 @@ void time_eigen_predict(benchmark::State& state, const Workload& work) {
   repeat(state, [&] { gp.predict(work.probes, kMoment, theirs.data()); });
   state.counters["queries"] = per_second(static_cast<double>(theirs.size()));
 
-  const auto backend = kernels::cpu::make_backend(work.model);
-  backend->solve(work.map.view(), kMoment);
+  kernels::cpu::Solver solver(work.model);
+  solver.solve(work.map.view(), kMoment);
   std::vector<kernels::Prediction> ours(theirs.size());
-  backend->predict(work.probes, kMoment, ours.data());
+  solver.predict(work.probes, kMoment, ours.data());
   const auto agree = [](const kernels::Prediction& a, const kernels::Prediction& b) {
     return std::abs(a.mean - b.mean) + sum_of(abs(a.gradient - b.gradient)) < 0.05F &&
            (kMoment == Moment::kMean || std::abs(a.variance - b.variance) < 0.001F);

@@ -1,10 +1,15 @@
 add_library(gpblox
-  src/backends.cpp
   src/batch.cpp
   src/batch_bytes.cpp
   src/config.cpp
+  src/executors.cpp
   src/frame_jobs.cpp
   src/loop_parity.cpp
+  src/map/forgetting.cpp
+  src/map/frame_order.cpp
+  src/map/obstacle_pager.cpp
+  src/map/pager.cpp
+  src/map/world.cpp
   src/mapper.cpp
   src/mapper_device.cpp
   src/mapper_edits.cpp
@@ -13,32 +18,22 @@ add_library(gpblox
   src/mapper_queries.cpp
   src/mesh/chunk_record.cpp
   src/mesh/chunks.cpp
-  src/mesh/lattice.cpp
   src/mesh/live_meshes.cpp
-  src/mesh/marching_cubes.cpp
   src/mesh/mesher.cpp
   src/mesh/ply.cpp
-  src/mesh/ray_caster.cpp
-  src/mesh/ray_fill.cpp
-  src/mesh/ray_starts.cpp
-  src/planning/arrivals.cpp
+  src/mesh/ray_view.cpp
   src/planning/class_field.cpp
   src/planning/costmap.cpp
   src/planning/distance_transform.cpp
   src/planning/snapshot.cpp
   src/planning/stand_ins.cpp
-  src/planning/z_order.cpp
-  src/pose_doubt.cpp
+  src/pose_uncertainty.cpp
   src/registration.cpp
   src/robot.cpp
   src/settings.cpp
   src/storage/file.cpp
   src/storage/map_file.cpp
-  src/storage/obstacle_shelf.cpp
-  src/storage/paged_map.cpp
-  src/storage/shelf.cpp
   src/storage/spill_file.cpp
-  src/world.cpp
   $<TARGET_OBJECTS:gpblox_cuda>
   $<TARGET_OBJECTS:gpblox_host>
   $<TARGET_OBJECTS:gpblox_kernels>)

@@ -1,5 +1,4 @@
 add_library(gpblox_kernels OBJECT
-  cpu/backend.cpp
   cpu/cloud_sampler.cpp
   cpu/covariance_fit.cpp
   cpu/depth_rows.cpp
@@ -9,9 +8,8 @@ add_library(gpblox_kernels OBJECT
   cpu/predict.cpp
   cpu/sheet_sums.cpp
   cpu/solve.cpp
+  cpu/solver.cpp
   reference/gp.cpp
-  reference/parity.cpp
-  reference/sampling_parity.cpp
   sampling/batch_builder.cpp
   sight/bridges.cpp
   sight/cloud_rays.cpp
@@ -26,5 +24,3 @@ set_source_files_properties(
   cpu/cloud_sampler.cpp cpu/depth_rows.cpp cpu/precision.cpp cpu/predict.cpp cpu/sheet_sums.cpp
   cpu/solve.cpp sight/cloud_sight.cpp sight/depth_sight.cpp sight/visibility.cpp
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-
-add_subdirectory(cuda)

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "kernels/grid.hpp"
@@ -9,25 +10,43 @@
 namespace gpblox::kernels {
 
 /// Numbers grid keys 0, 1, 2, ... as they are first seen, so that values can live in plain arrays.
-/// An open-addressing hash table that keeps its memory when cleared.
+/// The number of an erased key is given out again. It is an open-addressing hash table that keeps
+/// its memory when cleared.
 class GridIndex {
  public:
   static constexpr std::uint32_t kAbsent = ~0U;
 
   std::uint32_t find(Int3 key) const { return slots_[probe(key)].number; }
 
-  /// The number of `key`. It equals the earlier size() if the key is new.
+  /// The number of `key`. If the key is new and none was erased, that equals the earlier size().
   std::uint32_t insert(Int3 key) {
     if (2 * size_ >= slots_.size()) grow();
     Slot& slot = slots_[probe(key)];
-    if (slot.number == kAbsent) slot = {key, static_cast<std::uint32_t>(size_++)};
+    if (slot.number != kAbsent) return slot.number;
+    slot = {key, unused_.empty() ? static_cast<std::uint32_t>(size_) : unused_.back()};
+    if (!unused_.empty()) unused_.pop_back();
+    ++size_;
     return slot.number;
+  }
+
+  /// For a key that is present.
+  void erase(Int3 key) {
+    const std::size_t wrap = slots_.size() - 1;
+    const std::size_t hole = probe(key);
+    unused_.push_back(std::exchange(slots_[hole], {}).number);
+    --size_;
+    // The keys after the hole may have probed past it, so they are placed again.
+    for (std::size_t at = (hole + 1) & wrap; slots_[at].number != kAbsent; at = (at + 1) & wrap) {
+      const Slot slot = std::exchange(slots_[at], {});
+      slots_[probe(slot.key)] = slot;
+    }
   }
 
   std::size_t size() const { return size_; }
 
   void clear() {
     std::fill(slots_.begin(), slots_.end(), Slot{});
+    unused_.clear();
     size_ = 0;
   }
 
@@ -56,6 +75,7 @@ class GridIndex {
   }
 
   std::vector<Slot> slots_ = std::vector<Slot>(64);
+  std::vector<std::uint32_t> unused_;
   std::size_t size_ = 0;
 };
 

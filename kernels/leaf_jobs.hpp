@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <stdexcept>
 
 #include "kernels/covariance.hpp"
 #include "kernels/grid.hpp"
@@ -11,6 +12,15 @@ namespace gpblox::kernels {
 
 /// Names the state that a back end keeps for one leaf. The caller picks small, dense numbers.
 using Slot = std::uint32_t;
+
+/// What a slot may hold of its leaf.
+enum class SlotPart : std::uint8_t { kWeights, kFactor, kPrecision };
+
+/// A back end could not do its work. Its slots are lost; the caller's data is untouched.
+class BackendFailure : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
 
 /// Three signed bytes in a word, which moves and vectorises better than they do.
 GPBLOX_PORTABLE std::int32_t pack_position(Int3 position) {
@@ -81,6 +91,15 @@ struct Tile {
 };
 
 constexpr int kTileSide = kBlockSide;
+
+/// The GP that a back end fits to every leaf.
+struct Model {
+  Prior prior;
+  int extent;  ///< A leaf's training points fit in a cube of this many points a side.
+
+  /// The most lattice steps, along an axis, from a point of a tile to one that trains its leaf.
+  int lattice_reach(int subdivisions) const { return extent * subdivisions + kTileSide; }
+};
 
 /// Numbered like the points of a block. NaN beyond kKnownRadius.
 struct TileMeans {

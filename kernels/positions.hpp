@@ -1,7 +1,5 @@
 #pragma once
 
-#include <string>
-
 #include "kernels/grid.hpp"
 #include "kernels/span.hpp"
 
@@ -35,21 +33,6 @@ struct Positions {
     some.data = static_cast<const char*>(data) + first * stride;
     some.count = min(most, count - first);
     return some;
-  }
-};
-
-/// Whatever may be handed the caller's device memory.
-class DeviceUser {
- public:
-  DeviceUser() = default;
-  DeviceUser(const DeviceUser&) = delete;
-  DeviceUser& operator=(const DeviceUser&) = delete;
-  virtual ~DeviceUser() = default;
-
-  /// To be called before any use of that memory. It makes later work wait for what the caller has
-  /// queued. Returns why the memory cannot be used, or nothing.
-  virtual std::string admit(const void* /*first*/, std::size_t /*bytes*/) {
-    return "the back end is the CPU";
   }
 };
 

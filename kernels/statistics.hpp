@@ -5,6 +5,7 @@
 #include <array>
 #include <cstdint>
 #include <map>
+#include <type_traits>
 #include <vector>
 
 #include "kernels/grid.hpp"
@@ -18,13 +19,16 @@ constexpr float kDistanceScale = 1024;
 constexpr float kMaxWeight = 16;
 constexpr float kMaxDistanceVoxels = 8;
 
+// A layer's cell lists its sums, the first being `weight`, and covers 2^kSideBits points a side.
+
 /// The paper's m and m·ζ, and the second moment that gives a point its own scatter.
 struct Moments {
+  static constexpr int kSideBits = 0;
+
   std::int64_t weight;    ///< Σ w, in 1/kWeightScale.
   std::int64_t distance;  ///< Σ w·d, in 1/(kWeightScale · kDistanceScale) voxels.
   std::int64_t square;    ///< Σ w·d², in 1/(kWeightScale · kDistanceScale) voxels².
 
-  /// Every sum, for code that treats all alike.
   static constexpr std::array<std::int64_t Moments::*, 3> sums() {
     return {&Moments::weight, &Moments::distance, &Moments::square};
   }
@@ -32,6 +36,8 @@ struct Moments {
 
 /// Weighted sums of the colour seen at a pseudo-point near the surface.
 struct ColorSums {
+  static constexpr int kSideBits = 0;
+
   std::int64_t weight, red, green, blue;
 
   static constexpr std::array<std::int64_t ColorSums::*, 4> sums() {
@@ -48,6 +54,8 @@ constexpr float kCrossingScale = 8;
 
 /// The weight of the frames that saw right through a cell.
 struct Crossings {
+  static constexpr int kSideBits = kFreeBlockBits - kBlockBits;
+
   std::int64_t weight;  ///< In 1/kCrossingScale.
 
   static constexpr std::array<std::int64_t Crossings::*, 1> sums() { return {&Crossings::weight}; }
@@ -79,6 +87,8 @@ struct BlockMask {
 /// Values at a set of grid points. `cells` holds one value per set bit, block by block.
 template <class Cell>
 struct BlockList {
+  using CellType = Cell;
+
   std::vector<BlockMask> blocks;
   std::vector<Cell> cells;
 };
@@ -86,38 +96,47 @@ struct BlockList {
 /// A class; 0 is "unlabelled".
 using Label = std::uint16_t;
 
-/// One `List` of cells for each kind of thing that a map records.
-template <template <class> class List>
-struct Lists {
-  List<Moments> geometry;
-  List<ColorSums> color;
-  List<Crossings> free_space;
-  std::map<Label, List<Moments>> classes;
+/// The layers of a map, each as an `Of<Cell>`. This is the one place that lists them: adding,
+/// saving, paging, forgetting, digests and teams all walk this table.
+template <template <class> class Of>
+struct LayerTable {
+  Of<Moments> geometry;
+  Of<ColorSums> color;
+  Of<Crossings> free_space;
+  std::map<Label, Of<Moments>> classes;
 };
 
-/// The paper's mini-batch, from one frame or summed over many.
-using Statistics = Lists<BlockList>;
+/// Calls `visit` with the same layer of every table, for all layers but the classes. Files keep
+/// the layers in this order.
+template <class Visit, class... Tables>
+void for_each_fixed_layer(Visit visit, Tables&... tables) {
+  visit(tables.geometry...);
+  visit(tables.color...);
+  visit(tables.free_space...);
+}
 
-/// Calls `visit` with each list of `from` and its like in `to`, which gains the classes it lacks.
+/// Calls `visit` with each layer of `from` and its like in `to`, which gains the classes it lacks.
 template <class From, class To, class Visit>
-void zip_lists(From& from, To& to, Visit visit) {
-  visit(from.geometry, to.geometry);
-  visit(from.color, to.color);
-  visit(from.free_space, to.free_space);
-  for (auto& [label, list] : from.classes) visit(list, to.classes[label]);
+void zip_layers(From& from, To& to, Visit visit) {
+  for_each_fixed_layer(visit, from, to);
+  for (auto& [label, layer] : from.classes) visit(layer, to.classes[label]);
 }
 
-template <class AnyLists, class Visit>
-void for_each_list(AnyLists& lists, Visit visit) {
-  visit(lists.geometry);
-  visit(lists.color);
-  visit(lists.free_space);
-  for (auto& [label, list] : lists.classes) visit(list);
+template <class Table, class Visit>
+void for_each_layer(Table& table, Visit visit) {
+  for_each_fixed_layer(visit, table);
+  for (auto& [label, layer] : table.classes) visit(layer);
 }
+
+template <class Layer>
+using CellOf = typename std::decay_t<Layer>::CellType;
+
+/// The paper's mini-batch, from one frame or summed over many.
+using Statistics = LayerTable<BlockList>;
 
 inline bool is_empty(const Statistics& statistics) {
   bool empty = true;
-  for_each_list(statistics, [&](const auto& list) { empty = empty && list.blocks.empty(); });
+  for_each_layer(statistics, [&](const auto& list) { empty = empty && list.blocks.empty(); });
   return empty;
 }
 

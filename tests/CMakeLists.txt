@@ -13,21 +13,41 @@ function(gpblox_test_target name)
   endif()
 endfunction()
 
+# gpblox_test(name sources... [LONG patterns...]). Tests that match a GoogleTest pattern get the label
+# "long". Sanitizers slow those twentyfold, and shorter tests pass through the same code.
 function(gpblox_test name)
-  add_executable(${name} ${ARGN})
+  cmake_parse_arguments(PARSE_ARGV 1 test "" "" LONG)
+  add_executable(${name} ${test_UNPARSED_ARGUMENTS})
   gpblox_test_target(${name})
   target_link_libraries(${name} PRIVATE GTest::gmock_main)
   target_compile_definitions(${name} PRIVATE GPBLOX_TEST_DATA="${PROJECT_SOURCE_DIR}/tests/data")
-  gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
-                       PROPERTIES TIMEOUT 300)
+  list(JOIN test_LONG ":" long)
+  set(options DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES PROPERTIES TIMEOUT 300)
+  gtest_discover_tests(${name} TEST_FILTER "*-${long}" ${options})
+  if(long)
+    gtest_discover_tests(${name} TEST_FILTER "${long}" ${options} LABELS long)
+  endif()
 endfunction()
 
-# One suite, linked once against the real back ends and once against the emulated one.
+# One suite, linked once with the real executors and once with the emulated CUDA runtime. Its
+# second part drives whole Mappers on a GPU.
 add_library(conformance OBJECT
-  kernels/cloud_conformance.cpp kernels/depth_conformance.cpp kernels/gp_conformance.cpp)
+  conformance/cloud_conformance.cpp conformance/depth_conformance.cpp conformance/gp_conformance.cpp)
+add_library(gpu_conformance OBJECT conformance/gpu_mapping.cpp conformance/gpu_results.cpp)
 gpblox_test_target(conformance)
-gpblox_test(conformance_tests $<TARGET_OBJECTS:conformance> kernels/backends.cpp)
+gpblox_test_target(gpu_conformance)
+gpblox_test(conformance_tests $<TARGET_OBJECTS:conformance> conformance/real_executors.cpp
+  LONG */SSE4 */SCALAR)
+if(GPBLOX_HAS_CUDA)
+  target_sources(conformance_tests PRIVATE $<TARGET_OBJECTS:gpu_conformance> conformance/device_memory.cpp)
+  target_link_libraries(conformance_tests PRIVATE CUDA::cudart_static)
+endif()
 
+# The laser, whose frames are small, takes these through the sanitizers.
+foreach(test Edits.RemovingTheFrames Edits.ALoopClosure Edits.ARobotTakesOut Edits.Forgetting
+             Promise.AThingHides Promise.AnObstacleOutlasts Promise.WhatStood Promise.AChanging)
+  list(APPEND long_rigs Rigs/${test}*/Depth Rigs/${test}*/Lidar16)
+endforeach()
 gpblox_test(library_tests
   engine/edits_test.cpp
   engine/live_test.cpp
@@ -50,11 +70,18 @@ gpblox_test(library_tests
   fuzz/targets.cpp
   host/class_posterior_test.cpp
   host/codec_test.cpp
-  host/layer_test.cpp
+  host/gp_test.cpp
   host/obstacles_test.cpp
   host/octree_test.cpp
   kernels/grid_test.cpp
-  kernels/reference_test.cpp)
+  kernels/reference_test.cpp
+  LONG
+    Carving.* Costmap.CoversTheWholeBand* Gp.ColdLeaves* Gp.*ThroughSplits* IncrementalMesh.*
+    LiveMesh.StaysWithinItsTolerance* Mapper.MeshDoesNotDependOnHistory MemoryBudget.ChangesNoAnswer
+    Mesh.OfTheRoom* Planning.TheDistanceField* PoorPoses.* PoseCovariances.KeepBadFrames*
+    RayCast.PutsEveryPixel* RayCast.*TracedAlone Team.AveragingConverges* Team.*RandomGraphs*
+    Variance.CoversTheErrors* Rigs/Promise.HoldsInRandomRooms*
+    ${long_rigs} Rigs/*/Lidar64)
 
 gpblox_test(apps_tests
   apps/check_test.cpp
@@ -67,7 +94,11 @@ gpblox_test(apps_tests
   apps/sensors_test.cpp
   apps/spoiled_poses_test.cpp
   apps/team_trial_test.cpp
-  apps/text_test.cpp)
+  apps/text_test.cpp
+  LONG
+    Layouts.TheCheckNames* Program.EvalMeasures* Program.PosesThat* Program.TuneMends*
+    Program.WithoutAGpu* Sensors/SpoiledPoses.* Sensors/Spoiled.NoPair* Sensors/Spoiled.OneFault*
+    Sensors/Spoiled.PosesOfOtherFrames*)
 target_link_libraries(apps_tests PRIVATE nlohmann_json::nlohmann_json PkgConfig::GPBLOX_ZMQ)
 target_compile_definitions(apps_tests PRIVATE GPBLOX_PROGRAM="$<TARGET_FILE:gpblox_cli>")
 add_dependencies(apps_tests gpblox_cli)
@@ -85,12 +116,13 @@ endif()
 include(simt/Emulation.cmake)
 gpblox_test(emulated_tests
   $<TARGET_OBJECTS:conformance>
+  $<TARGET_OBJECTS:gpu_conformance>
+  conformance/device_memory.cpp
   cuda/boundary_test.cpp
-  cuda/emulated_backends.cpp
+  cuda/emulated_executors.cpp
   cuda/failure_test.cpp
-  cuda/mapper_test.cpp
-  cuda/results_test.cpp
-  simt/harness_test.cpp)
+  simt/harness_test.cpp
+  LONG Boundary.ASteadyFrame* Failing.AnyFailure* LargeMapping.* Mapping.KeepsTheSums*)
 target_link_libraries(emulated_tests PRIVATE emulated_cuda)
 
 if(GPBLOX_HAS_CUDA)

@@ -6,7 +6,7 @@
 #include "apps/sim/pose_noise.hpp"
 #include "engine/internal/file.hpp"
 #include "engine/src/storage/map_file.hpp"
-#include "host/spreads.hpp"
+#include "host/layers/spreads.hpp"
 #include "kernels/observation.hpp"
 
 namespace gpblox::bench {

@@ -1,6 +1,6 @@
 #include "engine/src/batch_data.hpp"
 #include "gpblox/error.hpp"
-#include "host/sums.hpp"
+#include "host/layers/layers.hpp"
 
 namespace gpblox {
 

@@ -4,14 +4,14 @@
 
 #include "engine/src/batch_data.hpp"
 #include "gpblox/mapper.hpp"
-#include "host/codec.hpp"
-#include "host/envelope.hpp"
-#include "host/sums.hpp"
+#include "host/layers/codec.hpp"
+#include "host/layers/container.hpp"
+#include "host/layers/layers.hpp"
 
 namespace gpblox {
 namespace {
 
-constexpr host::Envelope kBatch{"GPBB", "gpblox batch", 1, std::uint64_t{1} << 33};
+constexpr host::Container kBatch{"GPBB", "gpblox batch", 1, std::uint64_t{1} << 33};
 
 /// Calls `visit(address, bytes)` on all but the sums, and `resize(vector)` before each vector.
 template <class Frame, class Sight, class Visit, class Resize>

@@ -218,32 +218,33 @@ void drop_classes(const std::vector<Label>& labels, kernels::CloudJob& job,
   job.points = {storage.data(), 1, job.size(), 3 * sizeof(float), false};
 }
 
-void admit(kernels::DeviceUser& device, const char* name, const kernels::Raster& image,
+void admit(host::Executor& executor, const char* name, const kernels::Raster& image,
            std::size_t pixel_bytes, std::size_t alignment) {
-  if (!image.on_device || image.data == nullptr) return;
+  if (!image.on_device) return;
   if (reinterpret_cast<std::uintptr_t>(image.data) % alignment != 0)
     reject("the address of the ", name, " must be a multiple of ", alignment);
-  if (const std::string problem = device.admit(image.data, image.bytes(pixel_bytes));
+  if (const std::string problem = executor.admit(image.data, image.bytes(pixel_bytes));
       !problem.empty())
-    reject("the ", name, " should be in device memory, but ", problem,
-           "; check its pointer and size");
+    reject("the ", name, " should be in device memory, but ", problem);
 }
 
-void admit(kernels::Backend& backend, const kernels::DepthJob& job) {
-  admit(backend, "depth image", job.depth, return_bytes(job), return_bytes(job));
-  admit(backend, "colour image", job.color, sizeof(Rgb), alignof(Rgb));
-  admit(backend, "label image", job.labels, sizeof(Label), alignof(Label));
+void admit(host::Executor& executor, const kernels::DepthJob& job) {
+  admit(executor, "depth image", job.depth, return_bytes(job), return_bytes(job));
+  admit(executor, "colour image", job.color, sizeof(Rgb), alignof(Rgb));
+  admit(executor, "label image", job.labels, sizeof(Label), alignof(Label));
 }
 
-void admit(kernels::Backend& backend, const kernels::CloudJob& job) {
-  admit(backend, "cloud", job.points, return_bytes(job), alignof(float));
-  admit(backend, "array of labels", job.labels, sizeof(Label), alignof(Label));
+void admit(host::Executor& executor, const kernels::CloudJob& job) {
+  admit(executor, "cloud", job.points, return_bytes(job), alignof(float));
+  if (job.labels.data != nullptr)
+    admit(executor, "array of labels", job.labels, sizeof(Label), alignof(Label));
 }
 
-std::uint64_t fingerprint_of(kernels::Backend& backend, const kernels::Raster& image,
+std::uint64_t fingerprint_of(host::Executor& executor, const kernels::Raster& image,
                              std::size_t pixel_bytes) {
-  kernels::Raster some = image.every(1 + image.height / (image.width == 1 ? 256 : 16));
-  if (some.on_device) some = backend.download(some, pixel_bytes);
+  std::vector<char> storage;
+  const kernels::Raster some = executor.download(
+      image.every(1 + image.height / (image.width == 1 ? 256 : 16)), pixel_bytes, storage);
   const std::size_t row_bytes = pixel_bytes * static_cast<std::size_t>(image.width);
   std::uint64_t hash = 0;
   for (int row = 0; row < some.height; ++row)

@@ -5,8 +5,7 @@
 
 #include "gpblox/config.hpp"
 #include "gpblox/frame.hpp"
-#include "host/obstacles/block.hpp"
-#include "kernels/backend.hpp"
+#include "host/exec/executor.hpp"
 
 namespace gpblox {
 
@@ -29,14 +28,13 @@ inline std::size_t return_bytes(const kernels::DepthJob& job) { return job.float
 inline std::size_t return_bytes(const kernels::CloudJob& /*job*/) { return 3 * sizeof(float); }
 
 /// A hash of some rows of an image.
-std::uint64_t fingerprint_of(kernels::Backend& backend, const kernels::Raster& image,
+std::uint64_t fingerprint_of(host::Executor& executor, const kernels::Raster& image,
                              std::size_t pixel_bytes);
 
-/// Throws InputError unless a back end can use what a job has in device memory, and makes it wait
-/// for the caller's work on that.
-void admit(kernels::Backend& backend, const kernels::DepthJob& job);
-void admit(kernels::Backend& backend, const kernels::CloudJob& job);
-void admit(kernels::DeviceUser& device, const char* name, const kernels::Raster& image,
+/// Throws InputError unless an executor can use what a job has in device memory.
+void admit(host::Executor& executor, const kernels::DepthJob& job);
+void admit(host::Executor& executor, const kernels::CloudJob& job);
+void admit(host::Executor& executor, const char* name, const kernels::Raster& image,
            std::size_t pixel_bytes, std::size_t alignment);
 
 /// Points a job at a copy of its data, in `storage`, without the returns of some classes.

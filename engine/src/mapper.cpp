@@ -1,13 +1,13 @@
 #include "gpblox/mapper.hpp"
 
-#include "engine/src/backends.hpp"
 #include "engine/src/frame_jobs.hpp"
 #include "engine/src/mapper_state.hpp"
-#include "engine/src/pose_doubt.hpp"
+#include "engine/src/planning/stand_ins.hpp"
+#include "engine/src/pose_uncertainty.hpp"
 #include "engine/src/registration.hpp"
 #include "engine/src/settings.hpp"
 #include "engine/src/storage/map_file.hpp"
-#include "host/codec.hpp"
+#include "host/layers/codec.hpp"
 
 namespace gpblox {
 namespace {
@@ -19,9 +19,7 @@ const Config& validated(const Config& config) {
 
 /// With places for several callers, so that one seldom waits for another to leave.
 tbb::task_arena arena_for(const Execution& execution, int callers) {
-  const int cores = tbb::this_task_arena::max_concurrency();
-  const int threads = execution.threads == 0 ? cores : std::min(execution.threads, cores);
-  return {threads - 1 + callers, static_cast<unsigned>(callers)};
+  return {threads_of(execution) - 1 + callers, static_cast<unsigned>(callers)};
 }
 
 }  // namespace
@@ -30,28 +28,22 @@ Mapper::State::State(const Config& wanted)
     : config(validated(wanted)),
       arena(arena_for(config.execution, 4)),
       planning_arena(arena_for(config.execution, 8)),
-      world(config, choose_backend(config, backend_warning)) {
-  if (map.backend().samples_side_by_side()) side_by_side = &map.backend();
-  if (kernels::Resident* device = map.backend().resident()) obstacle_device = device->obstacles();
-  planning_device = obstacle_device.get();
+      executors(choose_executor(config)),
+      world(config, *executors.first) {}
+
+bool Mapper::State::fall_back(const host::Executor& failed,
+                              const kernels::BackendFailure& failure) {
+  if (&failed != executors.first.get()) return true;
+  if (!executors.fallback) return false;
+  executors.warning = failure.what() + std::string("; the map is intact, and continues on the CPU");
+  arena.execute([&] { world.rebind(*executors.fallback); });
+  std::atomic_store(&executors.first, std::move(executors.fallback));
+  return true;
 }
 
-void Mapper::State::move_to_cpu(const kernels::BackendFailure& failure) {
-  backend_warning = failure.what() + std::string("; the map is intact, and continues on the CPU");
-  planning_device = nullptr;
-  map.replace_backend(make_backend(Backend::kCpu, model_of(config), {}));
-  side_by_side = &map.backend();
-}
-
-void Mapper::State::recover_and_throw(const kernels::BackendFailure& failure) {
-  if (!on_gpu()) throw BackendError(failure.what());
-  move_to_cpu(failure);
-  throw BackendError(backend_warning);
-}
-
-void Mapper::State::leave_the_gpu(const kernels::BackendFailure& failure) {
-  const std::lock_guard lock(mutex);
-  if (on_gpu()) move_to_cpu(failure);
+void Mapper::State::fall_back_and_throw(const host::Executor& failed,
+                                        const kernels::BackendFailure& failure) {
+  throw BackendError(fall_back(failed, failure) ? executors.warning : failure.what());
 }
 
 template <class Frame>
@@ -67,18 +59,15 @@ Batch Mapper::State::sample(const Frame& frame, const Eigen::Isometry3d& world_f
   data->voxel_size_m = config.voxel_size_m;
   data->dimensions = config.dimensions;
   data->time = time_of(frame.time_s);
-  const auto sample_on = [&](kernels::Backend& backend) {
-    admit(backend, whole);
-    data->fingerprint = fingerprint_of(backend, returns_of(whole), return_bytes(whole));
-    const auto sight = std::make_shared<kernels::Sight>();
-    data->sight = sight;
-    return backend.observe({job, whole, frame.no_return_is_free}, data->statistics, *sight);
-  };
-  kernels::Backend* const unlocked = side_by_side;
-  const auto [used, out_of_range] = unlocked != nullptr
-                                        ? arena.execute([&] { return sample_on(*unlocked); })
-                                        : run([&] { return sample_on(map.backend()); });
-  add_own_colors(frame, job, data->statistics.color);
+  const auto sight = std::make_shared<kernels::Sight>();
+  data->sight = sight;
+  const auto [used, out_of_range] = run_unlocked([&](host::Executor& executor) {
+    admit(executor, whole);
+    data->fingerprint = fingerprint_of(executor, returns_of(whole), return_bytes(whole));
+    const kernels::FrameJob<decltype(job)> both{job, whole, frame.no_return_is_free};
+    return arena.execute([&] { return executor.observe(both, data->statistics, *sight); });
+  });
+  add_own_colors(frame, job, data->statistics);
   if (frame.pose_covariance)
     weigh_by(*frame.pose_covariance, world_from_sensor.translation(), config, data->statistics);
   const std::int64_t all = std::int64_t{returns_of(job).width} * returns_of(job).height;
@@ -94,16 +83,22 @@ const FrameData& Mapper::State::frame_of(const Batch& batch) const {
   return *batch.data_;
 }
 
-void Mapper::State::add(const FrameData& frame, host::Delta* told) {
-  world.find_missing_obstacles();
-  world.add(frame, told);
-  if (const auto failure = world.take_failure()) move_to_cpu(*failure);
+World::FrameEffects Mapper::State::add(const FrameData& frame, bool is_in_team) {
+  find_missing_obstacles();
+  World::FrameEffects effects = world.add(frame, is_in_team);
+  if (const auto failure = world.executor().survived_failure())
+    fall_back(world.executor(), *failure);
+  return effects;
+}
+
+void Mapper::State::find_missing_obstacles() {
+  world.find_missing_obstacles([&](Pager::Chunks chunks) { return stand_ins_for(world, chunks); });
 }
 
 void Mapper::State::write_contents(const Appender& append) {
   run([&] {
-    world.find_missing_obstacles();
-    map.for_each_region([&](const auto& region) { append(encode_region(region)); });
+    find_missing_obstacles();
+    world.pager().for_each_region([&](const auto& region) { append(encode_region(region)); });
     append(encode_region({}));
     encode_obstacles(world.obstacles().tree(), world.poses(), append);
   });
@@ -116,7 +111,7 @@ std::string Mapper::State::contents() {
 }
 
 Snapshot Mapper::State::snapshot() {
-  if (world.is_missing_obstacles()) run([&] { world.find_missing_obstacles(); });
+  if (world.is_missing_obstacles()) run([&] { find_missing_obstacles(); });
   return world.snapshot();
 }
 
@@ -132,11 +127,11 @@ Mapper Mapper::load(const std::filesystem::path& path, const Execution& executio
     MapHeader header = decode_settings(rest);
     header.config.execution = execution;
     Mapper mapper(header.config);
-    mapper.state_->lineage->last = decode_lineage(rest);
+    mapper.state_->provenance->last = decode_provenance(rest);
     World& world = mapper.state_->world;
     mapper.state_->run([&] {
       read_contents(rest, header.version, [&](const host::Delta& part) { world.load(part); });
-      world.find_missing_obstacles();
+      mapper.state_->find_missing_obstacles();
     });
     return mapper;
   } catch (const host::Malformed& error) {
@@ -148,9 +143,9 @@ Mapper Mapper::load(const std::filesystem::path& path, const Execution& executio
 void Mapper::save(const std::filesystem::path& path) const {
   write_file_in_parts(path, [&](const Appender& append) {
     append(encode_settings(config()));
-    const std::shared_ptr<Lineage> lineage = std::atomic_load(&state_->lineage);
-    const std::lock_guard lock(lineage->mutex);
-    append(encode_lineage(lineage->now()));
+    const std::shared_ptr<Provenance> provenance = std::atomic_load(&state_->provenance);
+    const std::lock_guard lock(provenance->mutex);
+    append(encode_provenance(provenance->now()));
     state_->write_contents(append);
   });
 }
@@ -164,35 +159,38 @@ Batch Mapper::sample(const PointCloud& cloud, const Eigen::Isometry3d& world_fro
 }
 
 void Mapper::update() {
-  state_->run([&] { state_->map.resident().geometry().update(); });
+  World& world = state_->world;
+  state_->run([&] { world.executor().scheduler().solve_all(world.gp().geometry()); });
 }
 
 std::size_t Mapper::update(std::chrono::duration<double> budget) {
   const auto start = std::chrono::steady_clock::now();
   return state_->run([&] {
-    host::Map& map = state_->map.resident();
-    map.geometry().refresh();
+    World& world = state_->world;
+    host::LayerGp& geometry = world.gp().geometry();
     const std::chrono::duration<double> left = budget - (std::chrono::steady_clock::now() - start);
-    return map.scheduler().solve_near(state_->world.sensor().cast<double>(), left.count());
+    return world.executor().scheduler().solve_near(geometry, world.sensor().cast<double>(),
+                                                   left.count());
   });
 }
 
 std::string Mapper::digest() const {
   host::Digest digest;
-  state_->run(
-      [&] { state_->map.for_each_region([&](const auto& region) { digest.add(region); }); });
+  state_->run([&] {
+    state_->world.pager().for_each_region([&](const auto& region) { digest.add(region); });
+  });
   return digest.hex();
 }
 
 MapInfo Mapper::info() const {
   return state_->run([&] {
-    const Shelf::Summary all = state_->map.summary();
-    host::Layer& geometry = state_->map.resident().geometry();
+    const SumsSummary all = state_->world.pager().summary();
+    const host::LayerGp& geometry = state_->world.gp().geometry();
     MapInfo info{all.points,
                  geometry.training_count(),
-                 geometry.leaf_count(),
+                 geometry.tree().leaf_count(),
                  all.has_color,
-                 all.classes,
+                 {all.classes.begin(), all.classes.end()},
                  {},
                  state_->world.poses().up(),
                  {}};
@@ -209,7 +207,7 @@ MapInfo Mapper::info() const {
 
 Counters Mapper::counters() const {
   const std::lock_guard lock(state_->mutex);
-  const host::SolveCounts& counts = state_->map.resident().scheduler().counts();
+  const host::SolveCounts& counts = state_->world.executor().scheduler().counts();
   return {counts.refactored, counts.updated, counts.flops, counts.retries};
 }
 
@@ -217,12 +215,12 @@ const Config& Mapper::config() const { return state_->config; }
 
 std::string Mapper::backend() const {
   const std::lock_guard lock(state_->mutex);
-  return state_->map.backend().name();
+  return state_->world.executor().name();
 }
 
 std::string Mapper::backend_warning() const {
   const std::lock_guard lock(state_->mutex);
-  return state_->backend_warning;
+  return state_->executors.warning;
 }
 
 std::string version() { return GPBLOX_VERSION; }

@@ -54,7 +54,7 @@ void Mapper::merge(const Mapper& other) {
   // Through its compressed form, so that only one map is locked at a time.
   const std::string contents = other.state_->contents();
   state_->edit([&] {
-    state_->world.find_missing_obstacles();
+    state_->find_missing_obstacles();
     // The obstacles go in together, as what one hides may lie in another part.
     host::Delta rest;
     read_contents(contents, kMapVersion, [&](const host::Delta& part) {
@@ -93,7 +93,7 @@ void Mapper::declare_free(const Eigen::AlignedBox3d& box_m,
   if (!(is_on_grid(low) && is_on_grid(high) && sides.x * sides.y * sides.z <= kMaxFreedPoints))
     throw InputError("the box is off the grid, or holds over 2^27 voxels; is it in metres?");
   state_->run([&] {
-    state_->world.find_missing_obstacles();
+    state_->find_missing_obstacles();
     state_->world.declare_free(volume, {nearest_point(low), nearest_point(high)});
   });
 }

@@ -1,7 +1,7 @@
 // The methods of Mapper that give surfaces.
 #include "engine/src/mapper_state.hpp"
 #include "engine/src/mesh/chunks.hpp"
-#include "engine/src/mesh/ray_caster.hpp"
+#include "engine/src/mesh/ray_view.hpp"
 
 namespace gpblox {
 namespace {
@@ -11,13 +11,12 @@ namespace {
 constexpr std::size_t kChunksPerSharedTurn = 12;
 constexpr std::size_t kChunksPerOwnTurn = 512;
 
-MeshChanges exact_changes(PagedMap& map, const Config& config, std::uint64_t since,
-                          const MeshOptions& options) {
-  MeshChanges changes{map.changes().revision(), {}};
+MeshChanges exact_changes(World& world, std::uint64_t since, const MeshOptions& options) {
+  MeshChanges changes{world.changes().revision(), {}};
   // Whoever has a revision from a call with a tolerance may lack any small change.
-  const bool is_current = since % 2 == 0 && !map.has_learnt_since(since);
-  map.visit_chunks(map.changes().since(is_current ? since : 0), [&](host::Map& part, auto chunks) {
-    for (MeshChunk& chunk : build_chunks(part, config, options, chunks))
+  const bool is_current = since % 2 == 0 && !world.has_learnt_since(since);
+  world.pager().visit_chunks(world.changes().since(is_current ? since : 0), [&](auto chunks) {
+    for (MeshChunk& chunk : build_chunks(world, options, chunks))
       changes.chunks.push_back(std::move(chunk));
   });
   return changes;
@@ -26,10 +25,11 @@ MeshChanges exact_changes(PagedMap& map, const Config& config, std::uint64_t sin
 }  // namespace
 
 MeshChanges Mapper::State::changes_in_turns(std::uint64_t since, const MeshOptions& options) {
-  LiveMeshes::Call call = run([&] { return live_meshes.begin(map, since, options); });
+  LiveMeshes::Call call = run([&] { return live_meshes.begin(world, since, options); });
   const auto take_turn = [&] {
     const std::size_t chunks = mutex.is_shared() ? kChunksPerSharedTurn : kChunksPerOwnTurn;
-    return live_meshes.advance(call, map, chunks / static_cast<std::size_t>(options.subdivisions));
+    return live_meshes.advance(call, world,
+                               chunks / static_cast<std::size_t>(options.subdivisions));
   };
   while (run(take_turn)) {
   }
@@ -40,8 +40,8 @@ Mesh Mapper::mesh(const MeshOptions& options) const {
   validate(options);
   return state_->run([&] {
     std::vector<Mesh> parts;
-    state_->map.visit_chunks(state_->map.changes().since(0), [&](host::Map& map, auto chunks) {
-      parts.push_back(build_mesh(map, config(), options, chunks));
+    state_->world.pager().visit_chunks(state_->world.changes().since(0), [&](auto chunks) {
+      parts.push_back(build_mesh(state_->world, options, chunks));
     });
     return parts.size() == 1 ? std::move(parts[0]) : weld(parts);
   });
@@ -52,7 +52,7 @@ MeshChanges Mapper::mesh_changes(std::uint64_t since, const MeshOptions& options
   MeshChanges changes =
       options.tolerance_voxels > 0
           ? state_->changes_in_turns(since, options)
-          : state_->run([&] { return exact_changes(state_->map, config(), since, options); });
+          : state_->run([&] { return exact_changes(state_->world, since, options); });
   const auto is_void = [&](const MeshChunk& chunk) {
     return since == 0 && chunk.mesh.vertices.empty();
   };
@@ -63,7 +63,15 @@ MeshChanges Mapper::mesh_changes(std::uint64_t since, const MeshOptions& options
 
 std::vector<RayHit> Mapper::ray_cast(const RayCastOptions& options,
                                      const Eigen::Isometry3d& world_from_camera) const {
-  return state_->run([&] { return cast_rays(state_->map, config(), options, world_from_camera); });
+  static_assert(sizeof(RayHit) == sizeof(host::RayHit) &&
+                offsetof(RayHit, label) == offsetof(host::RayHit, label));
+  World& world = state_->world;
+  return state_->run([&] {
+    const kernels::RayView view = covered_view(world, options, world_from_camera);
+    std::vector<RayHit> hits(view.pixels());
+    world.executor().ray_cast(world.gp(), view, reinterpret_cast<host::RayHit*>(hits.data()));
+    return hits;
+  });
 }
 
 }  // namespace gpblox

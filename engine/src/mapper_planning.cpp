@@ -3,17 +3,12 @@
 
 #include "engine/src/mapper_state.hpp"
 #include "engine/src/planning/costmap.hpp"
-#include "engine/src/planning/z_order.hpp"
 #include "engine/src/settings.hpp"
-#include "host/obstacles/device_copies.hpp"
 
 namespace gpblox {
 namespace {
 
 constexpr double kMaxGridSamples = 1 << 27;
-
-/// Fewer points than this are answered on the caller's thread alone.
-constexpr std::size_t kPointsPerTask = 128;
 
 /// Fills a vector with `answer(index)`.
 template <class Answer>
@@ -22,7 +17,7 @@ auto answer_each(tbb::task_arena& arena, std::size_t count, Answer answer) {
   const auto fill = [&](const tbb::blocked_range<std::size_t>& range) {
     for (std::size_t i = range.begin(); i < range.end(); ++i) answers[i] = answer(i);
   };
-  const tbb::blocked_range<std::size_t> all(0, count, kPointsPerTask);
+  const tbb::blocked_range<std::size_t> all(0, count, host::ClearanceQuery::kFewPoints);
   if (all.is_divisible()) {
     arena.execute([&] { tbb::parallel_for(all, fill); });
   } else {
@@ -31,52 +26,30 @@ auto answer_each(tbb::task_arena& arena, std::size_t count, Answer answer) {
   return answers;
 }
 
-/// So many points are put in order at a time.
-constexpr std::size_t kPointsPerSort = 1 << 20;
+/// A grid's points are made so many at a time.
+constexpr std::size_t kGridPointsPerRun = 1 << 20;
 
-/// At `point_m(index)`, for each index below `count`.
-template <class PointAt>
-std::vector<Clearance> clearances_at(const Snapshot& now, tbb::task_arena& arena, std::size_t count,
-                                     PointAt point_m) {
-  if (count <= kPointsPerTask)
-    return answer_each(arena, count,
-                       [&](std::size_t i) { return now.clearance(now.in_voxels(point_m(i))); });
-  std::vector<Clearance> answers(count);
-  host::RawVector<kernels::Double3> positions;
-  arena.execute([&] {
-    for (std::size_t first = 0; first < count; first += kPointsPerSort) {
-      positions.resize(std::min(kPointsPerSort, count - first));
-      host::for_each_index(positions.size(), [&](std::size_t i) {
-        positions[i] = now.in_voxels(point_m(first + i));
-      });
-      const std::vector<std::uint32_t> order = z_order(positions);
-      tbb::parallel_for(tbb::blocked_range<std::size_t>(0, order.size(), kPointsPerTask),
-                        [&](auto range) {
-                          now.clearances(positions.data(), {&order[range.begin()], range.size()},
-                                         &answers[first]);
-                        });
-    }
-  });
-  return answers;
-}
-
-std::vector<Clearance> clearances_on(kernels::ObstacleDevice& device, const Snapshot& now,
-                                     const Points& points_m, const Config& config) {
-  const kernels::NodeImage* top = host::copy_to(device, now.tree());
-  const kernels::Positions all = positions_of(points_m, config);
-  std::vector<Clearance> answers;
-  answers.reserve(all.count);
-  for (std::size_t first = 0; first < all.count; first += kPointsPerSort) {
-    device.clearances({top, all.part(first, kPointsPerSort), now.calibration()},
-                      [&](kernels::Span<const kernels::ClearanceReading> some) {
-                        std::transform(some.begin(), some.end(), std::back_inserter(answers),
-                                       as_clearance);
-                      });
-  }
-  return answers;
-}
+static_assert(sizeof(Clearance) == sizeof(kernels::ClearanceReading) &&
+              offsetof(Clearance, occupancy) == offsetof(kernels::ClearanceReading, space) &&
+              static_cast<Occupancy>(kernels::Space::kFree) == Occupancy::kFree &&
+              static_cast<Occupancy>(kernels::Space::kOccupied) == Occupancy::kOccupied);
 
 }  // namespace
+
+void Mapper::State::find_clearances(const Snapshot& now, const Points& points_m, Clearance* out) {
+  const host::ClearanceQuery query{now.tree(), positions_of(points_m, config), now.calibration()};
+  const auto ask = [&](host::Executor& executor) {
+    const auto work = [&] {
+      executor.clearance(query, {reinterpret_cast<kernels::ClearanceReading*>(out)});
+    };
+    points_m.size() <= host::ClearanceQuery::kFewPoints ? work() : planning_arena.execute(work);
+  };
+  try {
+    run_unlocked(ask);
+  } catch (const BackendError&) {
+    run_unlocked(ask);  // A planner gets its answer from the executor that has taken over.
+  }
+}
 
 std::vector<Occupancy> Mapper::occupancy(Points points_m) const {
   const Snapshot now = state_->snapshot();
@@ -86,18 +59,9 @@ std::vector<Occupancy> Mapper::occupancy(Points points_m) const {
 }
 
 std::vector<Clearance> Mapper::clearance(Points points_m) const {
-  const Snapshot now = state_->snapshot();
-  // A few are quicker than a launch, and under a budget the device is not to hold the whole map.
-  kernels::ObstacleDevice* const device = state_->planning_device;
-  if (device != nullptr && points_m.size() > kPointsPerTask && config().execution.memory_mib == 0) {
-    try {
-      return clearances_on(*device, now, points_m, config());
-    } catch (const kernels::BackendFailure& failure) {
-      state_->leave_the_gpu(failure);
-    }
-  }
-  return clearances_at(now, state_->planning_arena, points_m.size(),
-                       [&](std::size_t i) { return points_m.begin()[i]; });
+  std::vector<Clearance> answers(points_m.size());
+  state_->find_clearances(state_->snapshot(), points_m, answers.data());
+  return answers;
 }
 
 std::vector<float> Mapper::collision_probability(Points centres_m,
@@ -132,12 +96,17 @@ ClearanceGrid Mapper::clearance_grid(const Eigen::AlignedBox3d& box_m, double sp
   }
   grid.size = size.cast<int>();
   const kernels::Box steps{{}, {grid.size.x() - 1, grid.size.y() - 1, grid.size.z() - 1}};
-  const auto point_m = [&](std::size_t i) -> Eigen::Vector3d {
-    const kernels::Int3 step = steps.at(static_cast<int>(i));
-    return grid.origin_m + grid.spacing_m * Eigen::Vector3d(step.x, step.y, step.z);
-  };
-  grid.samples = clearances_at(state_->snapshot(), state_->planning_arena,
-                               static_cast<std::size_t>(steps.size()), point_m);
+  const Snapshot now = state_->snapshot();
+  grid.samples.resize(static_cast<std::size_t>(steps.size()));
+  std::vector<Eigen::Vector3d> points;
+  for (std::size_t first = 0; first < grid.samples.size(); first += kGridPointsPerRun) {
+    points.resize(std::min(kGridPointsPerRun, grid.samples.size() - first));
+    for (std::size_t i = 0; i < points.size(); ++i) {
+      const kernels::Int3 step = steps.at(static_cast<int>(first + i));
+      points[i] = grid.origin_m + grid.spacing_m * Eigen::Vector3d(step.x, step.y, step.z);
+    }
+    state_->find_clearances(now, points, &grid.samples[first]);
+  }
   return grid;
 }
 

@@ -7,12 +7,14 @@
 #include <mutex>
 
 #include "engine/internal/file.hpp"
-#include "engine/src/lineage.hpp"
+#include "engine/src/executors.hpp"
+#include "engine/src/map/world.hpp"
 #include "engine/src/mesh/live_meshes.hpp"
 #include "engine/src/planning/class_field.hpp"
+#include "engine/src/provenance.hpp"
 #include "engine/src/turn_lock.hpp"
-#include "engine/src/world.hpp"
 #include "gpblox/mapper.hpp"
+#include "kernels/bulk.hpp"
 
 namespace gpblox {
 
@@ -26,16 +28,28 @@ struct Mapper::State {
     try {
       return arena.execute(work);
     } catch (const kernels::BackendFailure& failure) {
-      recover_and_throw(failure);
+      fall_back_and_throw(world.executor(), failure);
     }
   }
 
-  /// These two need the lock.
-  void move_to_cpu(const kernels::BackendFailure& failure);
-  [[noreturn]] void recover_and_throw(const kernels::BackendFailure& failure);
-  /// For a planner's call, which has not got it.
-  void leave_the_gpu(const kernels::BackendFailure& failure);
-  bool on_gpu() { return map.backend().name() == "cuda"; }
+  /// Calls `work(executor)` without the lock, for the operations that any thread may call.
+  template <class Work>
+  auto run_unlocked(Work work) {
+    const std::shared_ptr<host::Executor> now = std::atomic_load(&executors.first);
+    try {
+      return work(*now);
+    } catch (const kernels::BackendFailure& failure) {
+      const std::lock_guard lock(mutex);
+      fall_back_and_throw(*now, failure);
+    }
+  }
+
+  // These two need the lock.
+
+  /// Replaces an executor that has failed, unless that has been done. False if none can follow it.
+  bool fall_back(const host::Executor& failed, const kernels::BackendFailure& failure);
+  [[noreturn]] void fall_back_and_throw(const host::Executor& failed,
+                                        const kernels::BackendFailure& failure);
 
   /// Samples a DepthFrame or a PointCloud.
   template <class Frame>
@@ -43,8 +57,9 @@ struct Mapper::State {
 
   /// Throws InputError if the batch is for another grid.
   const FrameData& frame_of(const Batch& batch) const;
-  /// Call it within run().
-  void add(const FrameData& frame, host::Delta* told = nullptr);
+  /// Call these two within run().
+  World::FrameEffects add(const FrameData& frame, bool is_in_team = false);
+  void find_missing_obstacles();
 
   /// All of a map file but its settings.
   void write_contents(const Appender& append);
@@ -58,6 +73,7 @@ struct Mapper::State {
   }
 
   Snapshot snapshot();
+  void find_clearances(const Snapshot& now, const Points& points_m, Clearance* out);
 
   /// mesh_changes() with a tolerance. It lets other threads in between runs of chunks.
   MeshChanges changes_in_turns(std::uint64_t since, const MeshOptions& options);
@@ -67,23 +83,17 @@ struct Mapper::State {
   tbb::task_arena arena;
   /// A planner's own, so that it never waits for a place in the other.
   tbb::task_arena planning_arena;
-  std::string backend_warning;
+  /// The first is in use. Only the lock's holder replaces it, atomically.
+  ExecutorChoice executors;
   World world;
-  PagedMap& map = world.sums();
   std::atomic<std::uint64_t> lone_edits{0};
   /// Each new robot replaces it, so load and store it atomically.
-  std::shared_ptr<Lineage> lineage = std::make_shared<Lineage>();
+  std::shared_ptr<Provenance> provenance = std::make_shared<Provenance>();
   std::map<Label, ClassField> fields;
   LiveMeshes live_meshes{config};
-  /// Null unless the back end can sample without the lock. Such a one is never replaced.
-  std::atomic<kernels::Backend*> side_by_side{nullptr};
-  /// Null without a GPU, and once that has failed. Calls in flight then still have the second.
-  std::atomic<kernels::ObstacleDevice*> planning_device{nullptr};
-  std::shared_ptr<kernels::ObstacleDevice> obstacle_device;
 
-  // Kept between queries for their memory only.
-  host::RawVector<kernels::Double3> positions;
-  host::RawVector<kernels::Prediction> posterior;
+  // Kept between queries for its memory only.
+  kernels::RawVector<kernels::Prediction> posterior;
 };
 
 }  // namespace gpblox

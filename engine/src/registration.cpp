@@ -200,7 +200,7 @@ void register_job(const PointCloud& cloud, kernels::CloudJob& job, RegisteredDat
 }
 
 void add_own_colors(const DepthFrame& frame, const kernels::DepthJob& job,
-                    kernels::BlockList<ColorSums>& out) {
+                    kernels::Statistics& out) {
   if (!frame.color_camera || frame.color.data == nullptr) return;
   const kernels::Raster image = raster_of(frame.color);
   const SideView view(job, *frame.color_camera, image.width, image.height);
@@ -208,11 +208,11 @@ void add_own_colors(const DepthFrame& frame, const kernels::DepthJob& job,
   for_each_return(job, [&](int /*column*/, int /*row*/, Float3 point) {
     if (const auto* color = view.look_up<Rgb>(image, point)) painter.add(point, *color);
   });
-  painter.write(out);
+  painter.write(out.color);
 }
 
 void add_own_colors(const PointCloud& cloud, const kernels::CloudJob& job,
-                    kernels::BlockList<ColorSums>& out) {
+                    kernels::Statistics& out) {
   if (cloud.colors == nullptr) return;
   Painter painter(job.pose);
   for (int i = 0; i < job.size(); ++i) {
@@ -220,7 +220,7 @@ void add_own_colors(const PointCloud& cloud, const kernels::CloudJob& job,
     const float range = length_of(point);
     if (range > job.min_range && range <= job.max_range) painter.add(point, cloud.colors[i]);
   }
-  painter.write(out);
+  painter.write(out.color);
 }
 
 }  // namespace gpblox

@@ -19,8 +19,8 @@ void register_job(const PointCloud& cloud, kernels::CloudJob& job, RegisteredDat
 
 /// Lists the colours that sampling knows nothing of, at the grid points around their returns.
 void add_own_colors(const DepthFrame& frame, const kernels::DepthJob& job,
-                    kernels::BlockList<kernels::ColorSums>& out);
+                    kernels::Statistics& out);
 void add_own_colors(const PointCloud& cloud, const kernels::CloudJob& job,
-                    kernels::BlockList<kernels::ColorSums>& out);
+                    kernels::Statistics& out);
 
 }  // namespace gpblox

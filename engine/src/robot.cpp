@@ -6,8 +6,8 @@
 #include "engine/src/mapper_state.hpp"
 #include "engine/src/storage/map_file.hpp"
 #include "gpblox/team.hpp"
-#include "host/bytes.hpp"
-#include "host/sums.hpp"
+#include "host/layers/bytes.hpp"
+#include "host/layers/layers.hpp"
 #include "host/team/protocol.hpp"
 
 namespace gpblox {
@@ -27,9 +27,24 @@ std::string model_text(const Config& config, bool averaging) {
   return text;
 }
 
-host::Update lineage_of(Lineage& lineage) {
-  const std::lock_guard lock(lineage.mutex);
-  return lineage.now();
+host::Update provenance_of(Provenance& provenance) {
+  const std::lock_guard lock(provenance.mutex);
+  return provenance.now();
+}
+
+/// What teammates must hear of a frame that has just been added.
+host::Delta news_of(const FrameData& frame, const World::FrameEffects& effects,
+                    const World& world) {
+  host::Delta delta{{}, world.obstacles().blocks(effects.obstacles.news), effects.pose};
+  if (effects.forgotten.empty()) {
+    delta.sums = frame.statistics;
+    return delta;
+  }
+  host::Layers all;
+  all.add(frame.statistics);
+  for (const kernels::Statistics& batch : effects.forgotten) all.add(batch);
+  delta.sums = all.statistics();
+  return delta;
 }
 
 template <class Use>
@@ -52,13 +67,13 @@ struct Robot::State {
   std::uint64_t next_frame = 0;
   std::uint64_t lone_edits = 0;  ///< The mapper's, at the start.
   std::string failure;
-  std::shared_ptr<Lineage> lineage = std::make_shared<Lineage>();
-  std::mutex& mutex = lineage->mutex;
+  std::shared_ptr<Provenance> provenance = std::make_shared<Provenance>();
+  std::mutex& mutex = provenance->mutex;
 
   ~State() {
     const std::lock_guard lock(mutex);
-    lineage->last = lineage->now();
-    lineage->ask = {};
+    provenance->last = provenance->now();
+    provenance->ask = {};
   }
 
   /// The ledgers have it already, so the map must not miss it.
@@ -98,15 +113,15 @@ Robot::Robot(Mapper& mapper, const RobotOptions& options) : state_(std::make_uni
       options.max_message_bytes,
       [state = state_.get()](const host::Delta& delta) { state->apply(delta); },
       [map](const auto& take) { read_contents(map->contents(), kMapVersion, take); },
-      lineage_of(*std::atomic_load(&map->lineage)),
+      provenance_of(*std::atomic_load(&map->provenance)),
       options.team,
       options.paced,
       options.replay && map->config.scene == SceneKind::kStatic};
   state_->protocol = averaging
                          ? host::make_averaging(std::move(settings), options.averaging_weights)
                          : host::make_echoless(std::move(settings));
-  state_->lineage->ask = [protocol = state_->protocol.get()] { return protocol->lineage(); };
-  std::atomic_store(&map->lineage, state_->lineage);
+  state_->provenance->ask = [protocol = state_->protocol.get()] { return protocol->provenance(); };
+  std::atomic_store(&map->provenance, state_->provenance);
 }
 
 Robot::Robot(Robot&&) noexcept = default;
@@ -118,9 +133,7 @@ bool Robot::add(const Batch& batch, std::optional<std::uint64_t> frame) {
   FrameData weighted = state_->map->frame_of(batch);
   weighted.statistics = host::scaled(std::move(weighted.statistics), state_->options.credibility);
   const auto add_to_map = [&, &map = *state_->map] {
-    host::Delta delta;
-    map.run([&] { map.add(weighted, &delta); });
-    return delta;
+    return map.run([&] { return news_of(weighted, map.add(weighted, true), map.world); });
   };
   const std::lock_guard lock(state_->mutex);
   const std::uint64_t number = frame.value_or(state_->next_frame);

@@ -1,5 +1,7 @@
 #include "engine/src/settings.hpp"
 
+#include <tbb/task_arena.h>
+
 #include <cmath>
 
 namespace gpblox {
@@ -37,7 +39,7 @@ kernels::Calibration calibration_of(const Config& config, float view_error) {
           config.variance == Variance::kCalibrated ? view_error : 0};
 }
 
-host::MapSettings map_settings_of(const Config& config) {
+host::GpSettings gp_settings_of(const Config& config) {
   const bool carves = config.scene == SceneKind::kChanging;
   const auto layer = [&](double noise, double noise_floor) {
     const host::ObservationModel observations{
@@ -52,9 +54,33 @@ host::MapSettings map_settings_of(const Config& config) {
     return host::LayerSettings{observations, shape_of(config)};
   };
   return {layer(config.noise_voxels, config.noise_floor_voxels),
-          layer(config.class_noise_voxels, config.class_noise_floor_voxels),
-          policy_of(config.execution.leaf_update),
-          static_cast<std::size_t>(config.execution.cache_mib) << 20};
+          layer(config.class_noise_voxels, config.class_noise_floor_voxels)};
+}
+
+host::ExecutorSettings executor_settings_of(const Config& config) {
+  const Execution& execution = config.execution;
+  const bool has_budget = execution.memory_mib != 0;
+  const std::size_t cache_bytes = static_cast<std::size_t>(execution.cache_mib) << 20;
+  return {model_of(config),
+          policy_of(execution.leaf_update),
+          has_budget ? std::min(cache_bytes, MemoryShares(execution).matrices) : cache_bytes,
+          threads_of(execution),
+          has_budget,
+          execution.cuda_stream,
+          execution.cuda_solver == CudaSolver::kVendor};
+}
+
+int threads_of(const Execution& execution) {
+  const int cores = tbb::this_task_arena::max_concurrency();
+  return execution.threads == 0 ? cores : std::min(execution.threads, cores);
+}
+
+MemoryShares::MemoryShares(const Execution& execution) {
+  // The rest is working memory: frames, batches, solves and live meshes.
+  const std::size_t percent = (static_cast<std::size_t>(execution.memory_mib) << 20) / 100;
+  sums = 40 * percent;
+  matrices = 8 * percent;
+  obstacles = 20 * percent;
 }
 
 }  // namespace gpblox

@@ -3,8 +3,7 @@
 
 #include "gpblox/config.hpp"
 #include "gpblox/query.hpp"
-#include "host/map.hpp"
-#include "kernels/backend.hpp"
+#include "host/exec/executor.hpp"
 
 namespace gpblox {
 
@@ -16,10 +15,23 @@ void require_same_model(const Config& ours, const Config& theirs);
 
 kernels::Model model_of(const Config& config);
 kernels::Calibration calibration_of(const Config& config, float view_error);
-host::MapSettings map_settings_of(const Config& config);
+host::GpSettings gp_settings_of(const Config& config);
+host::ExecutorSettings executor_settings_of(const Config& config);
 
-inline kernels::Moment moment_of(const QueryOptions& options) {
-  return options.variance ? kernels::Moment::kVariance : kernels::Moment::kMean;
+/// How many threads a map uses.
+int threads_of(const Execution& execution);
+
+/// A memory budget in bytes, by what it is for. All are 0 without a budget.
+struct MemoryShares {
+  explicit MemoryShares(const Execution& execution);
+
+  std::size_t sums;  ///< With their GPs and matrices.
+  std::size_t matrices;
+  std::size_t obstacles;
+};
+
+inline host::Need need_of(const QueryOptions& options) {
+  return options.variance ? host::Need::kVariance : host::Need::kMean;
 }
 
 inline kernels::Positions positions_of(const Points& points_m, const Config& config) {

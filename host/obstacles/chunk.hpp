@@ -3,10 +3,9 @@
 #include <memory>
 #include <vector>
 
-#include "host/change_log.hpp"
+#include "host/layers/regions.hpp"
 #include "host/obstacles/block.hpp"
 #include "kernels/obstacles/chunk_image.hpp"
-#include "kernels/obstacles/device.hpp"
 
 namespace gpblox::host {
 

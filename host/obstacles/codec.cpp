@@ -1,6 +1,6 @@
 #include "host/obstacles/codec.hpp"
 
-#include "host/codec.hpp"
+#include "host/layers/codec.hpp"
 
 namespace gpblox::host {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "host/bytes.hpp"
+#include "host/layers/bytes.hpp"
 #include "host/obstacles/block.hpp"
 #include "kernels/span.hpp"
 

@@ -4,6 +4,7 @@
 #include <tbb/parallel_for.h>
 
 #include "host/obstacles/tree.hpp"
+#include "kernels/grid_index.hpp"
 
 namespace gpblox::host {
 

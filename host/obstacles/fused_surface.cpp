@@ -20,7 +20,7 @@ Mask FusedSurface::free_points(int slack) {
   for_each_in_box((first - around) >> 1, (last + around) >> 1, [&](Int3 cell) {
     const Mask points = cube(cell * 2 - around - first, kernels::kFreeCellSide + 2 * slack);
     if ((points & ~free) == 0) return;
-    if (map_.free_space().at(cell).weight > 0) free |= points;
+    if (layers_.free_space.at(cell).weight > 0) free |= points;
   });
   kernels::for_each_bit(~free,
                         [&](int bit) { free |= static_cast<Mask>(distance(bit) > 0.5F) << bit; });

@@ -1,14 +1,21 @@
 #pragma once
 
-#include "host/map.hpp"
+#include "host/layers/layers.hpp"
 #include "host/obstacles/block.hpp"
 
 namespace gpblox::host {
 
+/// What the obstacle layer must know of a map's settings to read its sums.
+struct SurfaceModel {
+  int dimensions = 3;
+  float sensor_noise = 0;  ///< As in kernels::ObservationModel.
+};
+
 /// What a map's sums say around one block.
 class FusedSurface {
  public:
-  FusedSurface(const Map& map, Int3 block) : map_(map), key_(block) {}
+  FusedSurface(const Layers& layers, const SurfaceModel& model, Int3 block)
+      : layers_(layers), model_(model), key_(block) {}
 
   /// The mean distance at one of the block's points, or NaN if it was not observed.
   float distance(int bit) {
@@ -26,7 +33,7 @@ class FusedSurface {
     const Int3 step = kernels::block_of(offset);
     const int side = step.x + 2 * step.y + 3 * step.z;
     const auto number = static_cast<std::size_t>(side < 0 ? 3 - side : side);
-    if ((found_ >> number & 1) == 0) blocks_[number] = map_.geometry_sums().find_block(key_ + step);
+    if ((found_ >> number & 1) == 0) blocks_[number] = layers_.geometry.find_block(key_ + step);
     found_ |= 1U << number;
     if (blocks_[number] == nullptr) return {};
     return kernels::PointSums::of(blocks_[number]->at(kernels::bit_of(offset)));
@@ -36,8 +43,8 @@ class FusedSurface {
     return is_own ? distance(kernels::bit_of(offset)) : sums_at(offset).mean_or_nan();
   }
 
-  int dimensions() const { return map_.dimensions(); }
-  float sensor_noise() const { return map_.observations().sensor_noise; }
+  int dimensions() const { return model_.dimensions; }
+  float sensor_noise() const { return model_.sensor_noise; }
 
   /// The block's points that the sums hold to be free, or to be within `slack` steps of that.
   Mask free_points(int slack);
@@ -45,7 +52,8 @@ class FusedSurface {
  private:
   void read_own_means();
 
-  const Map& map_;
+  const Layers& layers_;
+  SurfaceModel model_;
   Int3 key_;
   /// Its own block, then the six beside it, found when they are first needed.
   std::array<const Store<kernels::Moments>::Block*, 7> blocks_{};

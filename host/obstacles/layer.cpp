@@ -47,7 +47,7 @@ void ObstacleLayer::take_in(kernels::Span<const ObstacleBlock> blocks, Take take
   });
 }
 
-void ObstacleLayer::meet(kernels::Span<const ObstacleBlock> blocks, Take take, const Map& sums) {
+void ObstacleLayer::meet(kernels::Span<const ObstacleBlock> blocks, Take take, const Layers& sums) {
   const ObstacleTree before = tree_;
   take_in(blocks, take);
 
@@ -68,14 +68,14 @@ void ObstacleLayer::meet(kernels::Span<const ObstacleBlock> blocks, Take take, c
   if (!ours.empty() || !theirs.empty()) {
     ObstacleLayer other;
     other.take_in(blocks, take);
-    add_shadows_on_other(before, other.tree_, ours, sums.dimensions() == 2, shadow);
-    add_shadows_on_other(other.tree_, before, theirs, sums.dimensions() == 2, shadow);
+    add_shadows_on_other(before, other.tree_, ours, model_.dimensions == 2, shadow);
+    add_shadows_on_other(other.tree_, before, theirs, model_.dimensions == 2, shadow);
   }
   all.insert(all.end(), shadow.blocks().begin(), shadow.blocks().end());
   edit_blocks(all, [&](ObstacleBlock& block) {
     const Mask hidden = block.hidden | (shadow.mask_of(block.key) & block.seen);
     bool changed = block.set_hidden(hidden, 0);
-    FusedSurface surface(sums, block.key);
+    FusedSurface surface(sums, model_, block.key);
     kernels::for_each_bit(block.present, [&](int bit) {
       Obstacle& obstacle = block.at(bit);
       if (!obstacle.is_withdrawn() || obstacle.is_live() == surface.vouches_for(obstacle, bit))

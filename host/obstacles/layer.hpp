@@ -2,14 +2,14 @@
 
 #include <functional>
 
-#include "host/map.hpp"
-#include "host/obstacles/tree.hpp"
-#include "host/volume.hpp"
+#include "host/layers/volume.hpp"
+#include "host/obstacles/fused_surface.hpp"
+#include "host/obstacles/sighting_jobs.hpp"
 
 namespace gpblox::host {
 
 /// What is there now, for planners: the voxels that hold returns, and those that are free. The sums
-/// of a Map answer another question, where the surface is on average; see docs/planning.md.
+/// of a map answer another question, where the surface is on average; see docs/planning.md.
 class ObstacleLayer {
  public:
   struct Frame {
@@ -25,11 +25,17 @@ class ObstacleLayer {
     std::vector<kernels::BlockMask> cleared;
   };
 
-  /// `sums` has the frame's statistics already, and so has `device` unless it is null. If that
-  /// fails, no obstacle has changed.
-  Outcome add(const Frame& frame, const Map& sums, kernels::Resident* device = nullptr);
+  /// Does a frame's jobs somewhere else than on the host, and returns the tree that they leave.
+  using Offload = std::function<ObstacleTree(
+      const kernels::Sighting&, const kernels::PointSet& shadow, ChunkJobs<SightingJob>&)>;
+
+  explicit ObstacleLayer(const SurfaceModel& model = {}) : model_(model) {}
+  const SurfaceModel& model() const { return model_; }
+
+  /// `sums` has the frame's statistics already. If `offload` throws, no obstacle has changed.
+  Outcome add(const Frame& frame, const Layers& sums, const Offload& offload = {});
   /// `sums` has lost them already.
-  Outcome remove(const Frame& frame, const Map& sums);
+  Outcome remove(const Frame& frame, const Layers& sums);
 
   using Take = void (ObstacleBlock::*)(const ObstacleBlock&);
 
@@ -37,15 +43,15 @@ class ObstacleLayer {
   void take_in(kernels::Span<const ObstacleBlock> blocks, Take take);
   /// The same for blocks of another map or robot, which knew nothing of our free space. `sums` has
   /// its statistics already.
-  void meet(kernels::Span<const ObstacleBlock> blocks, Take take, const Map& sums);
+  void meet(kernels::Span<const ObstacleBlock> blocks, Take take, const Layers& sums);
 
   /// Leaves no trace of a volume.
   void erase(const Volume& volume);
   /// Makes free the grid points that are in both a volume and a box around it.
   void declare_free(const Volume& volume, kernels::Box bounds);
 
-  /// Takes the shelved forms of some of its chunks.
-  void shelve(std::vector<ObstacleTree::Entry> chunks) { tree_ = tree_.with(std::move(chunks)); }
+  /// Takes the spilled forms of some of its chunks.
+  void spill(std::vector<ObstacleTree::Entry> chunks) { tree_ = tree_.with(std::move(chunks)); }
 
   const ObstacleTree& tree() const { return tree_; }
   /// Copies of what an Outcome calls news.
@@ -60,6 +66,7 @@ class ObstacleLayer {
   std::vector<kernels::BlockMask> edit_blocks(kernels::Span<const kernels::BlockMask> blocks,
                                               const std::function<bool(ObstacleBlock&)>& change);
 
+  SurfaceModel model_;
   ObstacleTree tree_;
   Time clock_ = 0;
 };

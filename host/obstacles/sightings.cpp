@@ -1,5 +1,4 @@
 // Adding a frame to the obstacle layer, and taking one out again.
-#include "host/obstacles/device_copies.hpp"
 #include "host/obstacles/fused_surface.hpp"
 #include "host/obstacles/layer.hpp"
 #include "host/obstacles/shadows.hpp"
@@ -34,9 +33,10 @@ Mask reached(const kernels::Sighting& frame, const Chunk& chunk, Mask blocks) {
 /// One frame's work on one block.
 class BlockSighting {
  public:
-  BlockSighting(const kernels::Sighting& frame, const Map& sums, Job& job, ObstacleBlock& block)
+  BlockSighting(const kernels::Sighting& frame, const FusedSurface& surface, Job& job,
+                ObstacleBlock& block)
       : frame_(frame),
-        surface_(sums, block.key),
+        surface_(surface),
         job_(job),
         block_(block),
         corner_(frame_.image.lens.offset_to(first_point(block.key))) {
@@ -170,15 +170,15 @@ ObstacleLayer::Outcome outcome_of(const ChunkJobs<Job>& jobs) {
 /// Clearing, and bringing back, each add one to a time.
 void ObstacleLayer::advance_clock(Time time) { clock_ = std::max(clock_, time) + 2; }
 
-ObstacleLayer::Outcome ObstacleLayer::add(const Frame& frame, const Map& sums,
-                                          kernels::Resident* device) {
+ObstacleLayer::Outcome ObstacleLayer::add(const Frame& frame, const Layers& sums,
+                                          const Offload& offload) {
   const kernels::Sighting seen{frame.sight.image(), frame.count, frame.time};
   ChunkJobs<Job> jobs = jobs_for(tree_, frame.sight);
   const kernels::PointSet shadow = shadows_cast(tree_, frame.sight);
   for (const BlockMask& block : shadow.blocks())
     jobs[block_of(block.key)].shaded |= only(bit_of(block.key));
-  if (device != nullptr) {
-    tree_ = sight_on_device(*device, tree_, frame.sight, seen, shadow, sums.dimensions(), jobs);
+  if (offload) {
+    tree_ = offload(seen, shadow, jobs);
     advance_clock(frame.time);
     return outcome_of(jobs);
   }
@@ -187,7 +187,7 @@ ObstacleLayer::Outcome ObstacleLayer::add(const Frame& frame, const Map& sums,
     const Mask open = reached(seen, chunk, chunk.unsettled() | job.shaded);
     return chunk.edited(open | job.hit | job.shaded, [&](ObstacleBlock& block) {
       const Mask own = only(bit_of(block.key));
-      BlockSighting sighting(seen, sums, job, block);
+      BlockSighting sighting(seen, {sums, model_, block.key}, job, block);
       sighting.add_returns();
       if ((open & own) != 0) sighting.add_passes();
       sighting.add_space((job.shaded & own) != 0 ? shadow.mask_of(block.key) : 0,
@@ -198,7 +198,7 @@ ObstacleLayer::Outcome ObstacleLayer::add(const Frame& frame, const Map& sums,
   return outcome_of(jobs);
 }
 
-ObstacleLayer::Outcome ObstacleLayer::remove(const Frame& frame, const Map& sums) {
+ObstacleLayer::Outcome ObstacleLayer::remove(const Frame& frame, const Layers& sums) {
   const kernels::Sighting seen{frame.sight.image(), frame.count, frame.time};
   ChunkJobs<Job> jobs = jobs_for(tree_, frame.sight);
   for (const BlockMask& block : frame.sight.hits.blocks) {
@@ -209,7 +209,7 @@ ObstacleLayer::Outcome ObstacleLayer::remove(const Frame& frame, const Map& sums
   advance_clock(frame.time);
   tree_ = jobs.apply(tree_, [&](const Chunk& chunk, Job& job) {
     return chunk.edited(chunk.used() | job.hit, [&](ObstacleBlock& block) {
-      BlockSighting sighting(seen, sums, job, block);
+      BlockSighting sighting(seen, {sums, model_, block.key}, job, block);
       sighting.remove_returns();
       sighting.remove_passes();
       sighting.remove_space();

@@ -27,7 +27,7 @@ void summarise(Node& node) {
     const Chunk* chunk = node.level == 0 ? node.chunks[i].resident.get() : nullptr;
     const kernels::Box box = node.level > 0     ? node.nodes[i]->box
                              : chunk != nullptr ? chunk->image().box
-                                                : node.chunks[i].shelved->box;
+                                                : node.chunks[i].spilled->box;
     node.box.extend(box);
     node.bytes += node.level > 0 ? node.nodes[i]->bytes : chunk != nullptr ? chunk->bytes() : 0;
     for (std::size_t axis = 0; axis < 3; ++axis) {
@@ -55,7 +55,7 @@ std::shared_ptr<const Node> replaced(const Node& old, Entry* first, Entry* end) 
     while (first != end && child_of(old, first->key) == bit) ++first;
     if (old.level == 0) {
       ChunkPlace chunk = own == first ? old.chunks[place] : std::exchange(own->place, {});
-      if (!chunk.resident && !chunk.shelved) continue;
+      if (!chunk.resident && !chunk.spilled) continue;
       node->chunks.push_back(std::move(chunk));
     } else if (own == first) {
       node->nodes.push_back(old.nodes[place]);

@@ -10,12 +10,12 @@
 namespace gpblox::host {
 
 /// A chunk that is kept out of memory.
-class ShelvedChunk {
+class SpilledChunk {
  public:
-  explicit ShelvedChunk(const Chunk& chunk) : box(chunk.image().box) {}
-  ShelvedChunk(const ShelvedChunk&) = delete;
-  ShelvedChunk& operator=(const ShelvedChunk&) = delete;
-  virtual ~ShelvedChunk() = default;
+  explicit SpilledChunk(const Chunk& chunk) : box(chunk.image().box) {}
+  SpilledChunk(const SpilledChunk&) = delete;
+  SpilledChunk& operator=(const SpilledChunk&) = delete;
+  virtual ~SpilledChunk() = default;
 
   /// Any thread may call it.
   virtual std::shared_ptr<const Chunk> open() const = 0;
@@ -26,12 +26,12 @@ class ShelvedChunk {
 /// One of the two, or neither for no chunk.
 struct ChunkPlace {
   std::shared_ptr<const Chunk> resident;
-  std::shared_ptr<const ShelvedChunk> shelved;
+  std::shared_ptr<const SpilledChunk> spilled;
 
   /// Good while the tree lasts. It shares no count for a resident chunk, as readers would contend
   /// for it.
   std::shared_ptr<const Chunk> open() const {
-    return shelved ? shelved->open()
+    return spilled ? spilled->open()
                    : std::shared_ptr<const Chunk>(std::shared_ptr<void>(), resident.get());
   }
 };

@@ -1,8 +1,8 @@
 // For comparison only: it sends everything every round, converges only in the limit, and settles on
 // other weights than the intended ones if messages are lost. It has sums alone, whose surface
 // stands in for obstacles.
-#include "host/bytes.hpp"
-#include "host/sums.hpp"
+#include "host/layers/bytes.hpp"
+#include "host/layers/layers.hpp"
 #include "host/team/protocol.hpp"
 
 namespace gpblox::host {
@@ -49,7 +49,7 @@ class Averaging final : public Protocol {
     Standing standing;
     standing.frames[settings_.origin.robot] = version_ / 2;
     if (version_ % 2 == 1) standing.finished.push_back(settings_.origin.robot);
-    for_each_list(state_, [&](const auto& list) {
+    for_each_layer(state_, [&](const auto& list) {
       standing.bytes += list.cells.size() * sizeof list.cells[0] * (2 + heard_.size());
     });
     return standing;
@@ -57,11 +57,11 @@ class Averaging final : public Protocol {
 
   bool is_level_with(RobotId /*neighbour*/) const override { return false; }
 
-  Update lineage() const override { return {}; }
+  Update provenance() const override { return {}; }
 
   std::string save() override {
     Pages pages{{state_, {}, {}, true}, {}};
-    for_each_list(state_, [&](const auto& list) {
+    for_each_layer(state_, [&](const auto& list) {
       pages.changed.insert(pages.changed.end(), list.blocks.size(), version_);
     });
     return encode_parcel({settings_.model, {{settings_.origin, 0, version_, std::move(pages)}}});
@@ -78,7 +78,7 @@ class Averaging final : public Protocol {
 
   /// The share of a neighbour that was not heard from stays with this robot.
   void mix() {
-    Sum next = std::exchange(fresh_, {});
+    Layers next = std::exchange(fresh_, {});
     double own_share = 1;
     for (auto& [neighbour, state] : std::exchange(heard_, {})) {
       next.add(scaled(std::move(state), weights_[neighbour], false));
@@ -87,7 +87,7 @@ class Averaging final : public Protocol {
     next.add(scaled(std::move(state_), std::max(own_share, 0.0), false));
     state_ = next.statistics();
 
-    Sum change;
+    Layers change;
     change.add(negated(std::exchange(in_map_, scaled(state_, 1 / kFineness, false))));
     change.add(in_map_);
     settings_.apply({change.statistics(), {}, {}, true});
@@ -98,7 +98,7 @@ class Averaging final : public Protocol {
   Version version_ = 0;
   Statistics state_;
   Statistics in_map_;
-  Sum fresh_;
+  Layers fresh_;
   std::map<RobotId, Statistics> heard_;
 };
 

@@ -28,7 +28,7 @@ class Echoless final : public Protocol {
         run_(settings_.origin, settings_.checks_replay),
         roster_(settings_.origin.robot, settings_.boot) {
     for (const RobotId robot : settings_.team) roster_.note(robot);
-    holdings_.start_from(settings_.read_map, settings_.lineage);
+    holdings_.start_from(settings_.read_map, settings_.provenance);
     review();
   }
 
@@ -117,7 +117,7 @@ class Echoless final : public Protocol {
            substance_of(link->second.latest().held) == substance_of(holdings_.summaries());
   }
 
-  Update lineage() const override {
+  Update provenance() const override {
     return {map_with(holdings_.checksum()), 0, 0, {}, holdings_.contents()};
   }
 

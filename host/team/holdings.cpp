@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "host/sums.hpp"
+#include "host/layers/layers.hpp"
 
 namespace gpblox::host {
 namespace {
@@ -201,7 +201,7 @@ void Holdings::abandon(Origin fold) {
   Reserve reserve = std::move(reserves_.extract(fold).mapped());
   const Ledger draft = std::move(ledgers_.extract(fold).mapped());
   charters_.erase(fold);
-  Sum sums;
+  Layers sums;
   PoseSums poses;
   sums.add(negated(draft.read_all().totals.sums));
   poses.add(draft.poses(), -1);

@@ -32,7 +32,7 @@ class Holdings {
   std::size_t bytes() const;
 
   /// For what the map has already: a frame of the robot's own, or all that it started with, which
-  /// `read` gives in parts. `saved` is that map's lineage, if a team has had a part in it.
+  /// `read` gives in parts. `saved` is that map's provenance, if a team has had a part in it.
   void add(Origin origin, const Delta& delta, Version version);
   void start_from(const std::function<void(const std::function<void(const Delta&)>&)>& read,
                   const Update& saved);

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "host/sums.hpp"
+#include "host/layers/layers.hpp"
 
 namespace gpblox::host {
 
@@ -13,23 +13,27 @@ using kernels::Statistics;
 
 namespace {
 
-constexpr std::uint32_t kFirstClassList = 3;
+/// Calls `visit(number, list)` for the layers of the table, and returns the number after theirs.
+template <class Sums, class Visit>
+std::uint32_t for_each_numbered_layer(Sums& sums, Visit visit) {
+  std::uint32_t number = 0;
+  for_each_fixed_layer([&](auto& list) { visit(number++, list); }, sums);
+  return number;
+}
 
-/// Calls `visit(number, list)`.
+/// The same, and then for the classes.
 template <class Visit>
 void for_each_numbered_list(const Statistics& sums, Visit visit) {
-  visit(0U, sums.geometry);
-  visit(1U, sums.color);
-  visit(Ledger::Page::kFreeSpace, sums.free_space);
-  for (const auto& [label, list] : sums.classes) visit(kFirstClassList + label, list);
+  const std::uint32_t first_class = for_each_numbered_layer(sums, visit);
+  for (const auto& [label, list] : sums.classes) visit(first_class + label, list);
 }
 
 template <class Visit>
-void with_list(Statistics& sums, std::uint32_t number, Visit visit) {
-  if (number == 0) return visit(sums.geometry);
-  if (number == 1) return visit(sums.color);
-  if (number == Ledger::Page::kFreeSpace) return visit(sums.free_space);
-  visit(sums.classes[static_cast<kernels::Label>(number - kFirstClassList)]);
+void with_list(Statistics& sums, std::uint32_t wanted, Visit visit) {
+  const std::uint32_t first_class = for_each_numbered_layer(sums, [&](auto number, auto& list) {
+    if (number == wanted) visit(list);
+  });
+  if (wanted >= first_class) visit(sums.classes[static_cast<kernels::Label>(wanted - first_class)]);
 }
 
 /// Calls `visit(number of the list, block, its cells)`.
@@ -81,10 +85,10 @@ std::uint64_t checksum_of(const Statistics& sums) {
 }
 
 Ledger::Page& Ledger::page_at(std::uint32_t list, Int3 key) {
-  Shelf& shelf = shelves_[list];
-  const std::uint32_t place = shelf.index.insert(key);
-  if (place < shelf.numbers.size()) return pages_[shelf.numbers[place]];
-  shelf.numbers.push_back(static_cast<std::uint32_t>(pages_.size()));
+  PageIndex& pages = indices_[list];
+  const std::uint32_t place = pages.index.insert(key);
+  if (place < pages.numbers.size()) return pages_[pages.numbers[place]];
+  pages.numbers.push_back(static_cast<std::uint32_t>(pages_.size()));
   const bool has_obstacles = list == Page::kObstacles;
   pages_.push_back(
       {key, list, static_cast<std::uint32_t>(has_obstacles ? obstacles_.size() : sums_.size())});

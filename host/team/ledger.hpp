@@ -3,7 +3,7 @@
 #include <limits>
 #include <vector>
 
-#include "host/delta.hpp"
+#include "host/team/delta.hpp"
 #include "host/team/origin.hpp"
 #include "kernels/grid_index.hpp"
 
@@ -28,7 +28,7 @@ class Ledger {
  public:
   struct Page {
     /// The lists of the sums are numbered from 0, with the classes last.
-    static constexpr std::uint32_t kFreeSpace = 2;
+    static constexpr std::uint32_t kFreeSpace = 2;  ///< Its place in the table of layers.
     static constexpr std::uint32_t kObstacles = std::numeric_limits<std::uint32_t>::max();
 
     kernels::Int3 key{};
@@ -85,7 +85,7 @@ class Ledger {
     std::vector<std::int64_t> values;  ///< Cell by cell.
   };
 
-  struct Shelf {
+  struct PageIndex {
     kernels::GridIndex index;
     std::vector<std::uint32_t> numbers;
   };
@@ -102,7 +102,7 @@ class Ledger {
   Summary summary_;
   std::uint64_t moment_ = 0;
   PoseSums poses_;
-  std::map<std::uint32_t, Shelf> shelves_;
+  std::map<std::uint32_t, PageIndex> indices_;
   std::vector<Page> pages_;
   std::vector<Sums> sums_;
   std::vector<ObstacleBlock> obstacles_;

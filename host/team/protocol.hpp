@@ -19,7 +19,7 @@ struct ProtocolSettings {
   std::function<void(const Delta&)> apply;
   /// Gives its argument, in parts, what that map holds at the start.
   std::function<void(const std::function<void(const Delta&)>&)> read_map;
-  Update lineage;  ///< Of that map, as Protocol::lineage() last gave it.
+  Update provenance;  ///< Of that map, as Protocol::provenance() last gave it.
   std::vector<RobotId> team;
   bool is_paced;
   bool checks_replay;
@@ -67,7 +67,7 @@ class Protocol {
   virtual bool is_level_with(RobotId neighbour) const = 0;
 
   /// What the map is made of, as the charter of a map without pages.
-  virtual Update lineage() const = 0;
+  virtual Update provenance() const = 0;
 
   /// For a robot that starts again. restore() throws Malformed.
   virtual std::string save() = 0;

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "host/bytes.hpp"
+#include "host/layers/bytes.hpp"
 
 namespace gpblox::host {
 namespace {

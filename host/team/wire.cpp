@@ -2,16 +2,16 @@
 
 #include <algorithm>
 
-#include "host/codec.hpp"
-#include "host/envelope.hpp"
+#include "host/layers/codec.hpp"
+#include "host/layers/container.hpp"
 #include "host/obstacles/codec.hpp"
 
 namespace gpblox::host {
 namespace {
 
 constexpr std::uint32_t kWireVersion = 2;
-constexpr Envelope kMessage{"GPBM", "gpblox message", kWireVersion, 2 * kMaxMessageBytes};
-constexpr Envelope kParcel{"\x89GPS\r\n\x1A\n", "gpblox team state", 2, std::uint64_t{1} << 33};
+constexpr Container kMessage{"GPBM", "gpblox message", kWireVersion, 2 * kMaxMessageBytes};
+constexpr Container kParcel{"\x89GPS\r\n\x1A\n", "gpblox team state", 2, std::uint64_t{1} << 33};
 
 /// No count or offset comes near this, so sums of a few do not wrap.
 std::uint64_t take_number(ByteReader& in) {
@@ -55,7 +55,7 @@ Summary take_summary(ByteReader& in) {
 
 std::size_t count_pages(const Delta& totals) {
   std::size_t pages = totals.obstacles.size();
-  for_each_list(totals.sums, [&](const auto& list) { pages += list.blocks.size(); });
+  for_each_layer(totals.sums, [&](const auto& list) { pages += list.blocks.size(); });
   return pages;
 }
 
@@ -140,7 +140,7 @@ std::string encode_parcel(const Parcel& parcel) {
 }
 
 Parcel decode_parcel(std::string_view bytes) {
-  const Envelope::Contents contents = kParcel.open(bytes);
+  const Container::Contents contents = kParcel.open(bytes);
   ByteReader in(contents.body);
   const bool is_first = contents.version == 1;
   Parcel parcel{std::string(in.text()), {}};
@@ -186,7 +186,7 @@ Message decode_message(std::string_view bytes) {
                     std::to_string(kMaxMessageBytes));
   }
   require_our_wire_version(bytes);
-  const Envelope::Contents contents = kMessage.open(bytes);
+  const Container::Contents contents = kMessage.open(bytes);
   ByteReader in(contents.body);
   Message message;
   message.model = in.text();

@@ -3,7 +3,7 @@
 #include <array>
 #include <vector>
 
-#include "kernels/backend.hpp"
+#include "kernels/leaf_jobs.hpp"
 
 namespace gpblox::kernels::cpu {
 

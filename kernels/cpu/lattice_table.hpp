@@ -2,8 +2,8 @@
 
 #include <vector>
 
-#include "kernels/backend.hpp"
 #include "kernels/cpu/sheet_sums.hpp"
+#include "kernels/leaf_jobs.hpp"
 
 namespace gpblox::kernels::cpu {
 

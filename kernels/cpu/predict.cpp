@@ -5,6 +5,8 @@
 // So both cut it into steps that talk through memory: distances, covariances and sums.
 #include "kernels/cpu/predict.hpp"
 
+#include "kernels/variance_model.hpp"
+
 #include <algorithm>
 #include <array>
 #include <limits>

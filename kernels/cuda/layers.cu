@@ -8,6 +8,7 @@ namespace {
 /// Keys are never entered twice, nor looked up meanwhile, so any empty place will do.
 template <class Item>
 __device__ void enter(const KeyedView<Item>& view, Int3 key, unsigned number) {
+  if (key == no_key()) return;
   unsigned place = view.first_place(key);
   while (atomicCAS(view.table + place, 0U, number + 1) != 0) place = (place + 1) & view.wrap;
 }
@@ -19,11 +20,9 @@ __device__ void rehash(const KeyedView<Item>& view, Entering entering) {
     enter(view, view.items[i].key, i);
 }
 
-template <class Update>
-unsigned count_of(Span<const Update> updates) {
-  unsigned count = 0;
-  for (const Update& update : updates) count = std::max(count, update.number + 1);
-  return count;
+/// A warp for each update, or if there is none, threads enough to enter the keys again.
+Shape shape_for(std::size_t updates, Entering entering) {
+  return updates > 0 ? warps(updates) : covering(entering.rehashed);
 }
 
 }  // namespace
@@ -36,7 +35,8 @@ __global__ void place_blocks(KeyedView<DeviceBlock> view, Entering entering,
   const BlockUpdate update = updates[warp_in_grid()];
   DeviceBlock& block = view.items[update.number];
   if (lane() == 0) {
-    if (update.number >= entering.known) enter(view, block.key = update.key, update.number);
+    if (update.number >= entering.known) enter(view, update.key, update.number);
+    if (update.number >= entering.rehashed) block.key = update.key;
     block.present = update.present;
     block.active = update.active;
     block.negative = update.negative;
@@ -55,8 +55,8 @@ __global__ void place_roots(KeyedView<RootLeaves> view, Entering entering,
   if (warp_in_grid() >= count) return;
   const RootLeaves& update = updates[warp_in_grid()];
   RootLeaves& root = view.items[update.number];
-  if (lane() == 0 && update.number >= entering.known)
-    enter(view, root.key = update.key, update.number);
+  if (lane() == 0 && update.number >= entering.known) enter(view, update.key, update.number);
+  if (lane() == 0 && update.number >= entering.rehashed) root.key = update.key;
   for (int i = lane(); i < static_cast<int>(sizeof root.cells / sizeof *root.cells); i += kWarp)
     root.cells[i] = update.cells[i];
 }
@@ -92,42 +92,28 @@ __global__ void gather_leaves(LayerView layer, const LeafJob* leaves, const Leaf
   }
 }
 
-void Layers::set_blocks(LayerId id, const ObservationModel& model, Span<const BlockUpdate> blocks,
-                        Span<const PointSums> sums) {
-  Layer& layer = layers_[id];
-  layer.model = model;
-  const Entering entering = layer.blocks.grow_to(stream_, count_of(blocks));
-  const auto [updates, values] = parcel_.send(stream_, blocks, sums);
-  launch(stream_, warps(blocks.size()), place_blocks, layer.blocks.view(), entering, updates,
-         static_cast<int>(blocks.size()), values);
+void LayerPort::set_blocks(DeviceLayer& layer, Span<const BlockUpdate> blocks,
+                           Span<const PointSums> sums) {
+  const auto sent = parcel_.send(stream_, blocks, sums);
+  layer.blocks.update(stream_, blocks, [&](Entering entering, std::size_t count) {
+    launch(stream_, shape_for(count, entering), place_blocks, layer.blocks.view(), entering,
+           std::get<0>(sent), static_cast<int>(count), std::get<1>(sent));
+  });
 }
 
-void Layers::set_roots(LayerId id, Span<const RootLeaves> roots, std::size_t slot_count) {
-  layers_[id].slot_count = slot_count;
-  KeyedArray<RootLeaves>& array = layers_[id].roots;
-  const Entering entering = array.grow_to(stream_, count_of(roots));
-  const auto [updates] = parcel_.send(stream_, roots);
-  launch(stream_, warps(roots.size()), place_roots, array.view(), entering, updates,
-         static_cast<int>(roots.size()));
+void LayerPort::set_roots(DeviceLayer& layer, Span<const RootLeaves> roots) {
+  const auto sent = parcel_.send(stream_, roots);
+  layer.roots.update(stream_, roots, [&](Entering entering, std::size_t count) {
+    launch(stream_, shape_for(count, entering), place_roots, layer.roots.view(), entering,
+           std::get<0>(sent), static_cast<int>(count));
+  });
 }
 
-void Layers::clear() {
-  for (auto& [id, layer] : layers_) {
-    layer.blocks.clear();
-    layer.roots.clear();
-  }
-}
-
-LayerView Layers::view(LayerId id) {
-  const Layer& layer = layers_[id];
-  return {layer.model, layer.blocks.view(), layer.roots.view(), layer.slot_count};
-}
-
-const TrainingPoint* Layers::gather(LayerId id, Span<const LeafJob> leaves,
-                                    Span<const LeafSupport> supports) {
+const TrainingPoint* LayerPort::gather(const DeviceLayer& layer, Span<const LeafJob> leaves,
+                                       Span<const LeafSupport> supports) {
   TrainingPoint* const points = points_.reserve(points_of(leaves));
   const auto [jobs, places] = parcel_.send(stream_, leaves, supports);
-  launch(stream_, warps(leaves.size()), gather_leaves, view(id), jobs, places,
+  launch(stream_, warps(leaves.size()), gather_leaves, layer.view(), jobs, places,
          static_cast<int>(leaves.size()), points);
   return points;
 }

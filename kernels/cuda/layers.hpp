@@ -1,12 +1,46 @@
-// The device's copies of a map's layers: their sums, which points train, and where the leaves are.
+// The device's copy of a layer: its sums, which points train, and where the leaves are. The host's
+// store and octree stay the truth: they send what has changed, and name the leaves to solve.
 #pragma once
 
-#include <map>
-
 #include "kernels/cuda/leaves.hpp"
-#include "kernels/resident.hpp"
+#include "kernels/observation.hpp"
 
 namespace gpblox::kernels::cuda {
+
+/// The key of a number that is not in use.
+GPBLOX_PORTABLE Int3 no_key() { return splat(INT32_MIN); }
+
+/// A block of a layer. Blocks are numbered without gaps, and a number may pass to another key.
+struct BlockUpdate {
+  static constexpr int kSameSums = -1;
+
+  Int3 key;
+  std::uint32_t number;
+  Mask present, active, negative;
+  int first_sum;  ///< It has one for each point that is present.
+};
+
+/// The leaves of a root of the octree, which are numbered likewise.
+struct RootLeaves {
+  static constexpr int kBits = 4;
+  static constexpr int kCellsPerSide = 8;  ///< No leaf is smaller than a cell.
+  static constexpr int kSlotBits = 28;
+  static constexpr std::uint32_t kNoLeaf = ~0U;
+
+  Int3 key;
+  std::uint32_t number;
+  /// A slot, under the base-2 logarithm of its leaf's side.
+  std::uint32_t cells[kCellsPerSide * kCellsPerSide * kCellsPerSide];
+
+  GPBLOX_PORTABLE static int cell_of(Int3 point) {
+    return (point.x >> 1 & 7) | (point.y >> 1 & 7) << 3 | (point.z >> 1 & 7) << 6;
+  }
+};
+
+/// Where a leaf finds its training points: in the cube of LeafJob::extent points from `low`.
+struct LeafSupport {
+  Int3 corner, low;
+};
 
 struct DeviceBlock {
   Int3 key;
@@ -76,24 +110,38 @@ struct Entering {
 template <class Item>
 class KeyedArray {
  public:
-  /// Makes room for the numbers below `count`.
-  Entering grow_to(const Stream& stream, unsigned count) {
-    const unsigned known = std::exchange(size_, std::max(size_, count));
-    if (known > 0 && size_ <= items_.capacity()) return {known, 0};
+  /// Makes room for some updates, and calls `place(entering, count)` to launch the kernel that
+  /// writes the first `count` of them.
+  template <class Update, class Place>
+  void update(const Stream& stream, Span<const Update> updates, Place place) {
+    const auto known = static_cast<unsigned>(keys_.size());
+    bool is_rekeyed = false;
+    for (const Update& update : updates) {
+      if (update.number >= keys_.size()) keys_.resize(update.number + std::size_t{1});
+      is_rekeyed |=
+          std::exchange(keys_[update.number], update.key) != update.key && update.number < known;
+    }
     std::size_t capacity = std::max(items_.capacity(), kLeastItems);
-    while (capacity < size_) capacity *= 2;
-    if (capacity > items_.capacity()) {
+    while (capacity < keys_.size()) capacity *= 2;
+    const bool is_outgrown = capacity > items_.capacity();
+    if (is_outgrown) {
       items_.extend(stream, known, capacity);
       table_.allocate(2 * capacity);
     }
-    stream.fill_bytes(table_.data(), 0, table_.capacity());
-    return {known, known};
+    const bool is_wiped = known == 0 || is_outgrown || is_rekeyed;
+    if (is_wiped) stream.fill_bytes(table_.data(), 0, table_.capacity());
+    if (!is_rekeyed) return place(Entering{known, is_wiped ? known : 0}, updates.size());
+    // The table can be filled again only once all the keys have been written.
+    const auto size = static_cast<unsigned>(keys_.size());
+    place(Entering{size, 0}, updates.size());
+    place(Entering{size, size}, 0);
   }
 
-  void clear() { size_ = 0; }
+  /// It keeps its memory.
+  void clear() { keys_.clear(); }
 
   KeyedView<Item> view() const {
-    return {items_.data(), size_ == 0 ? nullptr : table_.data(),
+    return {items_.data(), keys_.empty() ? nullptr : table_.data(),
             static_cast<unsigned>(table_.capacity() - 1)};
   }
 
@@ -102,35 +150,32 @@ class KeyedArray {
 
   DeviceBuffer<Item> items_;
   DeviceBuffer<unsigned> table_;
-  unsigned size_ = 0;
+  std::vector<Int3> keys_;  ///< As the device has them.
 };
 
-class Layers {
+struct DeviceLayer {
+  ObservationModel model{};
+  KeyedArray<DeviceBlock> blocks;
+  KeyedArray<RootLeaves> roots;
+  std::size_t slot_count = 0;
+
+  LayerView view() const { return {model, blocks.view(), roots.view(), slot_count}; }
+};
+
+/// Writes to and reads from any number of layers.
+class LayerPort {
  public:
-  explicit Layers(const Stream& stream) : stream_(stream) {}
+  explicit LayerPort(const Stream& stream) : stream_(stream) {}
 
-  void set_blocks(LayerId id, const ObservationModel& model, Span<const BlockUpdate> blocks,
-                  Span<const PointSums> sums);
-  void set_roots(LayerId id, Span<const RootLeaves> roots, std::size_t slot_count);
-  /// They keep their memory.
-  void clear();
-
-  LayerView view(LayerId id);
+  void set_blocks(DeviceLayer& layer, Span<const BlockUpdate> blocks, Span<const PointSums> sums);
+  void set_roots(DeviceLayer& layer, Span<const RootLeaves> roots);
 
   /// The training points of some leaves, in the CPU's order. They are good until the next call.
-  const TrainingPoint* gather(LayerId id, Span<const LeafJob> leaves,
+  const TrainingPoint* gather(const DeviceLayer& layer, Span<const LeafJob> leaves,
                               Span<const LeafSupport> supports);
 
  private:
-  struct Layer {
-    ObservationModel model{};
-    KeyedArray<DeviceBlock> blocks;
-    KeyedArray<RootLeaves> roots;
-    std::size_t slot_count = 0;
-  };
-
   const Stream& stream_;
-  std::map<LayerId, Layer> layers_;
   Parcel parcel_;
   DeviceBuffer<TrainingPoint> points_;
 };

@@ -120,16 +120,15 @@ void Marcher::fetch(Double3* vertices, Triangle* triangles, std::uint32_t* ends)
     *ends++ = static_cast<std::uint32_t>(end >> 32);
 }
 
-void Marcher::leave(const Prediction* looks, const Calibration& calibration, float max_variance,
-                    MeshTarget& to) {
+void Marcher::leave(const Prediction* looks, MeshTarget& to) {
   const SurfaceView surface{vertices_.data(), triangles_.data(), size_, looks,
                             starts_.reserve(size_.triangles + 1)};
-  launch(stream_, covering(size_.triangles), judge_triangles, surface, max_variance);
+  launch(stream_, covering(size_.triangles), judge_triangles, surface, to.max_variance);
   const SurfaceSize before = to.used;
   to.used = {before.vertices + size_.vertices, before.triangles + sum_starts(size_.triangles)};
   if (to.used.vertices > to.vertices.size() || to.used.triangles > to.triangles.size()) return;
   launch(stream_, covering(std::max(size_.vertices, size_.triangles)), write_mesh, surface,
-         calibration, to.vertices.data() + before.vertices,
+         to.calibration, to.vertices.data() + before.vertices,
          static_cast<std::uint32_t>(before.vertices), to.triangles.data() + before.triangles);
   stream_.synchronize();
 }

@@ -1,22 +1,31 @@
 #pragma once
 
 #include "kernels/cuda/layers.hpp"
+#include "kernels/surface/marching.hpp"
 
 namespace gpblox::kernels::cuda {
 
-/// Finds one surface at a time, in the steps of Resident.
+/// Bricks to fill with the posterior mean, and to find the zero level of.
+struct LatticeJob {
+  Span<const Brick> bricks;
+  Span<const BrickLinks> links;
+  int subdivisions;
+  bool planar;
+};
+
+/// Finds one surface at a time: march(), and then fetch() or leave().
 class Marcher {
  public:
   explicit Marcher(const Stream& stream) : stream_(stream) {}
 
   SurfaceSize march(const LayerView& layer, const LatticeModel& model, const LatticeJob& lattice);
+  /// Copies out the surface, and where the triangles of each brick end.
   void fetch(Double3* vertices, Triangle* triangles, std::uint32_t* ends);
   Positions vertices() const {
     return {vertices_.data(), size_.vertices, sizeof(Double3), false, true};
   }
   /// `looks` is on the device, with one for each vertex.
-  void leave(const Prediction* looks, const Calibration& calibration, float max_variance,
-             MeshTarget& to);
+  void leave(const Prediction* looks, MeshTarget& to);
 
  private:
   /// Scans `count` values of `starts_` and one more, and returns their total.

@@ -8,6 +8,8 @@
 #include <vector>
 
 #include "kernels/cuda/runtime.hpp"
+#include "kernels/positions.hpp"
+#include "kernels/sight/sight.hpp"
 
 namespace gpblox::kernels::cuda {
 

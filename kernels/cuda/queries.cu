@@ -71,15 +71,6 @@ __global__ void route_queries(LayerView layer, Positions positions, KeysAndValue
   if (!route.has_leaf) out[i] = Prediction::unknown();
 }
 
-__global__ void list_probes(const Probe* probes, std::uint32_t count, KeysAndValues keyed,
-                            Float3* offsets) {
-  const auto i = static_cast<std::uint32_t>(thread_in_grid());
-  if (i >= count) return;
-  keyed.keys[i] = probes[i].slot;
-  keyed.values[i] = i;
-  offsets[i] = probes[i].position;
-}
-
 __global__ void predict_means(AnswerJob job) {
   if (warp_in_grid() >= job.tile_count) return;
   const QueryTile tile = job.tiles[warp_in_grid()];
@@ -118,41 +109,21 @@ __global__ void predict_variances(AnswerJob job) {
   job.out[index] = sum.result(job.prior, max(job.prior.variance - explained, 0.0F));
 }
 
-/// A thread per lattice point, and so two warps per tile.
-__global__ void predict_lattice_tiles(LatticeModel model, const Tile* tiles, int count,
-                                      TileMeans* out) {
-  const int number = thread_in_grid() / kBlockPoints;
-  if (number >= count) return;
-  const int point = thread_in_grid() % kBlockPoints;
-  out[number].at[point] = model.mean_at(tiles[number].slot, tiles[number].low + offset_of(point));
-}
-
 __global__ void write_readings(const Prediction* answers, int count, Calibration calibration,
                                Reading* out) {
   const int i = thread_in_grid();
   if (i < count) out[i] = reading_of(answers[i], calibration);
 }
 
-KeysAndValues Queries::start(std::size_t count) {
-  count_ = count;
-  offsets_.reserve(count);
-  answers_.reserve(count);
-  std::uint32_t* const first = sorting_.reserve(4 * count);
-  return {first, first + count};
-}
-
 Span<const Slot> Queries::route(const LayerView& layer, Positions positions) {
-  const KeysAndValues keyed = start(positions.count);
+  count_ = positions.count;
+  offsets_.reserve(count_);
+  answers_.reserve(count_);
+  std::uint32_t* const first = sorting_.reserve(4 * count_);
+  const KeysAndValues keyed{first, first + count_};
   launch(stream_, covering(count_), route_queries, layer, to_device(stream_, positions, positions_),
          keyed, offsets_.data(), answers_.data());
   return group(layer.slot_count);
-}
-
-Span<const Slot> Queries::take(Span<const Probe> probes) {
-  const KeysAndValues keyed = start(probes.size());
-  launch(stream_, covering(count_), list_probes, probes_.send(stream_, probes),
-         static_cast<std::uint32_t>(count_), keyed, offsets_.data());
-  return group(solver_.slot_count());
 }
 
 Span<const Slot> Queries::group(std::size_t slot_count) {
@@ -209,33 +180,16 @@ void Queries::answer(Span<const Slot> slots, Moment moment) {
   }
 }
 
-Span<const Prediction> Queries::predictions() {
+void Queries::fetch(Prediction* out) {
   stream_.copy(answers_on_host_.reserve(count_), answers_.data(), count_);
   wait();
-  return {answers_on_host_.data(), count_};
+  std::copy_n(answers_on_host_.data(), count_, out);
 }
 
-Span<const Reading> Queries::readings(const Calibration& calibration) {
-  launch(stream_, covering(count_), write_readings, on_device(), static_cast<int>(count_),
-         calibration, readings_.reserve(count_));
-  stream_.copy(readings_on_host_.reserve(count_), readings_.data(), count_);
-  wait();
-  return {readings_on_host_.data(), count_};
-}
-
-void Queries::leave_readings(const Calibration& calibration, Reading* out) {
+void Queries::leave(const Calibration& calibration, Reading* out) {
   launch(stream_, covering(count_), write_readings, on_device(), static_cast<int>(count_),
          calibration, out);
   wait();
-}
-
-void Queries::predict_tiles(Span<const Tile> tiles, int subdivisions, TileMeans* out) {
-  const LatticeModel model = solver_.lattice_model(subdivisions);
-  TileMeans* const means = tile_means_.reserve(tiles.size());
-  launch(stream_, covering(tiles.size() * kBlockPoints), predict_lattice_tiles, model,
-         lattice_tiles_.send(stream_, tiles), static_cast<int>(tiles.size()), means);
-  wait();
-  std::copy_n(means, tiles.size(), out);
 }
 
 void Queries::wait() {

@@ -13,26 +13,21 @@ struct QueryTile {
   int count;
 };
 
-/// One query at a time, in the steps of Resident.
+/// One query at a time, in three steps, as only the host can have the leaves solved.
 class Queries {
  public:
   Queries(const Stream& stream, Solver& solver) : stream_(stream), solver_(solver) {}
 
+  /// Finds the leaf of each position, and returns the slots that have any.
   Span<const Slot> route(const LayerView& layer, Positions positions);
-  /// For probes whose leaves the host has found. Their answers come in their order.
-  Span<const Slot> take(Span<const Probe> probes);
+  /// Answers the positions in some of those slots, which are solved, with a factor for kVariance.
   void answer(Span<const Slot> slots, Moment moment);
-
+  /// The answers on the device, copied to the host, or left in metres in the caller's memory.
   const Prediction* on_device() const { return answers_.data(); }
-  Span<const Prediction> predictions();
-  Span<const Reading> readings(const Calibration& calibration);
-  void leave_readings(const Calibration& calibration, Reading* out);
-
-  void predict_tiles(Span<const Tile> tiles, int subdivisions, TileMeans* out);
+  void fetch(Prediction* out);
+  void leave(const Calibration& calibration, Reading* out);
 
  private:
-  /// Returns where to write the slot and the index of each.
-  KeysAndValues start(std::size_t count);
   Span<const Slot> group(std::size_t slot_count);
   void wait();
 
@@ -43,7 +38,6 @@ class Queries {
 
   // Kept between calls for their memory only.
   Upload<char> positions_;
-  Upload<Probe> probes_;
   DeviceBuffer<Float3> offsets_;
   DeviceBuffer<std::uint32_t> sorting_;
   DeviceBuffer<char> scratch_;
@@ -52,10 +46,6 @@ class Queries {
   Upload<QueryTile> tiles_;
   DeviceBuffer<Prediction> answers_;
   PinnedBuffer<Prediction> answers_on_host_;
-  DeviceBuffer<Reading> readings_;
-  PinnedBuffer<Reading> readings_on_host_;
-  Upload<Tile> lattice_tiles_;
-  PinnedBuffer<TileMeans> tile_means_;
 };
 
 }  // namespace gpblox::kernels::cuda

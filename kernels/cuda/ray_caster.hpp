@@ -1,16 +1,19 @@
 #pragma once
 
 #include "kernels/cuda/layers.hpp"
+#include "kernels/surface/rays.hpp"
 
 namespace gpblox::kernels::cuda {
 
-/// Casts the rays of one view, in the rounds of Resident.
+/// Casts the rays of one view, in rounds that each need a query of the geometry.
 class RayCaster {
  public:
   explicit RayCaster(const Stream& stream) : stream_(stream) {}
 
+  /// Hits go to `out`, on the device, or if that is null are kept for hits().
   void start(const RayView& view, Reading* out);
-  /// `answers` is on the device.
+  /// Takes the answers to the last round, on the device, and returns where to ask next: nowhere at
+  /// the end.
   Positions advance(const LayerView& layer, const Prediction* answers);
   Span<const Reading> hits();
 

@@ -7,8 +7,8 @@
 #include <optional>
 #include <string>
 
-#include "kernels/backend.hpp"
 #include "kernels/cuda/context.hpp"
+#include "kernels/leaf_jobs.hpp"
 
 namespace gpblox::kernels::cuda {
 

@@ -1,8 +1,46 @@
 #pragma once
 
 #include "kernels/cuda/layers.hpp"
+#include "kernels/obstacles/chunk_image.hpp"
+#include "kernels/obstacles/sighting.hpp"
 
 namespace gpblox::kernels::cuda {
+
+/// What a frame is to do to one chunk.
+struct ChunkSighting {
+  Int3 key;
+  int first_hit;     ///< Its first block among the Sight's hits,
+  int first_shadow;  ///< and among the shadows.
+  Mask hit, shaded;  ///< Its blocks that have those.
+  /// Both on the device. The first is null for a chunk that is new.
+  const ChunkImage* old;
+  ChunkImage* fresh;
+  std::size_t first_word;  ///< Of its copy among Sighted::images.
+};
+
+struct SightingWork {
+  const Sight& sight;
+  int count;
+  Time time;
+  int dimensions;
+  Span<const ChunkSighting> chunks;
+  Span<const Mask> shadows;
+  /// Bounds on all the fresh chunks together.
+  std::size_t words, cells;
+};
+
+struct ChunkOutcome {
+  Mask changed;  ///< Blocks. Without any, the fresh chunk has not been written.
+  Mask news;
+  Mask blocks_cleared;
+  Mask cleared[kBlockPoints];  ///< Written for those blocks alone.
+};
+
+/// In host memory, and good until the next frame.
+struct Sighted {
+  const ChunkOutcome* outcomes;
+  const std::uint64_t* images;
+};
 
 /// A block after a frame, before it has its place in a chunk.
 struct BlockDraft {

@@ -85,10 +85,12 @@ int Solver::take_retries() {
   return std::exchange(retries_untold_, 0);
 }
 
-void Solver::drop_all() {
-  for (SlotMemory& slot : slots_) {
-    for (Pool::Piece* piece : {&slot.weights, &slot.factor, &slot.precision}) pool_.release(*piece);
-  }
+void Solver::release(Slot slot, SlotPart part) {
+  if (slot >= slots_.size()) return;
+  SlotMemory& memory = slots_[slot];
+  pool_.release(part == SlotPart::kWeights  ? memory.weights
+                : part == SlotPart::kFactor ? memory.factor
+                                            : memory.precision);
 }
 
 LatticeModel Solver::lattice_model(int subdivisions) {

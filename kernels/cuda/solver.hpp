@@ -26,14 +26,10 @@ class Solver {
   /// Of those solves, since the last call.
   int take_retries();
 
-  void drop_weights(Slot slot) { pool_.release(slots_[slot].weights); }
-  void drop_factor(Slot slot) { pool_.release(slots_[slot].factor); }
-  void drop_precision(Slot slot) { pool_.release(slots_[slot].precision); }
-  void drop_all();
+  void release(Slot slot, SlotPart part);
 
   const Model& model() const { return model_; }
   const LeafView* views() const { return views_.data(); }
-  std::size_t slot_count() const { return slots_.size(); }
   int size_of(Slot slot) const { return slots_[slot].size; }
 
   LatticeModel lattice_model(int subdivisions);

@@ -4,7 +4,7 @@
 
 #include <string>
 
-#include "kernels/backend.hpp"
+#include "kernels/leaf_jobs.hpp"
 
 namespace gpblox::kernels::cuda {
 namespace {

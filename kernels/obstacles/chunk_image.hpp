@@ -2,9 +2,14 @@
 // and a device keep the same form, so a chunk moves between them by a plain copy.
 #pragma once
 
+#include <memory>
+
 #include "kernels/obstacles/obstacle.hpp"
 
 namespace gpblox::kernels {
+
+/// Owns a copy in device memory, and points to it.
+using DeviceCopy = std::shared_ptr<void>;
 
 /// What is known of the voxels of one block.
 struct BlockMasks {

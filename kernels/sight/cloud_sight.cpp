@@ -1,5 +1,5 @@
 // The Sight of a point cloud, by the rules of cloud_rays.hpp, compiled once per SIMD target.
-#include "kernels/lender.hpp"
+#include "kernels/object_pool.hpp"
 #include "kernels/sight/cloud_rays.hpp"
 #include "kernels/sight/hit_table.hpp"
 
@@ -53,7 +53,7 @@ HWY_EXPORT(read_cloud);
 Sight sight_of(const CloudJob& job, bool no_return_is_free) {
   Sight sight;
   static_cast<RangeScale&>(sight.ranges) = range_scale_of(job, some_points_of(job));
-  static Lender<HitTable> tables;
+  static ObjectPool<HitTable> tables;
   std::vector<PixelRay> rays(static_cast<std::size_t>(job.size()));
   sight.hits = tables.use([&](HitTable& hits) {
     hits.start(job.pose.origin);

@@ -1,5 +1,5 @@
 // The Sight of a depth image, by the rules of depth_tiles.hpp, compiled once per SIMD target.
-#include "kernels/lender.hpp"
+#include "kernels/object_pool.hpp"
 #include "kernels/sight/depth_tiles.hpp"
 #include "kernels/sight/hit_table.hpp"
 
@@ -226,7 +226,7 @@ Sight sight_of(const DepthJob& job, bool no_return_is_free) {
   image.clear.resize(tiles);
   image.valid.resize(tiles);
 
-  static Lender<HitTable> tables;
+  static ObjectPool<HitTable> tables;
   sight.hits = tables.use([&](HitTable& hits) {
     hits.start(job.pose.origin);
     HWY_DYNAMIC_DISPATCH(read_depth)(job, no_return_is_free, image, hits);

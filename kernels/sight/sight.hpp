@@ -138,6 +138,14 @@ struct Sight {
   }
 };
 
+/// A DepthJob or a CloudJob, as the sums and the obstacles each take it.
+template <class Job>
+struct FrameJob {
+  Job surface;  ///< Without the returns of ignored classes, which are obstacles all the same.
+  Job whole;
+  bool no_return_is_free;
+};
+
 /// Both take frames in host memory, and any number of threads may call them at once.
 Sight sight_of(const DepthJob& job, bool no_return_is_free);
 Sight sight_of(const CloudJob& job, bool no_return_is_free);

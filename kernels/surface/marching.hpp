@@ -4,7 +4,7 @@
 // crosses takes a few operations per row, and an edge's vertex is found by counting bits.
 #pragma once
 
-#include "kernels/grid.hpp"
+#include "kernels/reading.hpp"
 #include "kernels/surface/cube_cases.hpp"
 
 namespace gpblox::kernels {
@@ -37,6 +37,26 @@ struct RowCrossings {
   std::uint64_t edges;  ///< 16 bits to an axis. Their vertices come in that order.
   std::uint32_t cubes;
   std::uint32_t negatives[4];  ///< Of the rows at the corners of its cubes.
+};
+
+struct SurfaceSize {
+  std::size_t vertices, triangles;
+};
+
+/// In metres.
+struct VertexReading {
+  Float3 position, normal;
+  float variance;
+};
+
+/// The caller's device memory for a mesh, and how much of it earlier parts have taken. A part that
+/// does not fit is only counted.
+struct MeshTarget {
+  Span<VertexReading> vertices;
+  Span<Triangle> triangles;
+  Calibration calibration;
+  float max_variance;  ///< As for is_sure().
+  SurfaceSize used = {};
 };
 
 struct Marching {

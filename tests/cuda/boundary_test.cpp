@@ -2,12 +2,11 @@
 #include <thread>
 
 #include "engine/internal/diagnosis.hpp"
-#include "kernels/cuda/backend.hpp"
 #include "kernels/cuda/memory.hpp"
 #include "tests/simt/harness.hpp"
 #include "tests/support/files.hpp"
-#include "tests/support/leaves.hpp"
 #include "tests/support/scenes.hpp"
+#include "tests/support/statistics.hpp"
 
 namespace gpblox::test {
 namespace {
@@ -80,6 +79,7 @@ TEST_F(Boundary, DefaultSettingsNeedNoVendorLibraryOnTuring) {
   simt::device().max_shared_bytes = 64 * 1024;
   const std::int64_t handles = simt::counters().vendor_handles;
   EXPECT_TRUE(check_backend(Backend::kCuda).passed);
+  map_of(labelled_room(1), config_).mesh({1});
   EXPECT_EQ(simt::counters().vendor_handles, handles);
 }
 
@@ -101,6 +101,22 @@ TEST_F(Boundary, TheParityCheckRunsEveryKernelThatMappingDoes) {
   mapper.ray_cast({{10, 10, 4, 4}, 8, 8}, frame_.world_from_sensor);
   EXPECT_THAT(simt::device().kernels_run, testing::IsSubsetOf(checked));
   EXPECT_GT(simt::device().kernels_run.size(), 30U);
+}
+
+TEST_F(Boundary, ASteadyFrameAllocatesNothingAndSynchronisesTwice) {
+  auto frames = ball_frames();
+  frames.resize(4);
+  Mapper mapper(config_);
+  for (int lap = 0; lap < 3; ++lap) {
+    for (const apps::Frame& frame : frames) {
+      const simt::Counters before = simt::counters();
+      frame.integrate_into(mapper);
+      mapper.update();
+      EXPECT_EQ(simt::counters().synchronizations, before.synchronizations + 2);
+      EXPECT_LE(simt::counters().launches, before.launches + 10);
+      EXPECT_TRUE(lap < 2 || simt::counters().allocations == before.allocations);
+    }
+  }
 }
 
 TEST_F(Boundary, AnotherThreadsGraphCaptureSurvives) {
@@ -131,10 +147,15 @@ TEST_F(Boundary, AMapOnASecondDeviceNeverTouchesTheFirst) {
 }
 
 TEST_F(Boundary, TheVendorSolverDoesNotPassOffNaNAsSolved) {
-  const auto backend = kernels::cuda::make_backend({kMatern, kExtent}, {nullptr, true});
-  const std::vector<kernels::TrainingPoint> points{{kernels::pack_position({}), NAN, 0.1F}};
-  const std::vector<kernels::LeafJob> leaves{{0, 0, 1, 0}};
-  EXPECT_THROW(backend->solve({leaves, points}, kernels::Moment::kMean), kernels::BackendFailure);
+  host::ExecutorSettings settings{{kMatern, kExtent}};
+  settings.vendor_solver = true;
+  host::LayerSettings layer = kLayer;
+  layer.observations.prior_mean = NAN;
+  BareMap map(host::make_cuda_executor(settings), layer);
+  kernels::Statistics batch;
+  add_observation(batch.geometry, {5, 5, 5}, 1, 0);
+  map.add(batch);
+  EXPECT_THROW(map.predict({{5, 5, 5}}, host::Need::kMean), kernels::BackendFailure);
 }
 
 }  // namespace

@@ -6,8 +6,8 @@
 
 #include "apps/datasets/recording.hpp"
 #include "apps/datasets/slice.hpp"
-#include "tests/cuda/comparison.hpp"
 #include "tests/ptx/interpreter.hpp"
+#include "tests/support/comparison.hpp"
 
 namespace gpblox::test {
 namespace {

@@ -1,7 +1,7 @@
 // A GPU that fails must cost nothing but the time to go on without it.
 #include "engine/internal/diagnosis.hpp"
-#include "tests/cuda/comparison.hpp"
-#include "tests/cuda/emulations.hpp"
+#include "tests/simt/harness.hpp"
+#include "tests/support/comparison.hpp"
 #include "tests/support/files.hpp"
 #include "tests/support/scenes.hpp"
 
@@ -10,7 +10,18 @@ namespace {
 
 using testing::HasSubstr;
 
-class Failing : public OnEmulatedGpu {};
+/// It also checks that nothing is left allocated or open.
+class Failing : public testing::Test {
+ protected:
+  Failing() { simt::reset(); }
+  ~Failing() override {
+    EXPECT_EQ(simt::counters().live_allocations, before_.live_allocations);
+    EXPECT_EQ(simt::counters().open_ranges, 0);
+    simt::reset();
+  }
+
+  const simt::Counters before_ = simt::counters();
+};
 
 TEST_F(Failing, AnyFailureLeavesTheMapWholeOnTheCpu) {
   auto frames = ball_frames();

@@ -18,8 +18,8 @@
 #include "apps/team/team_file.hpp"
 #include "engine/src/storage/map_file.hpp"
 #include "gpblox/gpblox.hpp"
-#include "host/bytes.hpp"
-#include "host/envelope.hpp"
+#include "host/layers/bytes.hpp"
+#include "host/layers/container.hpp"
 #include "host/team/wire.hpp"
 
 namespace gpblox::test {
@@ -60,11 +60,11 @@ void fuzz_map(std::string_view bytes) {
     });
   };
   use(std::string(bytes));
-  use(host::Envelope{"\x89GPB\r\n\x1A\n", "", 1, 0}.seal(bytes) + encode_region({}));
+  use(host::Container{"\x89GPB\r\n\x1A\n", "", 1, 0}.seal(bytes) + encode_region({}));
   std::string tail;
   encode_obstacles({}, {}, [&](std::string_view section) { tail += section; });
   const auto sealed = [&](std::string_view magic) {
-    return host::Envelope{magic, "", kMapVersion, 0}.seal(bytes);
+    return host::Container{magic, "", kMapVersion, 0}.seal(bytes);
   };
   use(encode_settings({}) + sealed("GPBR") + encode_region({}) + tail);
   use(encode_settings({}) + encode_region({}) + sealed("GPBO") + tail);
@@ -83,13 +83,13 @@ void fuzz_message(std::string_view bytes) {
   host::Message carrier = model;
   const std::uint32_t version = bytes.size() % 4 == 0 ? 1 : 2;
   const std::string parcel =
-      host::Envelope{"\x89GPS\r\n\x1A\n", "", version, 0}.seal(prefixed.bytes());
+      host::Container{"\x89GPS\r\n\x1A\n", "", version, 0}.seal(prefixed.bytes());
   host::ByteWriter stream;
   stream.fixed(static_cast<std::uint32_t>(parcel.size()));
   stream.raw(parcel);
   carrier.fragment = stream.bytes();
   for (const std::string& message : {std::string(bytes), host::encode_message(carrier),
-                                     host::Envelope{"GPBM", "", 2, 0}.seal(prefixed.bytes())}) {
+                                     host::Container{"GPBM", "", 2, 0}.seal(prefixed.bytes())}) {
     attempt([&] { robot.receive(message); });
     robot.send({1, 2});
   }

@@ -1,4 +1,4 @@
-#include "host/class_posterior.hpp"
+#include "host/gp/class_posterior.hpp"
 
 #include <gtest/gtest.h>
 

@@ -1,7 +1,7 @@
-#include "host/codec.hpp"
+#include "host/layers/codec.hpp"
 
-#include "host/envelope.hpp"
-#include "host/store.hpp"
+#include "host/layers/container.hpp"
+#include "host/layers/store.hpp"
 #include "tests/support/files.hpp"
 #include "tests/support/random.hpp"
 
@@ -10,7 +10,7 @@ namespace {
 
 using testing::HasSubstr;
 
-constexpr host::Envelope kParcel{"PARCEL", "parcel", 2, 1 << 20};
+constexpr host::Container kParcel{"PARCEL", "parcel", 2, 1 << 20};
 
 std::string encoded_extremes() {
   kernels::Statistics statistics;
@@ -93,13 +93,13 @@ TEST(Codec, DamagedBytesAreRefusedOrConsistent) {
   EXPECT_GT(refused, 300);
 }
 
-TEST(Envelope, ReturnsWhatWasSealed) {
+TEST(Container, ReturnsWhatWasSealed) {
   for (const std::string& body : {std::string(), std::string("abc"), std::string(900'000, 'z')}) {
     EXPECT_EQ(kParcel.open(kParcel.seal(body)).body, body);
   }
 }
 
-TEST(Envelope, RefusesEveryFlippedBitAndEveryCut) {
+TEST(Container, RefusesEveryFlippedBitAndEveryCut) {
   const std::string sealed = kParcel.seal(encoded_extremes());
   for (std::size_t i = 0; i < sealed.size(); ++i) {
     EXPECT_THROW(kParcel.open(sealed.substr(0, i)), host::Malformed);
@@ -111,7 +111,7 @@ TEST(Envelope, RefusesEveryFlippedBitAndEveryCut) {
   }
 }
 
-TEST(Envelope, SaysWhy) {
+TEST(Container, SaysWhy) {
   const auto why = [](const std::string& bytes) {
     return message_of<host::Malformed>([&] { kParcel.open(bytes); });
   };
@@ -119,7 +119,7 @@ TEST(Envelope, SaysWhy) {
   EXPECT_THAT(why("ply\n"), HasSubstr("not a parcel"));
   EXPECT_THAT(why(sealed.substr(0, sealed.size() - 3)), HasSubstr("3 bytes are missing"));
   EXPECT_THAT(why(sealed + "x"), HasSubstr("after the end"));
-  EXPECT_THAT(why(host::Envelope{"PARCEL", "", 3, 0}.seal("")), HasSubstr("newer gpblox"));
+  EXPECT_THAT(why(host::Container{"PARCEL", "", 3, 0}.seal("")), HasSubstr("newer gpblox"));
   EXPECT_THAT(why(kParcel.seal(std::string(2 << 20, 'z'))), HasSubstr("above the limit"));
 }
 

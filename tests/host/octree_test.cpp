@@ -1,4 +1,4 @@
-#include "host/octree.hpp"
+#include "host/gp/octree.hpp"
 
 #include <gtest/gtest.h>
 
@@ -25,6 +25,7 @@ struct Tree {
       add_observation(list, point, added ? 1 : -1, 0);
     }
     store.add(list);
+    training.note_sums();
     return octree.refresh(training.refresh());
   }
 

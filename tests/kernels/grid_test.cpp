@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include <map>
 #include <set>
 
 #include "kernels/point_set.hpp"
@@ -46,6 +47,27 @@ TEST(Statistics, TheLargestObservationLastsNineYearsAtThirtyHertz) {
   const auto most = moments_of(kernels::quantize(1e9F, kernels::kMaxDistanceVoxels));
   const std::int64_t frames = std::int64_t{9} * 365 * 86400 * 30;
   for (const auto sum : kernels::Moments::sums()) EXPECT_LT(most.*sum, INT64_MAX / frames);
+}
+
+TEST(GridIndex, MatchesAMapAsKeysComeAndGo) {
+  Random random(7);
+  kernels::GridIndex index;
+  std::map<kernels::Int3, std::uint32_t> expected;
+  std::size_t most = 0;
+  for (int step = 0; step < 20'000; ++step) {
+    const kernels::Int3 key{random.integer(-4, 4), random.integer(-4, 4), random.integer(0, 2)};
+    const auto found = expected.find(key);
+    ASSERT_EQ(index.find(key), found == expected.end() ? index.kAbsent : found->second);
+    if (found != expected.end()) {
+      index.erase(key);
+      expected.erase(found);
+      continue;
+    }
+    const std::uint32_t number = index.insert(key);
+    for (const auto& [other, its] : expected) ASSERT_NE(its, number);
+    expected[key] = number;
+    ASSERT_LT(number, most = std::max(most, expected.size()));
+  }
 }
 
 }  // namespace

@@ -6,6 +6,20 @@
 namespace gpblox::test {
 namespace {
 
+/// Grid points with noisy distances to a curved surface, and noises of many magnitudes.
+std::vector<kernels::TrainingPoint> random_leaf(Random& random, std::size_t size) {
+  std::vector<kernels::TrainingPoint> points;
+  const Eigen::Vector3d centre = 6 * random.direction();
+  kernels::for_each_in_box(kernels::splat(-1), kernels::splat(4), [&](kernels::Int3 at) {
+    const double distance = (Eigen::Vector3d(at.x, at.y, at.z) - centre).norm() - 6;
+    points.push_back({pack_position(at), static_cast<float>(distance - 3 + 0.05 * random.normal()),
+                      std::pow(10.0F, random.real_f(-3.4, 0)), random.real_f(0, 1)});
+  });
+  random.shuffle(points);
+  points.resize(size);
+  return points;
+}
+
 using kernels::reference::Gp;
 
 TEST(Reference, OnePointHasTheTextbookPosterior) {

@@ -17,6 +17,6 @@ add_library(emulated_cuda OBJECT
   simt/vendor.cpp)
 gpblox_target(emulated_cuda)
 target_include_directories(emulated_cuda BEFORE PUBLIC simt/include)
-target_link_libraries(emulated_cuda PUBLIC Boost::context PRIVATE Eigen3::Eigen)
+target_link_libraries(emulated_cuda PUBLIC Boost::context PRIVATE gpblox_internals)
 # Shared memory is raw bytes that kernels view as several types, which nvcc allows.
 target_compile_options(emulated_cuda PRIVATE -O1 -fno-strict-aliasing)

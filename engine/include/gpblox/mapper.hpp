@@ -35,7 +35,7 @@ struct MapInfo {
   std::optional<double> sensor_height_m = {};
 };
 
-/// Work done by one Mapper so far, or since it last made room under a memory budget.
+/// Work done by one Mapper so far.
 struct Counters {
   std::uint64_t leaves_refactored = 0;
   std::uint64_t leaves_updated_incrementally = 0;

@@ -22,17 +22,17 @@ constexpr int kBricksPerSide = host::kChunkSide / kernels::kBlockSide + 1;
 constexpr std::array kInverses{0, 1024, 512, 342, 256};
 
 /// Whether a class has by far the most evidence at a point, or no class has any.
-bool is_undisputed(const host::Map& map, Int3 point, Label label) {
+bool is_undisputed(const host::GpCache& gp, Int3 point, Label label) {
   std::int64_t own = 0, others = 0;
-  for (const Label one : map.classes_near(point))
-    (one == label ? own : others) += map.class_sums(one)->at(point).weight;
+  for (const Label one : gp.classes_near(point))
+    (one == label ? own : others) += gp.layers().classes.at(one).at(point).weight;
   return others <= own / 3;
 }
 
 /// Reads a hash of the training points in blocks that mostly are the one before.
 class TrainingHashes {
  public:
-  explicit TrainingHashes(const host::Layer& layer) : layer_(layer) {}
+  explicit TrainingHashes(const host::LayerGp& layer) : layer_(layer) {}
 
   std::uint8_t of(Int3 key) {
     if (std::exchange(key_, key) == key) return hash_;
@@ -43,7 +43,7 @@ class TrainingHashes {
   }
 
  private:
-  const host::Layer& layer_;
+  const host::LayerGp& layer_;
   Int3 key_ = kernels::splat(INT32_MAX);
   std::uint8_t hash_ = 0;
 };
@@ -120,9 +120,9 @@ ChunkRecord::Mark ChunkRecord::mark_at(Double3 vertex) const {
   return {edge_from(low, axis), position, {}, 0, 0, {}};
 }
 
-std::vector<std::uint32_t> ChunkRecord::survey(const Surface& surface, const host::Map& map) {
-  host::StoreReader<kernels::Moments> sums(map.geometry_sums());
-  TrainingHashes hashes(map.geometry_as_refreshed());
+std::vector<std::uint32_t> ChunkRecord::survey(const Surface& surface, const World& world) {
+  host::StoreReader<kernels::Moments> sums(world.layers().geometry);
+  TrainingHashes hashes(world.gp().as_it_is(0));
   Matcher matcher(*this, looked_, std::max(grid_.tolerance, kLeastMoveForLook));
   std::vector<Mark> now;
   now.reserve(surface.vertices.size());
@@ -142,10 +142,11 @@ std::vector<std::uint32_t> ChunkRecord::survey(const Surface& surface, const hos
     mark.training = hashes.of(block_of(point));
     bool& stale = is_stale[block_of_mark(mark)];
     const Mark* earlier = matches.emplace_back(stale ? nullptr : matcher.find(mark));
-    if (map.dimensions() == 2 && mark.position.z != 0) continue;  // Only the contour is given.
+    if (world.config().dimensions == 2 && mark.position.z != 0)
+      continue;  // Only the contour is given.
     stale = stale || earlier == nullptr ||
-            (map.has_classes() && mark.weight != earlier->weight &&
-             !is_undisputed(map, point, earlier->look.label));
+            (!world.layers().classes.empty() && mark.weight != earlier->weight &&
+             !is_undisputed(world.gp(), point, earlier->look.label));
     if (stale || earlier->edge != mark.edge) continue;
     // A vertex halfway between two points may change from one to the other, and is then renewed
     // too.
@@ -183,7 +184,7 @@ bool ChunkRecord::differs_from_given(const std::vector<Mark>& now) const {
   return !is_covered(now, given_) || !is_covered(given_, now);
 }
 
-std::optional<std::vector<Look>> ChunkRecord::settle(const Surface& surface, const host::Map& map,
+std::optional<std::vector<Look>> ChunkRecord::settle(const Surface& surface, const World& world,
                                                      kernels::Span<const std::uint32_t> renewed,
                                                      const Look* looks) {
   kernels::prefetch(given_.data(), given_.size());
@@ -197,8 +198,8 @@ std::optional<std::vector<Look>> ChunkRecord::settle(const Surface& surface, con
       for (const std::uint32_t i : face) is_used[i] = true;
     }
   };
-  map.dimensions() == 2 ? use(lower_edges(surface)) : use(surface.triangles);
-  host::StoreReader<kernels::ColorSums> colors(map.colors());
+  world.config().dimensions == 2 ? use(lower_edges(surface)) : use(surface.triangles);
+  ColorReader colors(world.layers());
   const Double3 origin = host::points_of(grid_.chunk).low.cast<double>();
   std::vector<Mark> now;
   now.reserve(looked_.size());
@@ -206,7 +207,7 @@ std::optional<std::vector<Look>> ChunkRecord::settle(const Surface& surface, con
     if (!is_used[i]) continue;
     Mark& mark = now.emplace_back(looked_[i]);
     mark.position = (surface.vertices[i] - origin).cast<float>();
-    if (map.colors().points() > 0) mark.color = color_at(colors, surface.vertices[i]);
+    mark.color = colors.at(surface.vertices[i]);
   }
   if (std::exchange(was_given_, true) && !differs_from_given(now)) return std::nullopt;
   given_ = std::move(now);

@@ -20,11 +20,11 @@ class ChunkRecord {
   explicit ChunkRecord(const Grid& grid) : grid_(grid) {}
 
   /// Takes the chunk's vertices as they are now, and returns those that need a new look.
-  std::vector<std::uint32_t> survey(const Surface& surface, const host::Map& map);
+  std::vector<std::uint32_t> survey(const Surface& surface, const World& world);
 
   /// Takes a look for each of those. Returns the look of every vertex if the chunk must be given
   /// again, and takes it as given.
-  std::optional<std::vector<Look>> settle(const Surface& surface, const host::Map& map,
+  std::optional<std::vector<Look>> settle(const Surface& surface, const World& world,
                                           kernels::Span<const std::uint32_t> renewed,
                                           const Look* looks);
 

@@ -67,23 +67,22 @@ std::vector<Surface> split(const Surface& surface, kernels::Span<const kernels::
   return parts;
 }
 
-std::vector<MeshChunk> build_chunks(host::Map& map, const Config& config,
-                                    const MeshOptions& options,
+std::vector<MeshChunk> build_chunks(World& world, const MeshOptions& options,
                                     kernels::Span<const kernels::Int3> chunks) {
-  std::vector<Surface> surfaces = split(find_surface(map, options.subdivisions, chunks), chunks);
+  std::vector<Surface> surfaces =
+      split(world.executor().mesh(world.gp(), {chunks, options.subdivisions}), chunks);
   std::vector<kernels::Double3> vertices;
   std::vector<std::size_t> starts{0};
   for (const Surface& surface : surfaces) {
     vertices.insert(vertices.end(), surface.vertices.begin(), surface.vertices.end());
     starts.push_back(vertices.size());
   }
-  const std::vector<Look> looks = looks_at(map, config, options, vertices);
+  const std::vector<Look> looks = looks_at(world, options, vertices);
   std::vector<MeshChunk> meshes(chunks.size());
   tbb::parallel_for(std::size_t{0}, chunks.size(), [&](std::size_t i) {
-    meshes[i] = {
-        {chunks[i].x, chunks[i].y, chunks[i].z},
-        assemble(std::move(surfaces[i]), {looks.data() + starts[i], starts[i + 1] - starts[i]}, map,
-                 config.voxel_size_m)};
+    meshes[i] = {{chunks[i].x, chunks[i].y, chunks[i].z},
+                 assemble(std::move(surfaces[i]),
+                          {looks.data() + starts[i], starts[i + 1] - starts[i]}, world)};
   });
   return meshes;
 }

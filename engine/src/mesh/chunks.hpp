@@ -5,12 +5,11 @@
 
 namespace gpblox {
 
-/// Takes what find_surface() gave for those chunks. Vertices keep their order.
+/// Takes the surface that an executor gave for these chunks. Vertices keep their order.
 std::vector<Surface> split(const Surface& surface, kernels::Span<const kernels::Int3> chunks);
 
 /// The mesh of each chunk.
-std::vector<MeshChunk> build_chunks(host::Map& map, const Config& config,
-                                    const MeshOptions& options,
+std::vector<MeshChunk> build_chunks(World& world, const MeshOptions& options,
                                     kernels::Span<const kernels::Int3> chunks);
 
 /// Joins meshes of neighbouring chunks at the vertices that they share.

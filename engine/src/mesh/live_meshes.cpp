@@ -18,23 +18,22 @@ constexpr std::size_t kMostRecordBytes = std::size_t{64} << 20;
 }  // namespace
 
 LiveMeshes::LiveMeshes(const Config& config)
-    : config_(config),
-      most_bytes_(config.execution.memory_mib == 0
+    : most_bytes_(config.execution.memory_mib == 0
                       ? kMostRecordBytes
                       : (static_cast<std::size_t>(config.execution.memory_mib) << 20) / 10) {}
 
-LiveMeshes::Call LiveMeshes::begin(PagedMap& map, std::uint64_t since, const MeshOptions& options) {
+LiveMeshes::Call LiveMeshes::begin(World& world, std::uint64_t since, const MeshOptions& options) {
   Call call{take_caller(since, options), {}, 0, {}};
-  call.chunks = map.in_visiting_order(map.changes().since(call.caller.revision));
-  call.changes.revision = call.caller.revision = map.new_revision();
+  call.chunks = world.pager().in_visiting_order(world.changes().since(call.caller.revision));
+  call.changes.revision = call.caller.revision = world.changes().new_revision();
   return call;
 }
 
-bool LiveMeshes::advance(Call& call, PagedMap& map, std::size_t most) {
+bool LiveMeshes::advance(Call& call, World& world, std::size_t most) {
   const Int3* const first = call.chunks.data() + call.done;
   const std::size_t count = std::min(most, call.chunks.size() - call.done);
-  map.visit_chunks({first, first + count}, [&](host::Map& part, auto some) {
-    add_changes(call.caller, part, some, call.changes.chunks);
+  world.pager().visit_chunks({first, first + count}, [&](auto some) {
+    add_changes(call.caller, world, some, call.changes.chunks);
     trim(call.caller);
   });
   if ((call.done += count) < call.chunks.size()) return true;
@@ -56,10 +55,11 @@ LiveMeshes::Caller LiveMeshes::take_caller(std::uint64_t since, const MeshOption
   return caller;
 }
 
-void LiveMeshes::add_changes(Caller& caller, host::Map& map, kernels::Span<const Int3> chunks,
+void LiveMeshes::add_changes(Caller& caller, World& world, kernels::Span<const Int3> chunks,
                              std::vector<MeshChunk>& out) const {
   const MeshOptions& options = caller.options;
-  std::vector<Surface> surfaces = split(find_surface(map, options.subdivisions, chunks), chunks);
+  std::vector<Surface> surfaces =
+      split(world.executor().mesh(world.gp(), {chunks, options.subdivisions}), chunks);
   std::vector<ChunkRecord*> records;
   for (const Int3 key : chunks) {
     const ChunkRecord::Grid grid{key, options.subdivisions,
@@ -72,19 +72,20 @@ void LiveMeshes::add_changes(Caller& caller, host::Map& map, kernels::Span<const
 
   std::vector<std::vector<std::uint32_t>> renewed(chunks.size());
   tbb::parallel_for(std::size_t{0}, chunks.size(),
-                    [&](std::size_t i) { renewed[i] = records[i]->survey(surfaces[i], map); });
+                    [&](std::size_t i) { renewed[i] = records[i]->survey(surfaces[i], world); });
   std::vector<kernels::Double3> vertices;
   std::vector<std::size_t> starts;
   for (std::size_t i = 0; i < chunks.size(); ++i) {
     starts.push_back(vertices.size());
     for (const std::uint32_t vertex : renewed[i]) vertices.push_back(surfaces[i].vertices[vertex]);
   }
-  const std::vector<Look> looks = looks_at(map, config_, options, vertices);
+  const std::vector<Look> looks = looks_at(world, options, vertices);
 
   std::vector<std::optional<Mesh>> meshes(chunks.size());
   tbb::parallel_for(std::size_t{0}, chunks.size(), [&](std::size_t i) {
-    if (const auto all = records[i]->settle(surfaces[i], map, renewed[i], looks.data() + starts[i]))
-      meshes[i] = assemble(std::move(surfaces[i]), *all, map, config_.voxel_size_m);
+    if (const auto all =
+            records[i]->settle(surfaces[i], world, renewed[i], looks.data() + starts[i]))
+      meshes[i] = assemble(std::move(surfaces[i]), *all, world);
   });
   for (std::size_t i = 0; i < chunks.size(); ++i) {
     caller.bytes += records[i]->bytes();

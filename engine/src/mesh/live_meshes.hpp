@@ -4,7 +4,6 @@
 #include <map>
 
 #include "engine/src/mesh/chunk_record.hpp"
-#include "engine/src/storage/paged_map.hpp"
 
 namespace gpblox {
 
@@ -36,17 +35,16 @@ class LiveMeshes {
 
   explicit LiveMeshes(const Config& config);
 
-  Call begin(PagedMap& map, std::uint64_t since, const MeshOptions& options);
+  Call begin(World& world, std::uint64_t since, const MeshOptions& options);
   /// Looks at up to so many chunks. Returns whether any are left.
-  bool advance(Call& call, PagedMap& map, std::size_t most);
+  bool advance(Call& call, World& world, std::size_t most);
 
  private:
   Caller take_caller(std::uint64_t since, const MeshOptions& options);
-  void add_changes(Caller& caller, host::Map& map, kernels::Span<const kernels::Int3> chunks,
+  void add_changes(Caller& caller, World& world, kernels::Span<const kernels::Int3> chunks,
                    std::vector<MeshChunk>& out) const;
   void trim(Caller& caller) const;
 
-  const Config& config_;
   std::size_t most_bytes_;     ///< For each caller.
   std::list<Caller> callers_;  ///< The latest first.
 };

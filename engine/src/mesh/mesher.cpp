@@ -5,9 +5,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "engine/src/settings.hpp"
 #include "gpblox/error.hpp"
-#include "host/class_posterior.hpp"
+#include "kernels/bulk.hpp"
 
 namespace gpblox {
 
@@ -17,10 +16,6 @@ using kernels::Int3;
 namespace {
 
 constexpr Rgb kGrey{200, 200, 200};
-
-float max_variance_of(const MeshOptions& options) {
-  return static_cast<float>(std::min(std::pow(options.max_deviation_voxels, 2), 1e30));
-}
 
 /// Keeps the faces whose vertices are all sure, renumbers those in order of use, and returns the
 /// old number of each.
@@ -57,22 +52,8 @@ void validate(const MeshOptions& options) {
     throw InputError("tolerance_voxels must be from 0 to 1");
 }
 
-Surface find_surface(host::Map& map, int subdivisions, kernels::Span<const Int3> chunks) {
-  host::Layer& layer = map.geometry();
-  Lattice lattice = lattice_over(layer, chunks, subdivisions, map.dimensions() == 2);
-  if (layer.has_device()) return fetch_surface(layer, lattice);
-  sample_mean(layer, lattice);
-  return march_cubes(lattice);
-}
-
-void leave_mesh(host::Map& map, const Config& config, const MeshOptions& options,
-                kernels::Span<const Int3> chunks, kernels::MeshTarget& target) {
-  host::Layer& layer = map.geometry();
-  if (march_on_device(layer, lattice_over(layer, chunks, options.subdivisions, false)).triangles ==
-      0)
-    return;
-  layer.ask_device(layer.current_device().surface_vertices(), kernels::Moment::kVariance)
-      .leave_mesh(calibration_of(config, map.view_error), max_variance_of(options), target);
+float max_variance_of(const MeshOptions& options) {
+  return static_cast<float>(std::min(std::pow(options.max_deviation_voxels, 2), 1e30));
 }
 
 std::vector<std::array<std::uint32_t, 2>> lower_edges(const Surface& strip) {
@@ -86,15 +67,17 @@ std::vector<std::array<std::uint32_t, 2>> lower_edges(const Surface& strip) {
   return edges;
 }
 
-std::vector<Look> looks_at(host::Map& map, const Config& config, const MeshOptions& options,
+std::vector<Look> looks_at(World& world, const MeshOptions& options,
                            kernels::Span<const Double3> vertices) {
-  host::RawVector<kernels::Prediction> posterior(vertices.size());
-  map.geometry().predict_once(vertices, posterior);
-  const host::ClassPosterior classes = host::classify(map, vertices, posterior);
-  const kernels::Calibration calibration = calibration_of(config, map.view_error);
+  kernels::RawVector<kernels::Prediction> posterior(vertices.size());
+  const kernels::Positions positions = kernels::Positions::of(vertices);
+  host::Executor& executor = world.executor();
+  executor.query(world.gp().geometry(), positions, host::Need::kVarianceOnce, posterior.data());
+  const host::ClassPosterior classes = executor.classify(world.gp(), positions, posterior.data());
+  const kernels::Calibration calibration = world.calibration();
   const float max_variance = max_variance_of(options);
   std::vector<Look> looks(vertices.size());
-  host::for_each_index(looks.size(), [&](std::size_t i) {
+  kernels::for_each_index(looks.size(), [&](std::size_t i) {
     const kernels::Prediction& at = posterior[i];
     const host::ClassEvidence* best = classes.best(i);
     looks[i] = {Eigen::Vector3f(at.gradient.x, at.gradient.y, at.gradient.z).normalized(),
@@ -105,7 +88,8 @@ std::vector<Look> looks_at(host::Map& map, const Config& config, const MeshOptio
   return looks;
 }
 
-Rgb color_at(host::StoreReader<kernels::ColorSums>& colors, Double3 position) {
+Rgb ColorReader::at(Double3 position) {
+  if (!has_color_) return kGrey;
   const Int3 low = kernels::nearest_point(position - Double3{0.5, 0.5, 0.5});
   Eigen::Vector4d sum = Eigen::Vector4d::Zero();
   kernels::for_each_in_box(low, low + kernels::splat(1), [&](Int3 point) {
@@ -113,7 +97,7 @@ Rgb color_at(host::StoreReader<kernels::ColorSums>& colors, Double3 position) {
     const double nearness =
         (1 - std::abs(offset.x)) * (1 - std::abs(offset.y)) * (1 - std::abs(offset.z));
     if (nearness == 0) return;
-    const kernels::ColorSums cell = colors.at(point);
+    const auto cell = sums_.at(point);
     sum +=
         nearness *
         Eigen::Vector4<std::int64_t>(cell.red, cell.green, cell.blue, cell.weight).cast<double>();
@@ -125,10 +109,9 @@ Rgb color_at(host::StoreReader<kernels::ColorSums>& colors, Double3 position) {
   return {channel(0), channel(1), channel(2)};
 }
 
-Mesh assemble(Surface surface, kernels::Span<const Look> looks, const host::Map& map,
-              double voxel_m) {
+Mesh assemble(Surface surface, kernels::Span<const Look> looks, const World& world) {
   Mesh mesh;
-  const bool planar = map.dimensions() == 2;
+  const bool planar = world.config().dimensions == 2;
   if (planar) {
     mesh.segments = lower_edges(surface);
   } else {
@@ -139,23 +122,21 @@ Mesh assemble(Surface surface, kernels::Span<const Look> looks, const host::Map&
                                                  : cut(mesh.triangles, looks.size(), is_sure);
   mesh.vertices.resize(kept.size());
   tbb::parallel_for(tbb::blocked_range<std::size_t>(0, kept.size(), 2048), [&](auto range) {
-    host::StoreReader<kernels::ColorSums> colors(map.colors());
+    ColorReader colors(world.layers());
     for (std::size_t i = range.begin(); i < range.end(); ++i) {
       const Double3 at = surface.vertices[kept[i]];
       const Look& look = looks[kept[i]];
-      mesh.vertices[i] = {Eigen::Vector3d(at.x, at.y, at.z) * voxel_m, look.normal,
-                          look.variance_m2,
-                          map.colors().points() == 0 ? kGrey : color_at(colors, at), look.label};
+      mesh.vertices[i] = {Eigen::Vector3d(at.x, at.y, at.z) * world.config().voxel_size_m,
+                          look.normal, look.variance_m2, colors.at(at), look.label};
     }
   });
   return mesh;
 }
 
-Mesh build_mesh(host::Map& map, const Config& config, const MeshOptions& options,
-                kernels::Span<const Int3> chunks) {
-  Surface surface = find_surface(map, options.subdivisions, chunks);
-  const std::vector<Look> looks = looks_at(map, config, options, surface.vertices);
-  return assemble(std::move(surface), looks, map, config.voxel_size_m);
+Mesh build_mesh(World& world, const MeshOptions& options, kernels::Span<const Int3> chunks) {
+  Surface surface = world.executor().mesh(world.gp(), {chunks, options.subdivisions});
+  const std::vector<Look> looks = looks_at(world, options, surface.vertices);
+  return assemble(std::move(surface), looks, world);
 }
 
 }  // namespace gpblox

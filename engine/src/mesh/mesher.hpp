@@ -1,17 +1,17 @@
 #pragma once
 
-#include "engine/src/mesh/marching_cubes.hpp"
-#include "gpblox/config.hpp"
+#include "engine/src/map/world.hpp"
 #include "gpblox/mesh.hpp"
-#include "host/map.hpp"
 
 namespace gpblox {
+
+using host::Surface;
 
 /// Throws InputError.
 void validate(const MeshOptions& options);
 
-/// The zero level of a map within some chunks.
-Surface find_surface(host::Map& map, int subdivisions, kernels::Span<const kernels::Int3> chunks);
+/// The GP's variance, in voxels², above which the surface is cut.
+float max_variance_of(const MeshOptions& options);
 
 /// A 2-D surface is an upright strip, whose lower edge is the contour.
 std::vector<std::array<std::uint32_t, 2>> lower_edges(const Surface& strip);
@@ -25,22 +25,28 @@ struct Look {
   bool is_marginal;  ///< A training point more or less nearby may change that.
 };
 
-std::vector<Look> looks_at(host::Map& map, const Config& config, const MeshOptions& options,
+std::vector<Look> looks_at(World& world, const MeshOptions& options,
                            kernels::Span<const kernels::Double3> vertices);
 
-/// The mean colour at the eight grid points around a position, by nearness and by evidence.
-Rgb color_at(host::StoreReader<kernels::ColorSums>& colors, kernels::Double3 position);
+/// Reads the colours of positions that mostly lie near the one before.
+class ColorReader {
+ public:
+  explicit ColorReader(const host::Layers& layers)
+      : sums_(layers.color), has_color_(layers.color.points() > 0) {}
+
+  /// The mean at the eight grid points around a position, by nearness and by evidence.
+  Rgb at(kernels::Double3 position);
+
+ private:
+  host::StoreReader<kernels::CellOf<decltype(host::Layers::color)>> sums_;
+  bool has_color_;
+};
 
 /// The sure part of a surface, with a look for each of its vertices.
-Mesh assemble(Surface surface, kernels::Span<const Look> looks, const host::Map& map,
-              double voxel_m);
+Mesh assemble(Surface surface, kernels::Span<const Look> looks, const World& world);
 
-/// All of the above.
-Mesh build_mesh(host::Map& map, const Config& config, const MeshOptions& options,
+/// The mesh of some chunks that the pager has covered.
+Mesh build_mesh(World& world, const MeshOptions& options,
                 kernels::Span<const kernels::Int3> chunks);
-
-/// The same on a device, without colours or classes, for a 3-D map.
-void leave_mesh(host::Map& map, const Config& config, const MeshOptions& options,
-                kernels::Span<const kernels::Int3> chunks, kernels::MeshTarget& target);
 
 }  // namespace gpblox

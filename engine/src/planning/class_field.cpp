@@ -4,8 +4,6 @@
 
 #include <numeric>
 
-#include "host/class_posterior.hpp"
-
 namespace gpblox {
 
 using Eigen::Vector3d;
@@ -40,12 +38,12 @@ void search_tree(const Tree& tree, int node, const Vector& point, const double& 
 
 }  // namespace
 
-void ClassField::update(PagedMap& map) {
-  const std::uint64_t revision = map.changes().revision();
+void ClassField::update(World& world) {
+  const std::uint64_t revision = world.changes().revision();
   if (revision == revision_) return;
   tree_ = {};
-  map.visit_chunks(map.changes().since(revision_),
-                   [&](host::Map& part, auto chunks) { rebuild(part, chunks); });
+  world.pager().visit_chunks(world.changes().since(revision_),
+                             [&](auto chunks) { rebuild(world, chunks); });
   std::vector<const Patch*> patches;
   std::vector<Eigen::AlignedBox3d> boxes;
   for (const auto& [key, patch] : patches_) {
@@ -56,20 +54,24 @@ void ClassField::update(PagedMap& map) {
   revision_ = revision;
 }
 
-void ClassField::rebuild(host::Map& map, kernels::Span<const Int3> chunks) {
-  map.geometry().refresh();
+void ClassField::rebuild(World& world, kernels::Span<const Int3> chunks) {
+  host::LayerGp& geometry = world.gp().geometry();
   std::vector<kernels::Double3> points;
   for (const Int3 chunk : chunks) {
     patches_.erase(chunk);
-    for (const kernels::BlockMask& block : map.geometry().training_points(host::points_of(chunk))) {
-      kernels::for_each_bit(block.mask, [&](int bit) {
-        points.push_back((first_point(block.key) + kernels::offset_of(bit)).cast<double>());
+    const kernels::Box box = host::points_of(chunk);
+    for_each_in_box(block_of(box.low), block_of(box.high), [&](Int3 key) {
+      const host::TrainingBlock* block = geometry.training_block(key);
+      kernels::for_each_bit(block == nullptr ? 0 : block->active, [&](int bit) {
+        points.push_back((first_point(key) + kernels::offset_of(bit)).cast<double>());
       });
-    }
+    });
   }
   std::vector<kernels::Prediction> posterior(points.size());
-  map.geometry().predict_once(points, posterior);
-  const host::ClassPosterior classes = host::classify(map, points, posterior);
+  const kernels::Positions positions = kernels::Positions::of(points);
+  world.executor().query(geometry, positions, host::Need::kVarianceOnce, posterior.data());
+  const host::ClassPosterior classes =
+      world.executor().classify(world.gp(), positions, posterior.data());
 
   std::vector<Patch*> fresh;
   for (std::size_t i = 0; i < points.size(); ++i) {

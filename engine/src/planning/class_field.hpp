@@ -6,7 +6,7 @@
 #include <unsupported/Eigen/BVH>
 #include <vector>
 
-#include "engine/src/storage/paged_map.hpp"
+#include "engine/src/map/world.hpp"
 
 namespace gpblox {
 
@@ -24,7 +24,7 @@ class ClassField {
 
   explicit ClassField(host::Label label) : label_(label) {}
 
-  void update(PagedMap& map);
+  void update(World& world);
 
   /// Empty if there is no surface.
   std::optional<Nearest> nearest(const Eigen::Vector3d& position) const;
@@ -44,7 +44,7 @@ class ClassField {
     Eigen::KdBVH<float, 3, int> tree;
   };
 
-  void rebuild(host::Map& map, kernels::Span<const kernels::Int3> chunks);
+  void rebuild(World& world, kernels::Span<const kernels::Int3> chunks);
 
   host::Label label_;
   std::uint64_t revision_ = 0;

@@ -24,8 +24,8 @@ kernels::Spans spans_across(const Eigen::Vector3f& normal, int dimensions) {
 
 }  // namespace
 
-std::vector<ObstacleBlock> stand_ins_for(host::Map& map, const Config& config,
-                                         kernels::Span<const Int3> chunks) {
+std::vector<ObstacleBlock> stand_ins_for(World& world, kernels::Span<const Int3> chunks) {
+  const Config& config = world.config();
   kernels::GridIndex index;
   std::vector<ObstacleBlock> blocks;
   const auto block_at = [&](Int3 key) -> ObstacleBlock& {
@@ -33,7 +33,7 @@ std::vector<ObstacleBlock> stand_ins_for(host::Map& map, const Config& config,
     if (number == blocks.size()) blocks.emplace_back().key = key;
     return blocks[number];
   };
-  for (const Vertex& vertex : build_mesh(map, config, {}, chunks).vertices) {
+  for (const Vertex& vertex : build_mesh(world, {}, chunks).vertices) {
     const Eigen::Vector3d at = vertex.position_m / config.voxel_size_m;
     const kernels::Double3 position{at.x(), at.y(), at.z()};
     const Int3 point = nearest_point(position);
@@ -58,7 +58,7 @@ std::vector<ObstacleBlock> stand_ins_for(host::Map& map, const Config& config,
   }
   tbb::parallel_for(std::size_t{0}, blocks.size(), [&](std::size_t i) {
     ObstacleBlock& block = blocks[i];
-    host::FusedSurface surface(map, block.key);
+    host::FusedSurface surface(world.layers(), world.obstacles().model(), block.key);
     block.seen = surface.free_points(0) & ~block.present;
     if (config.dimensions == 2) block.seen &= block.key.z == 0 ? kernels::slab(2, 0, 1) : 0;
     kernels::for_each_bit(block.present, [&](int bit) {

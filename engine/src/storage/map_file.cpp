@@ -2,32 +2,33 @@
 
 #include "engine/src/settings.hpp"
 #include "gpblox/error.hpp"
-#include "host/codec.hpp"
-#include "host/envelope.hpp"
+#include "host/layers/codec.hpp"
+#include "host/layers/container.hpp"
 #include "host/obstacles/codec.hpp"
 
 namespace gpblox {
 namespace {
 
-constexpr host::Envelope kSettings{"\x89GPB\r\n\x1A\n", "gpblox map", kMapVersion,
-                                   std::uint64_t{1} << 20};
-constexpr host::Envelope kRegion{"GPBR", "region where one should start", kMapVersion,
-                                 std::uint64_t{1} << 30};
-constexpr host::Envelope kObstacles{"GPBO", "section of obstacles where one should start",
-                                    kMapVersion, std::uint64_t{1} << 28};
-constexpr host::Envelope kPoses{"GPBP", "section of poses where one should start", kMapVersion,
-                                1024};
+constexpr host::Container kSettings{"\x89GPB\r\n\x1A\n", "gpblox map", kMapVersion,
+                                    std::uint64_t{1} << 20};
+constexpr host::Container kRegion{"GPBR", "region where one should start", kMapVersion,
+                                  std::uint64_t{1} << 30};
+constexpr host::Container kObstacles{"GPBO", "section of obstacles where one should start",
+                                     kMapVersion, std::uint64_t{1} << 28};
+constexpr host::Container kPoses{"GPBP", "section of poses where one should start", kMapVersion,
+                                 1024};
 
-constexpr host::Envelope kLineage{"GPBT", "section of runs", kMapVersion, std::uint64_t{1} << 28};
+constexpr host::Container kProvenance{"GPBT", "section of runs", kMapVersion,
+                                      std::uint64_t{1} << 28};
 
 /// A section of obstacles is closed once it has so many blocks.
 constexpr std::size_t kBlocksPerSection = 2048;
 
 /// Calls `decode` with the body of the first section, which it must use up.
 template <class Decode>
-auto take_section(const host::Envelope& envelope, std::string_view& bytes, Decode decode) {
+auto take_section(const host::Container& container, std::string_view& bytes, Decode decode) {
   if (bytes.empty()) throw host::Malformed("it is cut short");
-  const host::Envelope::Contents contents = envelope.open_first(bytes);
+  const host::Container::Contents contents = container.open_first(bytes);
   host::ByteReader in(contents.body);
   auto decoded = decode(in);
   in.finish();
@@ -48,7 +49,7 @@ std::string encode_settings(const Config& config) {
 }
 
 MapHeader decode_settings(std::string_view& bytes) {
-  const host::Envelope::Contents contents = kSettings.open_first(bytes);
+  const host::Container::Contents contents = kSettings.open_first(bytes);
   host::ByteReader in(contents.body);
   Config config;
   try {
@@ -64,13 +65,14 @@ MapHeader decode_settings(std::string_view& bytes) {
   return {contents.version, config};
 }
 
-std::string encode_lineage(const host::Update& lineage) {
-  return lineage.charter.empty() ? "" : kLineage.seal(host::encode_parcel({"", {lineage}}));
+std::string encode_provenance(const host::Update& provenance) {
+  return provenance.charter.empty() ? ""
+                                    : kProvenance.seal(host::encode_parcel({"", {provenance}}));
 }
 
-host::Update decode_lineage(std::string_view& bytes) {
-  if (bytes.substr(0, kLineage.magic.size()) != kLineage.magic) return {};
-  const host::Parcel parcel = host::decode_parcel(kLineage.open_first(bytes).body);
+host::Update decode_provenance(std::string_view& bytes) {
+  if (bytes.substr(0, kProvenance.magic.size()) != kProvenance.magic) return {};
+  const host::Parcel parcel = host::decode_parcel(kProvenance.open_first(bytes).body);
   if (parcel.updates.size() != 1) throw host::Malformed("its list of runs is damaged");
   return parcel.updates[0];
 }

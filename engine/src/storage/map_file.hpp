@@ -7,8 +7,8 @@
 #include <string_view>
 
 #include "gpblox/config.hpp"
-#include "host/delta.hpp"
 #include "host/obstacles/tree.hpp"
+#include "host/team/delta.hpp"
 #include "host/team/wire.hpp"
 
 namespace gpblox {
@@ -24,8 +24,8 @@ std::string encode_settings(const Config& config);
 MapHeader decode_settings(std::string_view& bytes);
 
 /// Both are empty for a map that no team has had a part in.
-std::string encode_lineage(const host::Update& lineage);
-host::Update decode_lineage(std::string_view& bytes);
+std::string encode_provenance(const host::Update& provenance);
+host::Update decode_provenance(std::string_view& bytes);
 
 /// Takes statistics in canonical order. Empty ones end the regions.
 std::string encode_region(const kernels::Statistics& statistics);
@@ -39,7 +39,7 @@ std::shared_ptr<const host::Chunk> decode_chunk(std::string_view bytes);
 void encode_obstacles(const host::ObstacleTree& obstacles, const host::PoseSums& poses,
                       const std::function<void(std::string_view)>& append);
 
-/// Gives `take` each part of all that follows the settings and the lineage.
+/// Gives `take` each part of all that follows the settings and the provenance.
 void read_contents(std::string_view bytes, std::uint32_t version,
                    const std::function<void(const host::Delta&)>& take);
 

@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "engine/src/mesh/marching_cubes.hpp"
+#include "host/exec/cpu/marching_cubes.hpp"
 #include "tests/support/random.hpp"
 #include "tests/support/scenes.hpp"
 
@@ -24,7 +24,7 @@ bool is_watertight(const Triangles& triangles) {
 
 TEST(MarchingCubes, RandomFieldsGiveClosedSurfaces) {
   Random random(1);
-  Lattice lattice;
+  host::Lattice lattice;
   lattice.subdivisions = 3;
   kernels::for_each_in_box(kernels::splat(-1), kernels::splat(0), [&](kernels::Int3 block) {
     lattice.index.insert(block);

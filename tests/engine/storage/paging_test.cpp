@@ -1,7 +1,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "engine/src/storage/obstacle_shelf.hpp"
+#include "engine/src/map/obstacle_pager.hpp"
 #include "tests/support/files.hpp"
 #include "tests/support/random.hpp"
 #include "tests/support/scenes.hpp"
@@ -56,11 +56,11 @@ TEST(MemoryBudget, ChangesNoAnswer) {
   EXPECT_THROW(Mapper{config}, FileError);
 }
 
-TEST(ObstacleShelf, KeepsTheNearestChunksWithinItsBudgetAndLosesNone) {
+TEST(ObstaclePager, KeepsTheNearestChunksWithinItsBudgetAndLosesNone) {
   const TempFolder folder;
   SpillFile file(folder.path());
   constexpr std::size_t kBudget = 20'000;
-  ObstacleShelf shelf(file, kBudget);
+  ObstaclePager pager(file, kBudget);
   host::ObstacleLayer layer;
   const auto seen_in = [](int chunk) {
     return kernels::Mask{77} * static_cast<unsigned>(chunk + 1);
@@ -70,7 +70,7 @@ TEST(ObstacleShelf, KeepsTheNearestChunksWithinItsBudgetAndLosesNone) {
     blocks[0].key = {4 * chunk, 0, 0};
     blocks[0].seen = seen_in(chunk);
     layer.take_in(blocks, &host::ObstacleBlock::catch_up);
-    shelf.make_room(layer, layer.tree(), {16 * chunk, 0, 0});
+    pager.make_room(layer, layer.tree(), {16 * chunk, 0, 0});
     ASSERT_LE(layer.tree().bytes(), kBudget);
     ASSERT_TRUE(layer.tree().holds(*layer.tree().find({chunk, 0, 0})));
   }

@@ -1,5 +1,5 @@
 // What crosses a link, and in what order.
-#include "host/envelope.hpp"
+#include "host/layers/container.hpp"
 #include "tests/support/crew.hpp"
 #include "tests/support/files.hpp"
 
@@ -106,7 +106,7 @@ TEST(Links, ANewcomerIsSentTheStateAboutOnce) {
 TEST(Links, APeerWithAnotherWireVersionIsToldSo) {
   Crew crew(1);
   for (const std::uint32_t version : {1U, 3U}) {
-    const std::string message = host::Envelope{"GPBM", "", version, 0}.seal("anything");
+    const std::string message = host::Container{"GPBM", "", version, 0}.seal("anything");
     EXPECT_THAT(message_of<InputError>([&] { crew.start(0).receive(message); }),
                 testing::HasSubstr("speaks wire version " + std::to_string(version) +
                                    " and we speak 2; give every robot the same gpblox"));

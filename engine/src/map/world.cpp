@@ -1,0 +1,201 @@
+#include "engine/src/map/world.hpp"
+
+#include "engine/src/map/forgetting.hpp"
+#include "engine/src/settings.hpp"
+
+namespace gpblox {
+
+using kernels::Statistics;
+
+namespace {
+
+std::unique_ptr<SpillFile> spill_file_for(const Execution& execution) {
+  if (execution.memory_mib == 0) return nullptr;
+  // Not /tmp, which is often memory itself.
+  return std::make_unique<SpillFile>(execution.spill_folder.empty() ? "/var/tmp"
+                                                                    : execution.spill_folder);
+}
+
+}  // namespace
+
+World::World(const Config& config, host::Executor& executor)
+    : config_(config),
+      executor_(&executor),
+      obstacles_({config.dimensions, gp_settings_of(config).geometry.observations.sensor_noise}),
+      gp_(gp_settings_of(config), layers_, executor.scheduler()),
+      spill_(spill_file_for(config.execution)),
+      pager_(layers_, gp_,
+             {[this](const Statistics& batch) { executor_->add_sums(batch, layers_, gp_); },
+              [this] { return layers_.bytes() + gp_.bytes() + executor_->scheduler().bytes(); }},
+             spill_.get(), MemoryShares(config.execution).sums) {
+  if (spill_) obstacle_pager_.emplace(*spill_, MemoryShares(config.execution).obstacles);
+}
+
+World::FrameEffects World::add(const FrameData& frame, bool is_in_team) {
+  const bool is_removal = frame.frames < 0;
+  page_in(frame);  // Nothing has changed if this fails.
+  const host::ObstacleLayer::Frame placed = order_.place(frame, obstacles_.clock(), is_in_team);
+  const bool is_cancelled = order_.is_cancelled(frame, is_removal && !can_take(frame));
+
+  FrameEffects effects;
+  forget_before(frame, placed.count, effects);
+  add_sums(frame.statistics);
+  if (!is_cancelled) effects.obstacles = update_obstacles(placed, is_removal);
+  effects.pose.add(host::PoseSums(frame.sight->ranges.lens), placed.count * (is_removal ? -1 : 1));
+  poses_.add(effects.pose, 1);
+  publish();
+  forget_after(frame, effects);
+  return effects;
+}
+
+void World::page_in(const FrameData& frame) {
+  sensor_ = frame.sight->ranges.lens.pose.origin;
+  make_room_for_obstacles();
+  pager_.cover(frame.statistics, frame.sight->hits.blocks);
+}
+
+void World::add_sums(const Statistics& batch) {
+  spreads_.follow(layers_.geometry, batch.geometry);
+  executor_->add_sums(batch, layers_, gp_);
+  const float view_error =
+      kernels::VarianceModel().view_error(spreads_.median(), obstacles_.model().sensor_noise);
+  if (std::exchange(view_error_, view_error) != view_error)
+    learnt_after_ = gp_.changes().revision();
+}
+
+host::ObstacleLayer::Outcome World::update_obstacles(const host::ObstacleLayer::Frame& placed,
+                                                     bool is_removal) {
+  return is_removal ? obstacles_.remove(placed, layers_)
+                    : executor_->update_obstacles(placed, gp_, obstacles_);
+}
+
+/// A changing scene lets a frame outweigh the sums that it contradicts.
+void World::forget_before(const FrameData& frame, int count, FrameEffects& effects) {
+  if (config_.scene != SceneKind::kChanging || frame.frames < 0) return;
+  add_sums(effects.forgotten.emplace_back(
+      outdated_by(gp_, frame.statistics, frame.sight->image(), count)));
+}
+
+/// A changing scene drops the surface of the obstacles that a frame has cleared. It may also have
+/// forgotten some of a frame that is now removed, which must leave no debt.
+void World::forget_after(const FrameData& frame, FrameEffects& effects) {
+  if (config_.scene != SceneKind::kChanging) return;
+  const std::vector<kernels::BlockMask>& cleared = effects.obstacles.cleared;
+  if (frame.frames < 0) {
+    add_sums(effects.forgotten.emplace_back(overdraft(layers_, frame.statistics)));
+  } else if (!cleared.empty()) {
+    pager_.cover({}, cleared);
+    add_sums(effects.forgotten.emplace_back(
+        left_by(gp_, cleared, obstacles_.tree(), frame.sight->image(), config_.frame_size / 2)));
+  }
+  publish();
+}
+
+bool World::can_take(const FrameData& frame) {
+  if (config_.scene == SceneKind::kChanging) return true;
+  pager_.cover(frame.statistics, frame.sight->hits.blocks);
+  return gpblox::can_take(layers_, frame.statistics);
+}
+
+void World::load(const host::Delta& delta) {
+  make_room_for_obstacles();
+  pager_.cover(delta.sums);
+  add_sums(delta.sums);
+  obstacles_.take_in(delta.obstacles, &host::ObstacleBlock::catch_up);
+  finish_taking(delta);
+}
+
+void World::catch_up(const host::Delta& delta) { meet(delta, &host::ObstacleBlock::catch_up); }
+void World::unite(const host::Delta& delta) { meet(delta, &host::ObstacleBlock::unite); }
+
+void World::meet(const host::Delta& delta, host::ObstacleLayer::Take take) {
+  make_room_for_obstacles();
+  std::vector<kernels::BlockMask> in_doubt;
+  for (const host::ObstacleBlock& block : delta.obstacles) {
+    if (std::any_of(block.cells.begin(), block.cells.end(),
+                    std::mem_fn(&host::Obstacle::is_withdrawn)))
+      in_doubt.push_back({block.key, 0});
+  }
+  pager_.cover(delta.sums, in_doubt);
+  add_sums(delta.sums);
+  obstacles_.meet(delta.obstacles, take, layers_);
+  finish_taking(delta);
+}
+
+void World::finish_taking(const host::Delta& delta) {
+  poses_.add(delta.poses, 1);
+  publish();
+  if (!delta.lacks_obstacles) return;
+  // A chunk's mesh reaches up to the first points of the next.
+  for (const kernels::BlockMask& block : delta.sums.geometry.blocks) {
+    for_each_in_box(block_of(block.key - kernels::splat(1)), block_of(block.key),
+                    [&](kernels::Int3 chunk) { bare_chunks_.insert(chunk); });
+  }
+  for (const kernels::BlockMask& block : delta.sums.free_space.blocks)
+    bare_chunks_.insert(block.key >> 1);
+  is_missing_obstacles_ = !bare_chunks_.empty();
+}
+
+void World::find_missing_obstacles(const ObstacleFinder& find) {
+  if (bare_chunks_.empty()) return;
+  pager_.visit_chunks({bare_chunks_.begin(), bare_chunks_.end()}, [&](auto chunks) {
+    constexpr std::size_t kChunksPerMesh = 512;
+    for_each_run(chunks, kChunksPerMesh, [&](auto some) {
+      make_room_for_obstacles();
+      obstacles_.take_in(find(some), &host::ObstacleBlock::catch_up);
+    });
+  });
+  bare_chunks_.clear();
+  publish();
+  is_missing_obstacles_ = false;
+}
+
+void World::erase(const host::Volume& volume) {
+  for (const kernels::Int3 region : pager_.regions()) {
+    if (!volume.meets(region * host::kRegionSide, host::kRegionSide)) continue;
+    const Statistics gone = host::negated(clipped(pager_.read(region), volume));
+    pager_.cover(gone);
+    add_sums(gone);
+    gp_.release(region, layers_);  // A robot that forgets as it goes must get the memory back.
+  }
+  obstacles_.erase(volume);
+  publish();
+}
+
+void World::declare_free(const host::Volume& volume, kernels::Box bounds) {
+  obstacles_.declare_free(volume, bounds);
+  publish();
+}
+
+void World::rebind(host::Executor& executor) {
+  gp_.rebind(executor.scheduler());
+  executor.scheduler().counts() = executor_->scheduler().counts();
+  executor_ = &executor;
+}
+
+host::ChangeLog& World::changes() {
+  gp_.refresh();
+  return gp_.changes();
+}
+
+kernels::Calibration World::calibration() const { return calibration_of(config_, view_error_); }
+
+Snapshot World::snapshot() const {
+  const std::lock_guard lock(published_mutex_);
+  return {published_, config_, published_error_};
+}
+
+void World::make_room_for_obstacles() {
+  if (!obstacle_pager_) return;
+  obstacle_pager_->make_room(obstacles_, before_, sensor_);
+  before_ = obstacles_.tree();
+}
+
+void World::publish() {
+  host::ObstacleTree latest = obstacles_.tree();
+  const std::lock_guard lock(published_mutex_);
+  published_error_ = view_error_;
+  std::swap(published_, latest);  // The old one is freed after the lock is.
+}
+
+}  // namespace gpblox

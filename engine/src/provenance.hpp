@@ -1,0 +1,22 @@
+#pragma once
+
+#include <functional>
+#include <mutex>
+
+#include "host/team/wire.hpp"
+
+namespace gpblox {
+
+/// Which runs of which robots a map holds. It is saved with the map, so that a team can tell
+/// whether it has those already. A mapper and its robot share it, as either may go first.
+struct Provenance {
+  /// The robot's own, so that the map and this are of one moment. Take it before the map's lock.
+  std::mutex mutex;
+  /// Empty when no robot is left to ask.
+  std::function<host::Update()> ask;
+  host::Update last = {};
+
+  host::Update now() const { return ask ? ask() : last; }
+};
+
+}  // namespace gpblox
