@@ -9,6 +9,7 @@ add_library(gpblox
   src/map/frame_order.cpp
   src/map/obstacle_pager.cpp
   src/map/pager.cpp
+  src/map/snapshot.cpp
   src/map/world.cpp
   src/mapper.cpp
   src/mapper_device.cpp
@@ -25,7 +26,6 @@ add_library(gpblox
   src/planning/class_field.cpp
   src/planning/costmap.cpp
   src/planning/distance_transform.cpp
-  src/planning/snapshot.cpp
   src/planning/stand_ins.cpp
   src/pose_uncertainty.cpp
   src/registration.cpp

@@ -23,17 +23,17 @@ double heap_mib() {
   return static_cast<double>(heap.uordblks + heap.hblkhd) / (1 << 20);
 }
 
-/// Updates after every frame. A budget is watched from another thread, to catch peaks within a
-/// call; without one the heap only grows, and reading so large a heap would slow the mapper.
+/// Updates after every frame. Under a budget another thread may watch the heap, to catch peaks
+/// within a call, though that slows the mapper. Without a budget the heap only grows.
 void run_mission(const std::string& name, int frames, int budget_mib, double voxel_m,
-                 const std::function<void(Mapper&, int)>& integrate) {
+                 const std::function<void(Mapper&, int)>& integrate, bool is_watched = false) {
   const double before_mib = heap_mib();
   Config config;
   config.voxel_size_m = voxel_m;
   config.execution.backend = Backend::kCpu;
   config.execution.memory_mib = budget_mib;
   Mapper mapper(config);
-  std::atomic<bool> done{budget_mib == 0};
+  std::atomic<bool> done{!is_watched};
   auto watcher = std::async(std::launch::async, [&] {
     double peak_mib = 0;
     for (; !done; std::this_thread::sleep_for(std::chrono::milliseconds(5)))
@@ -55,7 +55,7 @@ void run_mission(const std::string& name, int frames, int budget_mib, double vox
   stopper.reset();
   const double peak_mib = std::max(watcher.get(), heap_mib()) - before_mib;
   std::sort(ms.begin(), ms.end());
-  print_row(name, frames, seconds, ms[ms.size() / 2], std::lround(ms[ms.size() * 99 / 100]),
+  print_row(name, frames, seconds, ms[ms.size() / 2], ms[ms.size() * 99 / 100],
             std::lround(peak_mib), mapper.digest().substr(0, 8));
 }
 
@@ -87,8 +87,9 @@ void walk_corridor() {
   const auto name = [](int frames) {
     return "Corridor, " + std::to_string(std::lround(kStepM * frames)) + " m";
   };
-  run_mission(name(kLongRun) + ", within " + std::to_string(kBudgetMib) + " MiB", kLongRun,
-              kBudgetMib, kVoxelM, step);
+  const std::string within = name(kLongRun) + ", within " + std::to_string(kBudgetMib) + " MiB";
+  run_mission(within + ", its heap watched", kLongRun, kBudgetMib, kVoxelM, step, true);
+  run_mission(within, kLongRun, kBudgetMib, kVoxelM, step);
   for (const int frames : {kShortRun, kLongRun})
     run_mission(name(frames), frames, 0, kVoxelM, step);
 }

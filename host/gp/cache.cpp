@@ -18,7 +18,7 @@ void GpCache::note(const kernels::Statistics& batch) {
     LayerGp& gp = find_or_start(label);
     gp.training().note_sums();
     for (const BlockAddition& added : gp.sums().latest()) {
-      if (added.is_new) count_class_block(label, gp.sums().blocks()[added.number].key, 1);
+      if (added.is_new) uncounted_.emplace_back(label, gp.sums().blocks()[added.number].key);
     }
   }
 }
@@ -68,7 +68,13 @@ LayerGp& GpCache::geometry() {
   return gp;
 }
 
+void GpCache::index_classes() {
+  for (const auto& [label, block] : std::exchange(uncounted_, {}))
+    count_class_block(label, block, 1);
+}
+
 LayerGp& GpCache::of_class(Label label) {
+  index_classes();
   pass_on_crossings();
   for (const kernels::BlockMask& cells : crossed_since_classes_.blocks()) {
     for (const Label near : classes_near(cells.key * kernels::kFreeBlockSide))

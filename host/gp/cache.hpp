@@ -42,6 +42,8 @@ class GpCache {
   LayerGp& as_it_is(Label label) { return gps_.at(label); }
   const LayerGp& as_it_is(Label label) const { return gps_.at(label); }
 
+  /// Brings classes_near() up to date, as refresh() also does.
+  void index_classes();
   /// The classes with data within two steps of a grid point, and perhaps a few more, in order.
   const std::vector<Label>& classes_near(Int3 point) const;
 
@@ -70,6 +72,7 @@ class GpCache {
   DirtyList crossed_, recolored_;
   /// Class GPs are seldom asked, so they hear of many frames' free space at once.
   kernels::PointSet crossed_since_classes_;
+  std::vector<std::pair<Label, Int3>> uncounted_;  ///< New blocks of classes.
   kernels::GridIndex cube_index_;
   std::vector<NearbyClasses> cubes_;
 };

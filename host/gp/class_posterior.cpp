@@ -32,6 +32,7 @@ const ClassEvidence* ClassPosterior::best(std::size_t point) const {
 ClassPosterior classify(GpCache& gp, const kernels::Positions& positions,
                         const kernels::Prediction* geometry, const Predictor& predict) {
   if (gp.layers().classes.empty()) return {};
+  gp.index_classes();
   std::map<Label, std::vector<std::size_t>> asked;
   for (std::size_t i = 0; i < positions.count; ++i) {
     if (!(geometry[i].gap <= kKnownRadius)) continue;

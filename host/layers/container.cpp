@@ -10,7 +10,8 @@
 namespace gpblox::host {
 namespace {
 
-constexpr int kCompressionLevel = 3;
+constexpr int kTightLevel = 3;
+constexpr int kQuickLevel = -4;
 constexpr std::size_t kChecksumBytes = 8;
 
 std::uint64_t checksum(std::string_view bytes) { return XXH3_64bits(bytes.data(), bytes.size()); }
@@ -38,10 +39,10 @@ std::string decompress(std::string_view packed, std::uint64_t size) {
 
 }  // namespace
 
-std::string Container::seal(std::string_view body) const {
+std::string Container::seal(std::string_view body, Packing packing) const {
   std::string packed(ZSTD_compressBound(body.size()), '\0');
-  const std::size_t size =
-      ZSTD_compress(packed.data(), packed.size(), body.data(), body.size(), kCompressionLevel);
+  const std::size_t size = ZSTD_compress(packed.data(), packed.size(), body.data(), body.size(),
+                                         packing == Packing::kTight ? kTightLevel : kQuickLevel);
   if (ZSTD_isError(size) != 0) throw std::bad_alloc();  // Its only way to fail, given the bound.
   ByteWriter out;
   out.raw(magic);

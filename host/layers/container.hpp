@@ -18,7 +18,10 @@ struct Container {
     std::string body;
   };
 
-  std::string seal(std::string_view body) const;
+  /// Files and messages are packed tightly, and what is only paged out is packed quickly.
+  enum class Packing { kTight, kQuick };
+
+  std::string seal(std::string_view body, Packing packing = Packing::kTight) const;
 
   /// Throws Malformed, with the cause, for anything that seal() did not write.
   Contents open(std::string_view bytes) const;

@@ -1,5 +1,7 @@
 #include "host/layers/layers.hpp"
 
+#include <tbb/parallel_for_each.h>
+
 #include <cmath>
 #include <functional>
 
@@ -12,7 +14,7 @@ void Layers::add(const Statistics& batch) {
   zip_layers(batch, *this, [&](const auto& list, auto& store) {
     additions.emplace_back([&] { store.add(list); });
   });
-  tbb::parallel_for(std::size_t{0}, additions.size(), [&](std::size_t i) { additions[i](); });
+  tbb::parallel_for_each(additions, [](const std::function<void()>& add) { add(); });
 }
 
 const Store<kernels::Moments>* Layers::find_class(Label label) const {

@@ -104,7 +104,8 @@ void fade(const Store<Cell>* store, const BlockMask& points, const double* share
 }
 
 /// The same for every layer of single points, which leaves out free space.
-Statistics faded(const host::GpCache& gp, const BlockList<double>& shares) {
+Statistics faded(host::GpCache& gp, const BlockList<double>& shares) {
+  gp.index_classes();
   Statistics change;
   const double* next = shares.cells.data();
   for (const BlockMask& points : shares.blocks) {
@@ -161,8 +162,8 @@ Statistics clipped(Statistics statistics, const host::Volume& volume) {
   return statistics;
 }
 
-Statistics outdated_by(const host::GpCache& gp, const Statistics& batch,
-                       const kernels::RangeImage& image, int count) {
+Statistics outdated_by(host::GpCache& gp, const Statistics& batch, const kernels::RangeImage& image,
+                       int count) {
   BlockList<double> shares;
   kernels::PointSet cells;
   for_each_pair(batch.geometry, &gp.layers().geometry,
@@ -191,7 +192,7 @@ Statistics outdated_by(const host::GpCache& gp, const Statistics& batch,
   return change;
 }
 
-Statistics left_by(const host::GpCache& gp, kernels::Span<const BlockMask> cleared,
+Statistics left_by(host::GpCache& gp, kernels::Span<const BlockMask> cleared,
                    const host::ObstacleTree& obstacles, const kernels::RangeImage& image,
                    int reach) {
   kernels::PointSet near;

@@ -21,12 +21,11 @@ kernels::Statistics clipped(kernels::Statistics statistics, const host::Volume& 
 // The rest is for changing scenes.
 
 /// What to add before `count` like frames, so that they soon outweigh whatever they contradict.
-kernels::Statistics outdated_by(const host::GpCache& gp, const kernels::Statistics& batch,
+kernels::Statistics outdated_by(host::GpCache& gp, const kernels::Statistics& batch,
                                 const kernels::RangeImage& image, int count);
 
 /// What to add once a frame has cleared these obstacles, so that their surface goes too.
-kernels::Statistics left_by(const host::GpCache& gp,
-                            kernels::Span<const kernels::BlockMask> cleared,
+kernels::Statistics left_by(host::GpCache& gp, kernels::Span<const kernels::BlockMask> cleared,
                             const host::ObstacleTree& obstacles, const kernels::RangeImage& image,
                             int reach);
 

@@ -40,8 +40,8 @@ class ObstaclePager::Spilled final : public host::SpilledChunk {
   mutable std::weak_ptr<const Chunk> latest_;
 };
 
-ObstaclePager::ObstaclePager(SpillFile& file, std::size_t budget_bytes)
-    : file_(file), budget_bytes_(budget_bytes), opened_(std::make_shared<Opened>()) {
+ObstaclePager::ObstaclePager(SpillFile file, std::size_t budget_bytes)
+    : file_(std::move(file)), budget_bytes_(budget_bytes), opened_(std::make_shared<Opened>()) {
   opened_->most_bytes = budget_bytes / 4;
 }
 
@@ -52,14 +52,15 @@ void ObstaclePager::make_room(host::ObstacleLayer& layer, const host::ObstacleTr
   if (bytes <= most_bytes) return;
   std::vector<std::pair<double, const Chunk*>> by_distance;
   for (const Chunk* chunk : layer.tree().in_memory()) {
-    if (!before.holds(*chunk)) continue;
     const kernels::Double3 offset = (host::points_of(chunk->key()).low - sensor).cast<double>();
-    by_distance.emplace_back(-dot(offset, offset), chunk);
+    by_distance.emplace_back(dot(offset, offset), chunk);
   }
-  std::sort(by_distance.begin(), by_distance.end());
+  std::make_heap(by_distance.begin(), by_distance.end());
   std::vector<host::ObstacleTree::Entry> leaving;
-  for (const auto& [distance, chunk] : by_distance) {
-    if (bytes <= most_bytes) break;
+  for (auto end = by_distance.end(); end != by_distance.begin() && bytes > most_bytes; --end) {
+    const Chunk* const chunk = by_distance.front().second;
+    std::pop_heap(by_distance.begin(), end);
+    if (!before.holds(*chunk)) continue;
     leaving.push_back({chunk->key(), {nullptr, std::make_shared<Spilled>(*chunk, file_, opened_)}});
     bytes -= chunk->bytes();
   }

@@ -9,7 +9,7 @@ namespace gpblox {
 /// reaches one reads it back for itself, and so still waits for nobody.
 class ObstaclePager {
  public:
-  ObstaclePager(SpillFile& file, std::size_t budget_bytes);
+  ObstaclePager(SpillFile file, std::size_t budget_bytes);
 
   /// Spares the chunks that have changed since `before`. Throws FileError, and then moves nothing.
   void make_room(host::ObstacleLayer& layer, const host::ObstacleTree& before,
@@ -19,7 +19,7 @@ class ObstaclePager {
   class Spilled;
   struct Opened;
 
-  SpillFile& file_;
+  SpillFile file_;
   std::size_t budget_bytes_;
   std::shared_ptr<Opened> opened_;
 };

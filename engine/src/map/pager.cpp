@@ -163,7 +163,7 @@ void Pager::make_room() {
 
 void Pager::page_out(Int3 region) {
   if (Statistics sums = layers_.statistics(region); !is_empty(sums)) {
-    SpilledRegion spilled{file_->put(encode_region(sums)), {}};
+    SpilledRegion spilled{file_->put(encode_region(sums, host::Container::Packing::kQuick)), {}};
     spilled.summary.include(sums);
     spilled_.emplace(region, std::move(spilled));
     hooks_.add_sums(host::negated(std::move(sums)));

@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <map>
+#include <optional>
 #include <set>
 
 #include "engine/src/storage/spill_file.hpp"
@@ -39,11 +40,15 @@ class Pager {
   };
 
   /// Without a file, there is no budget.
-  Pager(host::Layers& layers, host::GpCache& gp, Hooks hooks, SpillFile* file,
+  Pager(host::Layers& layers, host::GpCache& gp, Hooks hooks, std::optional<SpillFile> file,
         std::size_t budget_bytes)
-      : layers_(layers), gp_(gp), hooks_(std::move(hooks)), file_(file), budget_(budget_bytes) {}
+      : layers_(layers),
+        gp_(gp),
+        hooks_(std::move(hooks)),
+        file_(std::move(file)),
+        budget_(budget_bytes) {}
 
-  bool has_budget() const { return file_ != nullptr; }
+  bool has_budget() const { return file_.has_value(); }
 
   // These bring into memory all that the posterior depends on in some places, and may move other
   // places out. They exceed the budget if those places alone do. A FileError loses nothing.
@@ -82,7 +87,7 @@ class Pager {
   host::Layers& layers_;
   host::GpCache& gp_;
   Hooks hooks_;
-  SpillFile* file_;
+  std::optional<SpillFile> file_;
   std::size_t budget_;
   std::map<kernels::Int3, SpilledRegion> spilled_;
   /// When each region in memory was last asked for, in calls of settle().

@@ -1,5 +1,7 @@
 #include "engine/src/map/world.hpp"
 
+#include <tbb/parallel_invoke.h>
+
 #include "engine/src/map/forgetting.hpp"
 #include "engine/src/settings.hpp"
 
@@ -9,11 +11,10 @@ using kernels::Statistics;
 
 namespace {
 
-std::unique_ptr<SpillFile> spill_file_for(const Execution& execution) {
-  if (execution.memory_mib == 0) return nullptr;
+std::optional<SpillFile> spill_file_for(const Execution& execution) {
+  if (execution.memory_mib == 0) return std::nullopt;
   // Not /tmp, which is often memory itself.
-  return std::make_unique<SpillFile>(execution.spill_folder.empty() ? "/var/tmp"
-                                                                    : execution.spill_folder);
+  return SpillFile(execution.spill_folder.empty() ? "/var/tmp" : execution.spill_folder);
 }
 
 }  // namespace
@@ -23,12 +24,12 @@ World::World(const Config& config, host::Executor& executor)
       executor_(&executor),
       obstacles_({config.dimensions, gp_settings_of(config).geometry.observations.sensor_noise}),
       gp_(gp_settings_of(config), layers_, executor.scheduler()),
-      spill_(spill_file_for(config.execution)),
       pager_(layers_, gp_,
              {[this](const Statistics& batch) { executor_->add_sums(batch, layers_, gp_); },
               [this] { return layers_.bytes() + gp_.bytes() + executor_->scheduler().bytes(); }},
-             spill_.get(), MemoryShares(config.execution).sums) {
-  if (spill_) obstacle_pager_.emplace(*spill_, MemoryShares(config.execution).obstacles);
+             spill_file_for(config.execution), MemoryShares(config.execution).sums) {
+  if (std::optional<SpillFile> file = spill_file_for(config.execution))
+    obstacle_pager_.emplace(std::move(*file), MemoryShares(config.execution).obstacles);
 }
 
 World::FrameEffects World::add(const FrameData& frame, bool is_in_team) {
@@ -50,8 +51,9 @@ World::FrameEffects World::add(const FrameData& frame, bool is_in_team) {
 
 void World::page_in(const FrameData& frame) {
   sensor_ = frame.sight->ranges.lens.pose.origin;
-  make_room_for_obstacles();
-  pager_.cover(frame.statistics, frame.sight->hits.blocks);
+  if (!pager_.has_budget()) return;
+  tbb::parallel_invoke([&] { pager_.cover(frame.statistics, frame.sight->hits.blocks); },
+                       [&] { make_room_for_obstacles(); });
 }
 
 void World::add_sums(const Statistics& batch) {

@@ -7,7 +7,7 @@
 #include "engine/src/map/frame_order.hpp"
 #include "engine/src/map/obstacle_pager.hpp"
 #include "engine/src/map/pager.hpp"
-#include "engine/src/planning/snapshot.hpp"
+#include "engine/src/map/snapshot.hpp"
 #include "host/exec/executor.hpp"
 #include "host/layers/spreads.hpp"
 #include "host/team/delta.hpp"
@@ -95,7 +95,6 @@ class World {
   host::PoseSums poses_;
   host::GpCache gp_;
 
-  std::unique_ptr<SpillFile> spill_;  ///< Null without a memory budget.
   Pager pager_;
   std::optional<ObstaclePager> obstacle_pager_;
   host::ObstacleTree before_;  ///< Under a budget, the obstacles before the latest change.

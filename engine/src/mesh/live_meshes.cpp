@@ -70,6 +70,7 @@ void LiveMeshes::add_changes(Caller& caller, World& world, kernels::Span<const I
     if (!is_new) caller.bytes -= records.back()->bytes();
   }
 
+  world.gp().index_classes();
   std::vector<std::vector<std::uint32_t>> renewed(chunks.size());
   tbb::parallel_for(std::size_t{0}, chunks.size(),
                     [&](std::size_t i) { renewed[i] = records[i]->survey(surfaces[i], world); });

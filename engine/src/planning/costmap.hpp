@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engine/src/planning/snapshot.hpp"
+#include "engine/src/map/snapshot.hpp"
 #include "gpblox/grids.hpp"
 
 namespace gpblox {

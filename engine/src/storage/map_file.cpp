@@ -77,10 +77,10 @@ host::Update decode_provenance(std::string_view& bytes) {
   return parcel.updates[0];
 }
 
-std::string encode_region(const kernels::Statistics& statistics) {
+std::string encode_region(const kernels::Statistics& statistics, host::Container::Packing packing) {
   host::ByteWriter out;
   host::encode(statistics, out);
-  return kRegion.seal(out.bytes());
+  return kRegion.seal(out.bytes(), packing);
 }
 
 kernels::Statistics decode_region(std::string_view& bytes) {
@@ -92,7 +92,7 @@ std::string encode_chunk(const host::Chunk& chunk) {
   kernels::for_each_bit(chunk.used(), [&](int bit) { chunk.read(bit, blocks.emplace_back()); });
   host::ByteWriter out;
   host::encode(blocks, out);
-  return kObstacles.seal(out.bytes());
+  return kObstacles.seal(out.bytes(), host::Container::Packing::kQuick);
 }
 
 std::shared_ptr<const host::Chunk> decode_chunk(std::string_view bytes) {

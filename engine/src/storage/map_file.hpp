@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include "gpblox/config.hpp"
+#include "host/layers/container.hpp"
 #include "host/obstacles/tree.hpp"
 #include "host/team/delta.hpp"
 #include "host/team/wire.hpp"
@@ -28,10 +29,11 @@ std::string encode_provenance(const host::Update& provenance);
 host::Update decode_provenance(std::string_view& bytes);
 
 /// Takes statistics in canonical order. Empty ones end the regions.
-std::string encode_region(const kernels::Statistics& statistics);
+std::string encode_region(const kernels::Statistics& statistics,
+                          host::Container::Packing packing = host::Container::Packing::kTight);
 kernels::Statistics decode_region(std::string_view& bytes);
 
-/// One chunk of obstacles, as a section of its own.
+/// One chunk of obstacles, as a section of its own for the spill file.
 std::string encode_chunk(const host::Chunk& chunk);
 std::shared_ptr<const host::Chunk> decode_chunk(std::string_view bytes);
 

@@ -1,4 +1,4 @@
-#include "engine/src/planning/snapshot.hpp"
+#include "engine/src/map/snapshot.hpp"
 
 #include "engine/src/settings.hpp"
 
