@@ -46,10 +46,21 @@ void GpCache::release(Int3 region, Layers& layers) {
   refresh();  // Now no leaf and no list refers to an empty block.
   for_each_fixed_layer([&](auto& store) { store.release(region, [](Int3 /*block*/) {}); }, layers);
   for (auto at = layers.classes.begin(); at != layers.classes.end();) {
-    at->second.release(region, [&](Int3 block) { count_class_block(at->first, block, -1); });
-    const bool is_gone = at->second.block_count() == 0;
-    if (is_gone) gps_.erase(at->first);
-    at = is_gone ? layers.classes.erase(at) : std::next(at);
+    const Label label = at->first;
+    Store<kernels::Moments>& sums = at->second;
+    sums.release(region, [&](Int3 block) { count_class_block(label, block, -1); });
+    if (sums.block_count() == 0) {
+      gps_.erase(label);
+      at = layers.classes.erase(at);
+      continue;
+    }
+    // Each class in turn may fill the budget, so none may keep the room that it once needed.
+    if (sums.is_sparse()) {
+      gps_.erase(label);
+      sums.compact();
+      find_or_start(label);
+    }
+    ++at;
   }
 }
 

@@ -90,6 +90,24 @@ class Store {
     if (numbers.empty()) regions_.erase(found);
   }
 
+  /// Whether most of its arrays are room that released blocks have left.
+  bool is_sparse() const { return blocks_.size() > 64 + 4 * block_count(); }
+
+  /// Gives that room back. The blocks get new numbers.
+  void compact() {
+    Store kept;
+    for (const auto& [region, numbers] : regions_) {
+      for (const std::uint32_t number : numbers) {
+        const Int3 key = blocks_[number].key;
+        kept.start_block(kept.index_.insert(key), key);
+        kept.blocks_.back() = std::move(blocks_[number]);
+      }
+    }
+    kept.points_ = points_;
+    kept.cell_bytes_ = cell_bytes_;
+    *this = std::move(kept);
+  }
+
   /// Null if nothing in the block was ever observed.
   const Block* find_block(Int3 key) const {
     const std::uint32_t number = index_.find(key);
@@ -107,7 +125,7 @@ class Store {
     return block == nullptr ? Cell{} : block->at(kernels::bit_of(point));
   }
 
-  /// A block keeps its number until it is released.
+  /// A block keeps its number until it is released, or the store is compacted.
   const std::vector<Block>& blocks() const { return blocks_; }
   std::size_t block_count() const { return index_.size(); }
   std::size_t points() const { return points_; }
