@@ -71,10 +71,11 @@ void ObstacleLayer::meet(kernels::Span<const ObstacleBlock> blocks, Take take, c
     add_shadows_on_other(before, other.tree_, ours, model_.dimensions == 2, shadow);
     add_shadows_on_other(other.tree_, before, theirs, model_.dimensions == 2, shadow);
   }
-  all.insert(all.end(), shadow.blocks().begin(), shadow.blocks().end());
+  edit_blocks(shadow.blocks(), [&](ObstacleBlock& block) {
+    return block.set_hidden(block.hidden | (shadow.mask_of(block.key) & block.seen), 0);
+  });
   edit_blocks(all, [&](ObstacleBlock& block) {
-    const Mask hidden = block.hidden | (shadow.mask_of(block.key) & block.seen);
-    bool changed = block.set_hidden(hidden, 0);
+    bool changed = false;
     FusedSurface surface(sums, model_, block.key);
     kernels::for_each_bit(block.present, [&](int bit) {
       Obstacle& obstacle = block.at(bit);
@@ -85,6 +86,25 @@ void ObstacleLayer::meet(kernels::Span<const ObstacleBlock> blocks, Take take, c
     });
     return changed;
   });
+}
+
+std::vector<kernels::BlockMask> ObstacleLayer::in_doubt(
+    kernels::Span<const ObstacleBlock> blocks) const {
+  const auto has_withdrawn = [](const ObstacleBlock& block) {
+    return std::any_of(block.cells.begin(), block.cells.end(),
+                       std::mem_fn(&Obstacle::is_withdrawn));
+  };
+  std::vector<kernels::BlockMask> found;
+  std::shared_ptr<const Chunk> chunk;
+  ObstacleBlock ours;
+  for (const ObstacleBlock& theirs : blocks) {
+    if (chunk == nullptr || chunk->key() != block_of(theirs.key))
+      chunk = tree_.find(block_of(theirs.key));
+    if (chunk != nullptr) chunk->read(bit_of(theirs.key), ours);
+    if (has_withdrawn(theirs) || (chunk != nullptr && has_withdrawn(ours)))
+      found.push_back({theirs.key, 0});
+  }
+  return found;
 }
 
 void ObstacleLayer::erase(const Volume& volume) {

@@ -45,6 +45,9 @@ class ObstacleLayer {
   /// its statistics already.
   void meet(kernels::Span<const ObstacleBlock> blocks, Take take, const Layers& sums);
 
+  /// The blocks whose sums meet() will read.
+  std::vector<kernels::BlockMask> in_doubt(kernels::Span<const ObstacleBlock> blocks) const;
+
   /// Leaves no trace of a volume.
   void erase(const Volume& volume);
   /// Makes free the grid points that are in both a volume and a box around it.

@@ -112,13 +112,7 @@ void World::unite(const host::Delta& delta) { meet(delta, &host::ObstacleBlock::
 
 void World::meet(const host::Delta& delta, host::ObstacleLayer::Take take) {
   make_room_for_obstacles();
-  std::vector<kernels::BlockMask> in_doubt;
-  for (const host::ObstacleBlock& block : delta.obstacles) {
-    if (std::any_of(block.cells.begin(), block.cells.end(),
-                    std::mem_fn(&host::Obstacle::is_withdrawn)))
-      in_doubt.push_back({block.key, 0});
-  }
-  pager_.cover(delta.sums, in_doubt);
+  pager_.cover(delta.sums, obstacles_.in_doubt(delta.obstacles));
   add_sums(delta.sums);
   obstacles_.meet(delta.obstacles, take, layers_);
   finish_taking(delta);

@@ -12,6 +12,17 @@ namespace {
 
 using Eigen::Vector3d;
 
+/// A camera at `x` looks up at a ceiling.
+Batch integrate_wall(Mapper& mapper, double x, float depth_m,
+                     const std::vector<Label>& labels = {}) {
+  const std::vector<float> depth(std::size_t{80} * 60, depth_m);
+  DepthFrame frame;
+  frame.depth = ImageView<float>{depth.data(), 80, 60};
+  frame.camera = {40, 40, 39.5, 29.5};
+  if (!labels.empty()) frame.labels = {labels.data(), 80, 60};
+  return mapper.integrate(frame, Eigen::Isometry3d(Eigen::Translation3d(x, 0, 0)));
+}
+
 TEST(MemoryBudget, ChangesNoAnswer) {
   const TempFolder folder;
   Config config = config_with_voxel(0.1);
@@ -54,6 +65,48 @@ TEST(MemoryBudget, ChangesNoAnswer) {
   EXPECT_EQ(paged.digest(), whole.digest());
   config.execution.spill_folder = folder / "absent";
   EXPECT_THROW(Mapper{config}, FileError);
+}
+
+TEST(MemoryBudget, ChangesNoClassThatWasLargeAndIsNowSmall) {
+  const TempFolder folder;
+  Config config = config_with_voxel(0.1);
+  Mapper whole(config);
+  config.execution.memory_mib = 2;
+  config.execution.spill_folder = folder.path();
+  Mapper paged(config);
+  for (int i = 0; i < 24; ++i) {
+    std::vector<Label> labels(std::size_t{80} * 60, i < 8 ? 1 : 2);
+    for (std::ptrdiff_t row = 26; row < 34; ++row)
+      std::fill_n(labels.begin() + row * 80 + 36, 8, 1);
+    for (Mapper* mapper : {&whole, &paged}) integrate_wall(*mapper, 6.0 * i, 3.02F, labels);
+    const Vector3d patch(6.0 * std::max(i - 1, 0), 0, 3);
+    ASSERT_EQ(paged.query(patch)[0].label, 1);
+    ASSERT_EQ(paged.class_probabilities(patch)[0][0].probability,
+              whole.class_probabilities(patch)[0][0].probability);
+  }
+  EXPECT_EQ(paged.digest(), whole.digest());
+}
+
+TEST(MemoryBudget, ChangesNoObstacleOfAMerge) {
+  const TempFolder folder;
+  Config config = config_with_voxel(0.1);
+  Mapper other(config);
+  for (const double x : {0, 30, 60, 90}) integrate_wall(other, x, 3.06F);
+  const auto merged = [&](int memory_mib) {
+    config.execution.memory_mib = memory_mib;
+    config.execution.spill_folder = folder.path();
+    Mapper mapper(config);
+    const Batch drifted = integrate_wall(mapper, 0, 3.04F);
+    integrate_wall(mapper, 0, 3.06F);
+    mapper.remove(drifted);
+    mapper.merge(other);
+    std::vector<float> distances;
+    const Eigen::AlignedBox3d wall(Vector3d(-2, -1.5, 2.7), Vector3d(2, 1.5, 3.4));
+    for (const Clearance& sample : mapper.clearance_grid(wall, 0.1).samples)
+      distances.push_back(sample.distance_m);
+    return distances;
+  };
+  EXPECT_EQ(merged(1), merged(0));
 }
 
 TEST(ObstaclePager, KeepsTheNearestChunksWithinItsBudgetAndLosesNone) {
