@@ -5,6 +5,7 @@ add_library(gpblox
   src/executors.cpp
   src/frame_jobs.cpp
   src/loop_parity.cpp
+  src/map/clock.cpp
   src/map/forgetting.cpp
   src/map/frame_order.cpp
   src/map/obstacle_pager.cpp

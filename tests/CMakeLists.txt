@@ -55,7 +55,9 @@ gpblox_test(library_tests
   engine/mesh/live_meshes_test.cpp
   engine/mesh/mesher_test.cpp
   engine/mesh/ray_caster_test.cpp
+  engine/planning/clocks_test.cpp
   engine/planning/costmap_test.cpp
+  engine/planning/no_return_test.cpp
   engine/planning/promise_test.cpp
   engine/planning/snapshot_test.cpp
   engine/registration_test.cpp

@@ -128,6 +128,8 @@ void declare_teamwork(const Commands& command, Arguments& a) {
       .allow("--state", a.node.options.state,
              "Keep the robot's state here, and start from it if it exists")
       .allow("--from", a.map, "Start from this map; it counts once, however many robots do")
+      .flag("--shares-clock", a.node.options.shares_clock,
+            "All robots' stamps are of one clock, however far apart")
       .number("--period", a.node.options.period_s, 0.01, 3600, "Seconds between sends [0.25]")
       .number("--bandwidth", a.node.options.kilobytes_per_s, 0.1, 1e9, "Cap per link, in kB/s")
       .number("--rate", a.node.frames_per_s, 1e-3, 1e9,

@@ -52,7 +52,7 @@ struct LaserLine {
 
 /// Where things are among the numbers of a line.
 struct Beams {
-  std::size_t first, count, pose;
+  std::size_t first, count, pose, time;
   double start_rad, step_rad, no_return_m;
 };
 
@@ -65,11 +65,11 @@ std::optional<Beams> front_laser(const std::vector<double>& values, const Stated
   // There is a beam at the far end only if their number is odd.
   const auto steps = static_cast<double>(beams - beams % 2);
   const double span = stated.span_for(steps);
-  return Beams{1, beams, 1 + beams, -span / 2, span / steps, kNoReturnM};
+  return Beams{1, beams, 1 + beams, 7 + beams, -span / 2, span / steps, kNoReturnM};
 }
 
 /// ROBOTLASER1 type start span step reach accuracy mode count range... count remission... x y
-/// heading ...
+/// heading robot(3) speeds(2) margins(2) axis time host time
 std::optional<Beams> robot_laser(const std::vector<double>& values) {
   const auto fits = [&](std::size_t place) {
     return place < values.size() && values[place] >= 0 &&
@@ -79,8 +79,17 @@ std::optional<Beams> robot_laser(const std::vector<double>& values) {
   if (!fits(7) || values[7] < 2) return std::nullopt;
   const auto beams = static_cast<std::size_t>(values[7]);
   if (!fits(8 + beams)) return std::nullopt;
-  return Beams{8,         beams,     9 + beams + static_cast<std::size_t>(values[8 + beams]),
-               values[1], values[3], std::min(values[4], kNoReturnM)};
+  const std::size_t pose = 9 + beams + static_cast<std::size_t>(values[8 + beams]);
+  return Beams{8, beams, pose, pose + 11, values[1], values[3], std::min(values[4], kNoReturnM)};
+}
+
+/// What the laser could have measured, for its rays without a return.
+void state_limits(const Beams& beams, PointCloud& laser) {
+  if (!laser.no_return_is_free) return;
+  const double span = beams.step_rad * static_cast<double>(beams.count - 1);
+  laser.field_of_view = {beams.start_rad + std::min(span, 0.0),
+                         beams.start_rad + std::max(span, 0.0)};
+  laser.max_range_m = std::min(laser.max_range_m, beams.no_return_m);
 }
 
 class Carmen final : public Recording {
@@ -118,6 +127,9 @@ class Carmen final : public Recording {
               "its ranges and pose do not match its count of beams; remove the line");
     Frame frame;
     frame.lidar = laser_;
+    // Some tools write 0 for every time.
+    if (beams->time < values.size() && values[beams->time] > 0) frame.stamp(values[beams->time]);
+    state_limits(*beams, *frame.lidar);
     frame.sensor.units_per_metre = units_per_metre_;
     frame.world_from_sensor =
         Eigen::Translation3d(values[beams->pose], values[beams->pose + 1], 0) *

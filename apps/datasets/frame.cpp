@@ -15,6 +15,10 @@ double Frame::depth_m(int pixel) const {
   return raw > 0 && raw != 0xFFFF && std::isfinite(raw) ? raw / units_per_metre() : 0;
 }
 
+void Frame::stamp(std::optional<double> time_s) {
+  if (time_s && *time_s >= 0 && *time_s < 1e11) (lidar ? lidar->time_s : sensor.time_s) = time_s;
+}
+
 DepthFrame Frame::view() const {
   DepthFrame frame = sensor;
   frame.depth = depth.view();

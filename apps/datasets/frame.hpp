@@ -47,6 +47,9 @@ struct Frame {
   /// Of a pixel, counted row by row; 0 for no return.
   double depth_m(int pixel) const;
 
+  /// For a sensor that has been set. A number that cannot be a time in seconds is left out.
+  void stamp(std::optional<double> time_s);
+
   DepthFrame view() const;
   PointCloud cloud() const;
 

@@ -93,6 +93,7 @@ class Images final : public LayoutRecording {
     Frame frame;
     frame.world_from_sensor.matrix() = files.pose();
     frame.sensor = sensor_;
+    frame.stamp(files.time_s);
     if (needs_opencv(files.data) || has_extension(files.data, {".npy", ".pfm"})) {
       DepthArray array = needs_opencv(files.data)
                              ? read_opencv_depth(files.data)
@@ -157,6 +158,7 @@ class Clouds final : public LayoutRecording {
             ? description().convention.world_from_sensor(frame.world_from_sensor.matrix()).inverse()
             : Eigen::Isometry3d::Identity();
     frame.lidar = lidar_;
+    frame.stamp(files.time_s);
     frame.sensor.units_per_metre = units_per_metre;
     frame.points.reserve(cloud.points.size());
     for (const Eigen::Vector3d& point : cloud.points) {

@@ -63,6 +63,10 @@ void Session::integrate(const Frame& frame) {
   returns_ = {returns_.used + more.used, returns_.no_return + more.no_return,
               returns_.out_of_range + more.out_of_range};
   ++frames_;
+  if (!has_warned_of_clock_ && !mapper_.clock_warning().empty()) {
+    warn(mapper_.clock_warning());
+    has_warned_of_clock_ = true;
+  }
   checkpoints_.save_if_due(mapper_, progress_);
 }
 

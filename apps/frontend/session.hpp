@@ -67,6 +67,7 @@ class Session {
   std::map<std::string, Sensor> sensors_;
   Agreement between_sensors_;
   std::size_t frames_ = 0;
+  bool has_warned_of_clock_ = false;
   ReturnCounts returns_;
   Stopwatch clock_;
 };

@@ -66,7 +66,8 @@ py::dict options_of(const Held<Frame>& held) {
   return py::dict(**held.arrays, "ignored_labels"_a = frame.ignored_labels,
                   "min_range_m"_a = frame.min_range_m, "max_range_m"_a = frame.max_range_m,
                   "no_return_is_free"_a = frame.no_return_is_free, "time_s"_a = frame.time_s,
-                  "pose_covariance"_a = std::optional(frame.pose_covariance));
+                  "pose_covariance"_a = std::optional(frame.pose_covariance),
+                  "source"_a = frame.source);
 }
 
 std::array<double, 4> numbers_of(const Camera& k) { return {k.fx, k.fy, k.cx, k.cy}; }
@@ -155,7 +156,7 @@ void bind_frames(py::module_& module) {
                   const py::object& color, const py::object& labels, std::vector<Label> ignored,
                   double min_m, double max_m, bool no_return_is_free, std::optional<double> time_s,
                   const Side& color_camera, const Side& label_camera,
-                  const std::optional<PoseCovariance>& covariance) {
+                  const std::optional<PoseCovariance>& covariance, std::string source) {
         return hold_depth({{},
                            scale,
                            {k[0], k[1], k[2], k[3]},
@@ -168,14 +169,15 @@ void bind_frames(py::module_& module) {
                            time_s,
                            side_camera_of(color_camera),
                            side_camera_of(label_camera),
-                           covariance},
+                           covariance,
+                           std::move(source)},
                           depth, color, labels);
       }),
       "depth"_a, "camera"_a, py::kw_only(), "units_per_metre"_a = 0, "color"_a = py::none(),
       "labels"_a = py::none(), "ignored_labels"_a = py::tuple(),
       "min_range_m"_a = DepthFrame().min_range_m, "max_range_m"_a = DepthFrame().max_range_m,
       "no_return_is_free"_a = false, "time_s"_a = py::none(), "color_camera"_a = py::none(),
-      "label_camera"_a = py::none(), "pose_covariance"_a = py::none());
+      "label_camera"_a = py::none(), "pose_covariance"_a = py::none(), "source"_a = "");
   depth_frame.def_property_readonly("camera", [](const Held<DepthFrame>& held) {
     const Camera& k = held.frame.camera;
     return py::make_tuple(k.fx, k.fy, k.cx, k.cy);
@@ -194,8 +196,11 @@ void bind_frames(py::module_& module) {
                   double min_m, double max_m, bool no_return_is_free, std::optional<double> time_s,
                   const py::object& colors, const py::object& offsets_s,
                   const Eigen::Vector3d& velocity, const Eigen::Vector3d& spin,
-                  const std::optional<PoseCovariance>& covariance) {
+                  const std::optional<PoseCovariance>& covariance, std::string source,
+                  std::optional<std::array<double, 4>> field) {
         PointCloud cloud;
+        cloud.source = std::move(source);
+        if (field) cloud.field_of_view = {(*field)[0], (*field)[1], (*field)[2], (*field)[3]};
         cloud.sweep = {nullptr, velocity, spin};
         cloud.no_return_is_free = no_return_is_free;
         cloud.time_s = time_s;
@@ -209,11 +214,16 @@ void bind_frames(py::module_& module) {
       "min_range_m"_a = PointCloud().min_range_m, "max_range_m"_a = PointCloud().max_range_m,
       "no_return_is_free"_a = false, "time_s"_a = py::none(), "colors"_a = py::none(),
       "offsets_s"_a = py::none(), "velocity_m_s"_a = py::make_tuple(0, 0, 0),
-      "spin_rad_s"_a = py::make_tuple(0, 0, 0), "pose_covariance"_a = py::none());
+      "spin_rad_s"_a = py::make_tuple(0, 0, 0), "pose_covariance"_a = py::none(), "source"_a = "",
+      "field_of_view"_a = py::none());
   expose_arrays(point_cloud, {"points", "labels", "colors"});
   make_picklable(point_cloud, [](const PointCloud& cloud, const py::dict& arguments) {
     arguments["velocity_m_s"] = Eigen::Vector3d(cloud.sweep.velocity_m_s);
     arguments["spin_rad_s"] = Eigen::Vector3d(cloud.sweep.spin_rad_s);
+    if (const std::optional<FieldOfView>& field = cloud.field_of_view) {
+      arguments["field_of_view"] = std::array{field->min_azimuth_rad, field->max_azimuth_rad,
+                                              field->min_elevation_rad, field->max_elevation_rad};
+    }
   });
 }
 

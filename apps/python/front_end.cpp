@@ -61,6 +61,7 @@ void bind_inputs(py::module_& module) {
       .def("forget_before", &apps::Track::forget_before)
       .def("covers", &apps::Track::covers)
       .def("at", &apps::Track::at);
+  module.attr("_CLOUD_RANGE_M") = std::pair(PointCloud().min_range_m, PointCloud().max_range_m);
   module.def("_pose_from", &apps::pose_from);
   module.def("_lens_map", [](std::vector<double> coefficients, bool is_fisheye,
                              std::array<double, 4> k, int width, int height) {

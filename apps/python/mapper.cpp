@@ -67,11 +67,21 @@ py::dict settings_of(const Config& config) {
   return settings;
 }
 
-Mapper warned(Mapper mapper) {
-  const std::string warning = mapper.backend_warning();
+void warn_if_any(const std::string& warning) {
   if (!warning.empty() && PyErr_WarnEx(PyExc_RuntimeWarning, warning.c_str(), 1) != 0)
     throw py::error_already_set();
+}
+
+Mapper warned(Mapper mapper) {
+  warn_if_any(mapper.backend_warning());
   return mapper;
+}
+
+/// Warns if this batch is the first to have trouble with its clock.
+void add_and_warn(Mapper& mapper, const Batch& batch) {
+  const bool was_well = mapper.clock_warning().empty();
+  unlocked([&] { mapper.add(batch); });
+  if (was_well) warn_if_any(mapper.clock_warning());
 }
 
 template <class Frame>
@@ -85,9 +95,11 @@ void bind_sampling(py::class_<Mapper>& mapper) {
   mapper.def(
       "integrate",
       [](Mapper& self, const Held<Frame>& held, const Eigen::Matrix4d& pose) {
-        return self.integrate(held.frame, pose_of(pose));
+        Batch batch = unlocked([&] { return self.sample(held.frame, pose_of(pose)); });
+        add_and_warn(self, batch);
+        return batch;
       },
-      "frame"_a, "world_from_sensor"_a, Unlocked());
+      "frame"_a, "world_from_sensor"_a);
 }
 
 void bind_queries(py::class_<Mapper>& mapper) {
@@ -212,10 +224,11 @@ void bind_mapper(py::module_& module) {
       },
       "path"_a);
   mapper.def("save", &Mapper::save, "path"_a, Unlocked())
-      .def("add", &Mapper::add, "batch"_a, Unlocked())
+      .def("add", add_and_warn, "batch"_a)
       .def("remove", &Mapper::remove, "batch"_a, Unlocked())
       .def("merge", &Mapper::merge, "other"_a, Unlocked())
       .def("digest", &Mapper::digest, Unlocked())
+      .def_property_readonly("clock_warning", &Mapper::clock_warning)
       .def_property_readonly("backend", py::cpp_function(&Mapper::backend, Unlocked()));
   mapper.def(
       "update",

@@ -8,14 +8,17 @@ void bind_team(py::module_& module) {
   py::class_<Robot>(module, "Robot")
       .def(py::init([](Mapper& mapper, RobotId id, double credibility, std::size_t most_bytes,
                        std::optional<std::uint64_t> replay, const std::vector<RobotId>& team,
-                       bool paced) {
+                       bool paced, bool shares_clock) {
              return unlocked([&] {
-               return Robot(mapper, {id, credibility, most_bytes, replay, {}, team, paced});
+               return Robot(
+                   mapper,
+                   {id, credibility, most_bytes, replay, {}, team, paced, {}, shares_clock});
              });
            }),
            "mapper"_a, "id"_a, py::kw_only(), "credibility"_a = 1,
            "max_message_bytes"_a = kMaxMessageBytes, "replay"_a = py::none(),
-           "team"_a = std::vector<RobotId>(), "paced"_a = false, py::keep_alive<1, 2>())
+           "team"_a = std::vector<RobotId>(), "paced"_a = false, "shares_clock"_a = false,
+           py::keep_alive<1, 2>())
       .def("add", &Robot::add, "batch"_a, "frame"_a = py::none(), Unlocked())
       .def("finish", &Robot::finish, Unlocked())
       .def(

@@ -49,6 +49,7 @@ RobotOptions robot_options(const Team& team, const NodeOptions& node) {
   options.team = ids_in(team);
   options.paced = true;
   options.seed = node.seed;
+  options.shares_clock = node.shares_clock;
   return options;
 }
 

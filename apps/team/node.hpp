@@ -37,6 +37,7 @@ struct NodeOptions {
   std::optional<double> kilobytes_per_s = {};
   /// As in RobotOptions.
   std::optional<std::uint64_t> replay = {}, seed = {};
+  bool shares_clock = false;
 };
 
 struct NodeOutcome {

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "engine/internal/fusion_centre.hpp"
+
 namespace gpblox::apps {
 namespace {
 
@@ -33,6 +35,7 @@ Simulation::Simulation(const Config& config, const Eigen::MatrixXd& weights,
 
 Simulation::Member Simulation::make_member(RobotId robot, std::uint64_t run) const {
   RobotOptions options{robot, credibilities_[robot], options_.max_message_bytes, run, {}};
+  options.shares_clock = true;
   std::vector<RobotId> neighbours;
   for (RobotId other = 0; other < weights_.rows(); ++other) {
     if (other != robot && weights_(robot, other) + weights_(other, robot) > 0)
@@ -48,7 +51,7 @@ Simulation::Member Simulation::make_member(RobotId robot, std::uint64_t run) con
 }
 
 void Simulation::add(RobotId robot, const Batch& batch) {
-  central_.add(batch.scaled(credibilities_[robot]));
+  FusionCentre::add(central_, batch.scaled(credibilities_[robot]));
   members_[robot].robot.add(batch);
   ++members_[robot].frames;
 }

@@ -26,8 +26,8 @@ void visit_memory(Frame& frame, Sight& sight, Visit visit, Resize resize) {
   auto& ranges = sight.ranges;
   plain(frame.voxel_size_m, frame.dimensions, frame.returns, frame.time, frame.fingerprint,
         frame.frames);
-  lists(sight.hits.blocks, sight.hits.cells, ranges.nearest, ranges.clear, ranges.longest,
-        ranges.level_starts, ranges.valid, ranges.rays);
+  lists(frame.source, sight.hits.blocks, sight.hits.cells, ranges.nearest, ranges.clear,
+        ranges.longest, ranges.level_starts, ranges.valid, ranges.rays);
 }
 
 }  // namespace

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <string>
 
 #include "gpblox/batch.hpp"
 #include "host/obstacles/block.hpp"
@@ -14,7 +15,8 @@ struct FrameData {
   ReturnCounts returns;
   kernels::Statistics statistics;
   std::shared_ptr<const kernels::Sight> sight;
-  std::optional<host::Time> time;
+  std::optional<host::Time> time;  ///< Its stamp, by the clock of its source.
+  std::string source;
   /// Of some of its returns, so that it is known again at another pose.
   std::uint64_t fingerprint = 0;
   /// The product of the factors that it was scaled by; negative for an inverse.

@@ -75,6 +75,35 @@ int tile_bits_for(const DepthFrame& frame, const kernels::Raster& image, double 
   return limit >= 4 ? 2 : limit >= 2 ? 1 : 0;
 }
 
+void check_field(const FieldOfView& field) {
+  const double width = field.max_azimuth_rad - field.min_azimuth_rad;
+  constexpr double kSlack = 0.1;  // Drivers round, and some overlap their first and last rays.
+  if (width >= 0 && width <= 2 * M_PI + kSlack && std::abs(field.min_azimuth_rad) < 4 * M_PI &&
+      field.min_elevation_rad <= field.max_elevation_rad &&
+      std::max(-field.min_elevation_rad, field.max_elevation_rad) <= M_PI / 2 + kSlack)
+    return;
+  reject("the field of view has azimuths from ", field.min_azimuth_rad, " to ",
+         field.max_azimuth_rad, " and elevations from ", field.min_elevation_rad, " to ",
+         field.max_elevation_rad, "; give them in radians, the lowest first");
+}
+
+kernels::Fan fan_of(const FieldOfView& field, const kernels::CloudJob& job) {
+  const double width = std::min(field.max_azimuth_rad - field.min_azimuth_rad, 2 * M_PI);
+  double first = field.min_azimuth_rad;
+  if (job.planar) {
+    // From above, the field of a laser that is far from level is no fan.
+    constexpr float kLeastUpright = 0.9F;
+    if (std::abs(job.pose.z_axis.z) < kLeastUpright) return {};
+    const double heading = std::atan2(job.pose.x_axis.y, job.pose.x_axis.x);
+    first = job.pose.z_axis.z > 0 ? heading + first : heading - first - width;
+  }
+  const auto elevation = [&](double angle) {
+    return job.planar ? 0.0F : static_cast<float>(std::clamp(angle, -M_PI / 2, M_PI / 2));
+  };
+  return {true, static_cast<float>(std::remainder(first, 2 * M_PI)), static_cast<float>(width),
+          elevation(field.min_elevation_rad), elevation(field.max_elevation_rad)};
+}
+
 }  // namespace
 
 kernels::Pinhole pinhole_of(const Camera& camera, const kernels::Raster& image) {
@@ -184,6 +213,8 @@ kernels::CloudJob job_of(const PointCloud& cloud, const Eigen::Isometry3d& world
   job.pose = grid_pose_of(world_from_sensor, voxel_m);
   job.planar = config.dimensions == 2;
   if (job.planar) job.pose.position.z = static_cast<float>(job.pose.origin.z = 0);
+  if (cloud.field_of_view) check_field(*cloud.field_of_view);
+  if (cloud.field_of_view && cloud.no_return_is_free) job.fan = fan_of(*cloud.field_of_view, job);
   set_rule(config, job);
   // Scans cover far more surface than depth images do, so in 3-D they train a thinner shell.
   const float shell = static_cast<float>(job.reach) + (job.planar ? 0.5F : 0.05F);

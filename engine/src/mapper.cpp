@@ -59,6 +59,7 @@ Batch Mapper::State::sample(const Frame& frame, const Eigen::Isometry3d& world_f
   data->voxel_size_m = config.voxel_size_m;
   data->dimensions = config.dimensions;
   data->time = time_of(frame.time_s);
+  data->source = frame.source;
   const auto sight = std::make_shared<kernels::Sight>();
   data->sight = sight;
   const auto [used, out_of_range] = run_unlocked([&](host::Executor& executor) {
@@ -83,9 +84,9 @@ const FrameData& Mapper::State::frame_of(const Batch& batch) const {
   return *batch.data_;
 }
 
-World::FrameEffects Mapper::State::add(const FrameData& frame, bool is_in_team) {
+World::FrameEffects Mapper::State::add(const FrameData& frame, Company company) {
   find_missing_obstacles();
-  World::FrameEffects effects = world.add(frame, is_in_team);
+  World::FrameEffects effects = world.add(frame, company);
   if (const auto failure = world.executor().survived_failure())
     fall_back(world.executor(), *failure);
   return effects;
@@ -96,17 +97,15 @@ void Mapper::State::find_missing_obstacles() {
 }
 
 void Mapper::State::write_contents(const Appender& append) {
-  run([&] {
-    find_missing_obstacles();
-    world.pager().for_each_region([&](const auto& region) { append(encode_region(region)); });
-    append(encode_region({}));
-    encode_obstacles(world.obstacles().tree(), world.poses(), append);
-  });
+  find_missing_obstacles();
+  world.pager().for_each_region([&](const auto& region) { append(encode_region(region)); });
+  append(encode_region({}));
+  encode_obstacles(world.obstacles().tree(), world.poses(), append);
 }
 
 std::string Mapper::State::contents() {
   std::string all;
-  write_contents([&](std::string_view bytes) { all += bytes; });
+  run([&] { write_contents([&](std::string_view bytes) { all += bytes; }); });
   return all;
 }
 
@@ -129,6 +128,8 @@ Mapper Mapper::load(const std::filesystem::path& path, const Execution& executio
     Mapper mapper(header.config);
     mapper.state_->provenance->last = decode_provenance(rest);
     World& world = mapper.state_->world;
+    if (header.version >= 3)
+      decode_order(rest, [&](host::ByteReader& in) { world.order().decode(in); });
     mapper.state_->run([&] {
       read_contents(rest, header.version, [&](const host::Delta& part) { world.load(part); });
       mapper.state_->find_missing_obstacles();
@@ -146,7 +147,10 @@ void Mapper::save(const std::filesystem::path& path) const {
     const std::shared_ptr<Provenance> provenance = std::atomic_load(&state_->provenance);
     const std::lock_guard lock(provenance->mutex);
     append(encode_provenance(provenance->now()));
-    state_->write_contents(append);
+    state_->run([&] {
+      append(encode_order([&](host::ByteWriter& out) { state_->world.order().encode(out); }));
+      state_->write_contents(append);
+    });
   });
 }
 
@@ -222,6 +226,8 @@ std::string Mapper::backend_warning() const {
   const std::lock_guard lock(state_->mutex);
   return state_->executors.warning;
 }
+
+std::string Mapper::clock_warning() const { return state_->world.order().clock().warning(); }
 
 std::string version() { return GPBLOX_VERSION; }
 

@@ -1,4 +1,5 @@
 // The methods of Mapper that change the map.
+#include "engine/internal/fusion_centre.hpp"
 #include "engine/src/frame_jobs.hpp"
 #include "engine/src/mapper_state.hpp"
 #include "engine/src/settings.hpp"
@@ -29,11 +30,30 @@ host::Volume volume_of(const Eigen::AlignedBox3d& box_m, const Eigen::Isometry3d
       });
 }
 
+/// Sums cannot be told apart once they are added, so frames that both have would count twice.
+void refuse_shared_runs(const host::Charter& ours, const host::Charter& theirs) {
+  for (const auto& [origin, summary] : theirs) {
+    if (ours.count(origin) == 0) continue;
+    const bool is_run = origin.kind == host::Origin::Kind::kRun;
+    throw InputError("both maps hold " +
+                     (is_run ? "a run of robot " + std::to_string(origin.robot)
+                             : "a map that their teams started from") +
+                     ", whose frames would count twice; use either map alone, or let robots that "
+                     "start from them meet");
+  }
+}
+
 }  // namespace
 
 void Mapper::add(const Batch& batch) {
   const FrameData& frame = state_->frame_of(batch);
   state_->edit([&] { state_->add(frame); });
+}
+
+void FusionCentre::add(Mapper& mapper, const Batch& batch) {
+  Mapper::State& state = *mapper.state_;
+  const FrameData& frame = state.frame_of(batch);
+  state.edit([&] { state.add(frame, Company::kSourcesWithOneClock); });
 }
 
 void Mapper::remove(const Batch& batch) {
@@ -52,17 +72,20 @@ void Mapper::remove(const Batch& batch) {
 void Mapper::merge(const Mapper& other) {
   require_same_model(config(), other.config());
   // Through its compressed form, so that only one map is locked at a time.
+  const std::shared_ptr<Provenance> theirs = std::atomic_load(&other.state_->provenance);
+  std::unique_lock their_lock(theirs->mutex);
+  const host::Charter runs = theirs->now().charter;
   const std::string contents = other.state_->contents();
+  their_lock.unlock();
+
+  const std::shared_ptr<Provenance> ours = std::atomic_load(&state_->provenance);
+  const std::lock_guard lock(ours->mutex);
+  refuse_shared_runs(ours->now().charter, runs);
   state_->edit([&] {
     state_->find_missing_obstacles();
-    // The obstacles go in together, as what one hides may lie in another part.
-    host::Delta rest;
-    read_contents(contents, kMapVersion, [&](const host::Delta& part) {
-      state_->world.unite({part.sums, {}, part.poses});
-      rest.obstacles.insert(rest.obstacles.end(), part.obstacles.begin(), part.obstacles.end());
-    });
-    state_->world.unite(rest);
+    state_->world.merge([&](const auto& take) { read_contents(contents, kMapVersion, take); });
   });
+  ours->merged.insert(runs.begin(), runs.end());
 }
 
 void Mapper::forget(const Eigen::AlignedBox3d& box_m) {

@@ -58,10 +58,10 @@ struct Mapper::State {
   /// Throws InputError if the batch is for another grid.
   const FrameData& frame_of(const Batch& batch) const;
   /// Call these two within run().
-  World::FrameEffects add(const FrameData& frame, bool is_in_team = false);
+  World::FrameEffects add(const FrameData& frame, Company company = Company::kNone);
   void find_missing_obstacles();
 
-  /// All of a map file but its settings.
+  /// The sums, the obstacles and the poses, as in a map file. Call the first within run().
   void write_contents(const Appender& append);
   std::string contents();
 

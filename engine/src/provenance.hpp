@@ -15,8 +15,15 @@ struct Provenance {
   /// Empty when no robot is left to ask.
   std::function<host::Update()> ask;
   host::Update last = {};
+  /// The runs of maps that have been merged in, of which no robot has heard.
+  host::Charter merged;
 
-  host::Update now() const { return ask ? ask() : last; }
+  host::Update now() const {
+    host::Update all = ask ? ask() : last;
+    all.origin.kind = host::Origin::Kind::kMap;
+    all.charter.insert(merged.begin(), merged.end());
+    return all;
+  }
 };
 
 }  // namespace gpblox

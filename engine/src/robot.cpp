@@ -132,8 +132,10 @@ bool Robot::add(const Batch& batch, std::optional<std::uint64_t> frame) {
   // Credibility weighs the sums. What a robot sees is an obstacle, however little it is trusted.
   FrameData weighted = state_->map->frame_of(batch);
   weighted.statistics = host::scaled(std::move(weighted.statistics), state_->options.credibility);
+  const Company company =
+      state_->options.shares_clock ? Company::kTeamWithOneClock : Company::kTeam;
   const auto add_to_map = [&, &map = *state_->map] {
-    return map.run([&] { return news_of(weighted, map.add(weighted, true), map.world); });
+    return map.run([&] { return news_of(weighted, map.add(weighted, company), map.world); });
   };
   const std::lock_guard lock(state_->mutex);
   const std::uint64_t number = frame.value_or(state_->next_frame);

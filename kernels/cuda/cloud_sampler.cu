@@ -84,7 +84,7 @@ ReturnTally CloudSampler::observe(const FrameJob<CloudJob>& frame, Statistics& o
   }
   output_.read(contents_of(job), out);
   sight.hits = output_.hits(job.pose.origin);
-  enter_rays({rays_.data(), returns}, frame.no_return_is_free, sight.ranges);
+  enter_rays({rays_.data(), returns}, frame.no_return_is_free, frame.whole.fan, sight.ranges);
   return CloudPlan::tally(job, outcome);
 }
 

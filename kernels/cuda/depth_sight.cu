@@ -57,7 +57,7 @@ __global__ void see_tiles(const DepthWork* __restrict__ work) {
   work->ranges.nearest[thread_in_grid()] = least;
   work->ranges.valid[thread_in_grid()] = static_cast<std::uint16_t>(valid);
   work->ranges.clear[thread_in_grid()] =
-      rules.clear_range(least, static_cast<std::uint16_t>(valid));
+      rules.clear_range(least, most, static_cast<std::uint16_t>(valid));
 }
 
 void launch_depth_sight(const Stream& stream, const DepthWork* work, const Lens& lens) {

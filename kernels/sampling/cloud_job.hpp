@@ -5,6 +5,13 @@
 
 namespace gpblox::kernels {
 
+/// A lidar's field of view, in radians. Its axes are the sensor's, or in a 2-D map the world's.
+struct Fan {
+  bool is_stated;
+  float first_azimuth, width;  ///< The first is from -π to π.
+  float min_elevation, max_elevation;
+};
+
 struct CloudJob {
   Raster points;  ///< A row of three floats, in metres, per return.
   Raster labels;  ///< A row of one 16-bit class per return.
@@ -17,6 +24,7 @@ struct CloudJob {
   float band;  ///< Points farther than this from a surfel's plane are left alone.
   float free_range;
   bool planar;  ///< Everything is flattened onto z = 0.
+  Fan fan;      ///< Stated only if rays without a return are free.
 
   GPBLOX_PORTABLE int size() const { return points.height; }
 };

@@ -26,6 +26,46 @@ void bridge(RangeArrays& image, TileAt tile_at, int from, int count, float radia
   }
 }
 
+/// Its columns wrap around.
+struct TileSpan {
+  int first, columns;
+  int top, bottom;  ///< Both included.
+};
+
+/// The columns whose middles are in a fan.
+TileSpan tiles_of(const Lens& lens, const Fan& fan) {
+  const auto column_from = [&](float azimuth) {
+    const float u = azimuth * lens.scale.fx + lens.scale.cx;
+    return static_cast<int>(std::ceil(u / static_cast<float>(1 << lens.column_bits) - 0.5F));
+  };
+  const int first = column_from(fan.first_azimuth);
+  return {first, min(column_from(fan.first_azimuth + fan.width) - first, lens.columns()),
+          row_at(lens, fan.min_elevation), row_at(lens, fan.max_elevation)};
+}
+
+TileSpan span_of_returns(const RangeArrays& image) {
+  const int columns = image.lens.columns();
+  std::vector<int> used;
+  for (int column = 0; column < columns; ++column) {
+    bool has_ray = false;
+    for (int row = 0; row < image.lens.rows(); ++row)
+      has_ray |= image.nearest[image.tile(column, row)] != 0;
+    if (has_ray) used.push_back(column);
+  }
+  // The widest stretch without returns may be the back of the sensor.
+  int first = 0;
+  int widest = 0;
+  for (std::size_t i = 0; i < used.size(); ++i) {
+    const int gap = (used[i] - used[(i + used.size() - 1) % used.size()] - 1) & (columns - 1);
+    if (gap > widest) first = used[i];
+    widest = max(widest, gap);
+  }
+  const int in_view = used.empty()                          ? 0
+                      : widest < kLeastBlindShare * columns ? columns
+                                                            : columns - widest;
+  return {first, in_view, 0, image.lens.rows() - 1};
+}
+
 }  // namespace
 
 void bridge_gaps(RangeArrays& image) {
@@ -57,32 +97,14 @@ void bridge_gaps(RangeArrays& image) {
   }
 }
 
-void open_remaining_gaps(RangeArrays& image) {
-  const int columns = image.lens.columns();
-  std::vector<int> used;
-  for (int column = 0; column < columns; ++column) {
-    bool has_ray = false;
-    for (int row = 0; row < image.lens.rows(); ++row)
-      has_ray |= image.nearest[image.tile(column, row)] != 0;
-    if (has_ray) used.push_back(column);
-  }
-  // The widest stretch without returns may be the back of the sensor.
-  int first = 0;
-  int widest = 0;
-  for (std::size_t i = 0; i < used.size(); ++i) {
-    const int gap = (used[i] - used[(i + used.size() - 1) % used.size()] - 1) & (columns - 1);
-    if (gap > widest) first = used[i];
-    widest = max(widest, gap);
-  }
-  const int in_view = used.empty()                          ? 0
-                      : widest < kLeastBlindShare * columns ? columns
-                                                            : columns - widest;
-  for (int row = 0; row < image.lens.rows(); ++row) {
-    for (int i = 0; i < in_view; ++i) {
-      const std::size_t tile = image.tile((first + i) & (columns - 1), row);
+void open_remaining_gaps(RangeArrays& image, const Fan& fan) {
+  const TileSpan view = fan.is_stated ? tiles_of(image.lens, fan) : span_of_returns(image);
+  for (int row = view.top; row <= view.bottom; ++row) {
+    for (int i = 0; i < view.columns; ++i) {
+      const std::size_t tile = image.tile((view.first + i) & (image.lens.columns() - 1), row);
       if (image.nearest[tile] != 0) continue;
       image.nearest[tile] = -RangeScale::kEndless;
-      image.clear[tile] = image.free_range;
+      image.clear[tile] = RangeScale::with_blind_zone(image.free_range);
     }
   }
 }

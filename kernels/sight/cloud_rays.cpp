@@ -28,7 +28,7 @@ Lens sphere_for(const CloudJob& job, const Raster& some_points) {
   GridPose pose = job.pose;
   if (job.planar) {
     pose = {pose.origin, pose.position, {1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
-  } else if (looks_along_z(some_points)) {
+  } else if (!job.fan.is_stated && looks_along_z(some_points)) {
     pose = {pose.origin, pose.position, pose.z_axis, pose.x_axis * -1.0F, pose.y_axis * -1.0F};
   }
   const Pinhole scale{kSphereColumns / (2 * kPi), kSphereRows / kPi, 0.5F * kSphereColumns,
@@ -39,17 +39,27 @@ Lens sphere_for(const CloudJob& job, const Raster& some_points) {
 }  // namespace
 
 RangeScale range_scale_of(const CloudJob& job, const Raster& some_points) {
-  return {sphere_for(job, some_points), job.voxels_per_metre, job.max_range,
-          min(job.free_range, job.max_range), kLidarNoiseM * job.voxels_per_metre};
+  return {sphere_for(job, some_points),
+          job.voxels_per_metre,
+          job.max_range,
+          min(job.free_range, job.max_range),
+          kLidarNoiseM * job.voxels_per_metre,
+          0,
+          job.min_range};
 }
 
-void enter_rays(Span<const PixelRay> rays, bool no_return_is_free, RangeArrays& image) {
+void enter_rays(Span<const PixelRay> rays, bool no_return_is_free, const Fan& fan,
+                RangeArrays& image) {
   Lens& lens = image.lens;
   unsigned first = ~0U;
   int last = -1;
   for (const PixelRay ray : rays) {
     first = min(first, static_cast<unsigned>(ray.pixel));
     last = max(last, ray.pixel);
+  }
+  if (fan.is_stated) {
+    first = min(first, static_cast<unsigned>(row_at(lens, fan.min_elevation) * kSphereColumns));
+    last = max(last, row_at(lens, fan.max_elevation) * kSphereColumns);
   }
   const int top = last < 0 ? 0 : static_cast<int>(first) / kSphereColumns;
   lens.height = max(last, 0) / kSphereColumns - top + 1;
@@ -68,7 +78,7 @@ void enter_rays(Span<const PixelRay> rays, bool no_return_is_free, RangeArrays& 
         shortest == PackedRay::kNone ? 0 : PackedRay::unpack(shortest, 0, 0).range;
   }
   bridge_gaps(image);
-  if (no_return_is_free) open_remaining_gaps(image);
+  if (no_return_is_free) open_remaining_gaps(image, fan);
   image.build_pyramid();
 }
 

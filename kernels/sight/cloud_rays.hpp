@@ -44,7 +44,8 @@ inline Raster some_points_of(const CloudJob& job) { return job.points.every(1 + 
 /// With a lens for the whole sphere. `some_points` is in host memory.
 RangeScale range_scale_of(const CloudJob& job, const Raster& some_points);
 
-/// Crops the lens to the rows that have rays, and fills the arrays.
-void enter_rays(Span<const PixelRay> rays, bool no_return_is_free, RangeArrays& image);
+/// Crops the lens to the rows that have rays or are in the fan, and fills the arrays.
+void enter_rays(Span<const PixelRay> rays, bool no_return_is_free, const Fan& fan,
+                RangeArrays& image);
 
 }  // namespace gpblox::kernels

@@ -60,7 +60,7 @@ Sight sight_of(const CloudJob& job, bool no_return_is_free) {
     HWY_DYNAMIC_DISPATCH(read_cloud)(job, sight.ranges.lens, hits, rays.data());
     return hits.list();
   });
-  enter_rays(rays, no_return_is_free, sight.ranges);
+  enter_rays(rays, no_return_is_free, job.fan, sight.ranges);
   return sight;
 }
 

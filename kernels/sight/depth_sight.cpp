@@ -92,7 +92,7 @@ class TileReader {
       sum[x] = total;
     }
 
-    float nearest[kRun];
+    float nearest[kRun], farthest[kRun];
     int smooth[kRun], mixed[kRun], x[kRun], y[kRun], z[kRun];
     for (int i = 0; i < count; ++i) {
       float least = low[i * kTile], most = high[i * kTile], total = sum[i * kTile];
@@ -105,6 +105,7 @@ class TileReader {
       const float mean = total * (1.0F / (kTile * kTile));
       const bool is_smooth = rules_.is_smooth(least, most, mean);
       nearest[i] = least;
+      farthest[i] = most;
       smooth[i] = static_cast<int>(is_smooth);
       mixed[i] = static_cast<int>(all(!is_smooth, rules_.has_returns(least, most)));
       const Int3 steps = rules_.steps_to_tile(first + i, row, select(is_smooth, mean, 0));
@@ -117,6 +118,7 @@ class TileReader {
     for (int i = 0; i < count; ++i) {
       const std::size_t tile = start + static_cast<std::size_t>(i);
       image_.nearest[tile] = nearest[i];
+      image_.clear[tile] = farthest[i];  // Until all tiles have been read.
       image_.valid[tile] = nearest[i] > 0 ? DepthTiles<kTile>::kWhole : 0;
     }
     hits_.add(x, y, z, smooth, count);
@@ -197,7 +199,8 @@ void read_tiles(const DepthJob& job, DepthRows& rows, RangeArrays& image, HitTab
   }
   const DepthTiles<kTile> rules(job, image);
   for (std::size_t tile = 0; tile < image.clear.size(); ++tile)
-    image.clear[tile] = rules.clear_range(image.nearest[tile], image.valid[tile]);
+    image.clear[tile] =
+        rules.clear_range(image.nearest[tile], image.clear[tile], image.valid[tile]);
 }
 
 }  // namespace

@@ -15,7 +15,10 @@ inline RangeScale range_scale_of(const DepthJob& job) {
   return {{false, false, job.pose, scale, job.depth.width, job.depth.height, bits, bits},
           1 / job.voxel_m,
           max_range,
-          min(job.free_range, max_range)};
+          min(job.free_range, max_range),
+          0,
+          0,
+          job.min_depth * (1 / job.units_per_voxel)};
 }
 
 /// In a cluttered image the measure overshoots. No usable sensor is off by 2 % at one metre.
@@ -67,12 +70,11 @@ class DepthTiles {
   GPBLOX_PORTABLE DepthTiles(const DepthJob& job, const RangeScale& scale)
       : scale_(scale),
         camera_(job.camera),
-        min_depth_(job.min_depth * (1 / job.units_per_voxel)),
         per_pixel_(1 / min(std::abs(job.camera.fx), std::abs(job.camera.fy))),
         smooth_depth_(min(scale.max_range, kMaxTileWidth / (kTile * per_pixel_))) {}
 
   GPBLOX_PORTABLE bool is_smooth(float least, float most, float mean) const {
-    return all(least >= min_depth_, most <= smooth_depth_,
+    return all(least >= scale_.min_range, most <= smooth_depth_,
                max(most - mean, mean - least) <= kMaxRoughness);
   }
   /// Whether a tile that is not smooth must be read pixel by pixel.
@@ -80,7 +82,7 @@ class DepthTiles {
     return all(most > 0, least <= scale_.max_range);
   }
   GPBLOX_PORTABLE bool is_in_range(float depth) const {
-    return all(depth >= min_depth_, depth <= scale_.max_range);
+    return all(depth >= scale_.min_range, depth <= scale_.max_range);
   }
 
   /// A surface at 75° to the rays moves four pixels' widths away from one to the next.
@@ -98,8 +100,11 @@ class DepthTiles {
   }
 
   /// Scattered holes are normal, but a tile that is mostly holes may hold something dark.
-  GPBLOX_PORTABLE float clear_range(float nearest, std::uint16_t valid) const {
-    return select(2 * count_bits(valid) > kTile * kTile, scale_.clear_before(nearest), 0);
+  /// `most` is the depth of its farthest pixel.
+  GPBLOX_PORTABLE float clear_range(float nearest, float most, std::uint16_t valid) const {
+    const float clear =
+        select(2 * count_bits(valid) > kTile * kTile, max(scale_.clear_before(nearest), 0.0F), 0);
+    return select(most < RangeScale::kEndless, clear, RangeScale::with_blind_zone(clear));
   }
 
  private:
@@ -117,7 +122,6 @@ class DepthTiles {
 
   RangeScale scale_;
   Pinhole camera_;
-  float min_depth_;
   float per_pixel_;
   float smooth_depth_;
 };

@@ -92,9 +92,11 @@ GPBLOX_SHARED std::optional<float> range_past(const RangeImage& image, Spot spot
   if (!image.lens.shows(spot) || spot.range > image.max_range) return std::nullopt;
   const float past =
       spot.range + length_of(place.half_size) + kMargin + 2 * image.deviation(spot.range);
-  const float nearest =
-      image.nearest[image.tile(image.lens.column_of(spot), image.lens.row_of(spot))];
-  return std::abs(nearest) > past ? std::optional<float>(past) : std::nullopt;
+  const std::size_t tile = image.tile(image.lens.column_of(spot), image.lens.row_of(spot));
+  if (!(std::abs(image.nearest[tile]) > past)) return std::nullopt;
+  // All that may have been its returns must be far enough for the sensor to measure.
+  const bool is_too_near = 2 * spot.range - past < image.min_range;
+  return is_too_near && image.clear[tile] < 0 ? std::nullopt : std::optional<float>(past);
 }
 
 /// How a thing appears along one axis of the image, in pixels.

@@ -76,6 +76,7 @@ struct RangeScale {
   float free_range = 0;  ///< Nothing farther is made free.
   /// A range r has a standard deviation of about noise_floor + noise_growth × r².
   float noise_floor = 0, noise_growth = 0;
+  float min_range = 0;  ///< A nearer thing gives no return, so the lack of one says nothing there.
 
   GPBLOX_PORTABLE float deviation(float range) const {
     return noise_floor + noise_growth * range * range;
@@ -88,6 +89,13 @@ struct RangeScale {
   GPBLOX_PORTABLE float clear_before(float range) const {
     return min(range - 0.5F - deviation(min(range, max_range)), free_range);
   }
+
+  /// Whether a range is free by a tile's entry in `clear`.
+  GPBLOX_PORTABLE bool is_clear(float range, float clear) const {
+    return all(range < std::abs(clear), range >= select(clear < 0, min_range, 0));
+  }
+  /// That entry for a tile with rays that had no return. It is never 0, which has no sign.
+  GPBLOX_PORTABLE static float with_blind_zone(float clear) { return -max(clear, 1e-6F); }
 };
 
 /// A view of RangeArrays, in the memory of the host or of a device.
@@ -106,7 +114,8 @@ struct RangeArrays : RangeScale {
   /// The shortest ray in each tile, or 0 if it has none. A tile between a lidar's rays has the
   /// shorter of those, negated.
   std::vector<float> nearest;
-  /// The range out to which a tile is free.
+  /// The range out to which a tile is free. It is negated if that rests on rays without a return,
+  /// and so holds only from `min_range` on.
   std::vector<float> clear;
   /// The longest of `nearest` in squares of 1, 2, 4, ... tiles a side, level after level.
   std::vector<float> longest;

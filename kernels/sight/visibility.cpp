@@ -25,11 +25,14 @@ Mask free_points_through(const RangeImage& image, Int3 block) {
   namespace hn = hwy::HWY_NAMESPACE;
   const hn::ScalableTag<float> floats;
   const hn::RebindToSigned<decltype(floats)> ints;
+  const auto min_range = hn::Set(floats, image.min_range);
   Mask free = 0;
   for (std::size_t i = 0; i < kBlockPoints; i += hn::Lanes(floats)) {
     const auto clear = hn::GatherIndex(floats, image.clear, hn::LoadU(ints, tile + i));
     std::uint8_t bits[8] = {};
-    hn::StoreMaskBits(floats, hn::LoadU(floats, range + i) < clear, bits);
+    const auto ranges = hn::LoadU(floats, range + i);
+    const auto is_blind = hn::And(clear < hn::Zero(floats), ranges < min_range);
+    hn::StoreMaskBits(floats, hn::AndNot(is_blind, ranges < hn::Abs(clear)), bits);
     free |= static_cast<Mask>(bits[0] | bits[1] << 8) << i;
   }
   return free;

@@ -83,7 +83,8 @@ GPBLOX_PORTABLE bool is_free(const RangeImage& image, Int3 block, Float3 corner,
   const Lens& lens = image.lens;
   const Spot spot = lens.spot_of(corner + offset_of(bit).cast<float>());
   return lens.shows(spot) && !(lens.planar && first_point(block).z + offset_of(bit).z != 0) &&
-         spot.range < image.clear[image.tile(lens.column_of(spot), lens.row_of(spot))];
+         image.is_clear(spot.range,
+                        image.clear[image.tile(lens.column_of(spot), lens.row_of(spot))]);
 }
 
 /// The same for a whole block, in the host's vectors.

@@ -9,6 +9,7 @@ _Path: TypeAlias = str | PathLike[str]
 _Records: TypeAlias = NDArray[np.void]
 
 __version__: str
+_CLOUD_RANGE_M: tuple[float, float]
 
 class Error(RuntimeError): ...
 class InputError(Error): ...
@@ -37,6 +38,7 @@ class DepthFrame:
         color_camera: tuple[Sequence[float], ArrayLike] | None = None,
         label_camera: tuple[Sequence[float], ArrayLike] | None = None,
         pose_covariance: ArrayLike | None = None,
+        source: str = "",
     ) -> None: ...
     @property
     def camera(self) -> tuple[float, float, float, float]: ...
@@ -65,6 +67,8 @@ class PointCloud:
         velocity_m_s: ArrayLike = (0, 0, 0),
         spin_rad_s: ArrayLike = (0, 0, 0),
         pose_covariance: ArrayLike | None = None,
+        source: str = "",
+        field_of_view: Sequence[float] | None = None,
     ) -> None: ...
     @property
     def colors(self) -> NDArray[np.uint8] | None: ...
@@ -221,6 +225,8 @@ class Mapper:
     def info(self) -> dict[str, Any]: ...
     @property
     def backend(self) -> str: ...
+    @property
+    def clock_warning(self) -> str: ...
 
 class Robot:
     def __init__(
@@ -233,6 +239,7 @@ class Robot:
         replay: int | None = None,
         team: Sequence[int] = ...,
         paced: bool = False,
+        shares_clock: bool = False,
     ) -> None: ...
     def add(self, batch: Batch, frame: int | None = None) -> bool: ...
     def finish(self) -> None: ...

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <string>
 #include <variant>
 #include <vector>
 
@@ -65,17 +66,28 @@ struct DepthFrame {
   /// Pixels of these classes, such as people, stay out of the surface, though they are obstacles.
   /// For frames in host memory.
   std::vector<Label> ignored_labels;
-  /// Whether "no return" means that nothing is there, out to the range. Dark, shiny and very near
-  /// things give no return either, and would be taken for free space.
+  /// Whether "no return" means that nothing is there, between the two ranges. Dark, shiny and very
+  /// near things give no return either, and would be taken for free space.
   bool no_return_is_free = false;
-  /// When it was taken, on a clock that all the map's frames share. A frame never clears what a
-  /// later one has seen. Without a time, it is later than all before it.
+  /// When it was taken. A frame never clears what a later one has seen. One that is more than 5 s
+  /// behind the map's latest shows that its clock has restarted, and counts from the present,
+  /// unless it was removed and is being added again. Without a time, it is later than all before
+  /// it.
   std::optional<double> time_s = {};
   /// What such a camera cannot see gets no colour or label. For frames in host memory.
   std::optional<SideCamera> color_camera = {};
   std::optional<SideCamera> label_camera = {};
   /// The less sure its pose is, the less it weighs in the surface and the wider the variance.
   std::optional<PoseCovariance> pose_covariance = {};
+  /// Names its sensor, so that each sensor may have a clock of its own.
+  std::string source = {};
+};
+
+/// The directions in which a lidar sends rays, in its own frame. Azimuth turns from x towards y,
+/// and elevation rises towards z. A 2-D map reads only the azimuths.
+struct FieldOfView {
+  double min_azimuth_rad = 0, max_azimuth_rad = 0;
+  double min_elevation_rad = 0, max_elevation_rad = 0;
 };
 
 /// How a lidar moved while it took a scan, in its own frame at the moment of its pose.
@@ -103,7 +115,7 @@ struct PointCloud {
   double min_range_m = 0.1;
   double max_range_m = 35;
   Memory memory = Memory::kHost;
-  /// As for a DepthFrame. It applies to the gaps between returns, within the span of those.
+  /// As for a DepthFrame. It applies to the gaps between returns, within the field of view.
   bool no_return_is_free = false;
   std::optional<double> time_s = {};
   /// Optional; one per point. This and the sweep are for clouds in host memory.
@@ -111,6 +123,9 @@ struct PointCloud {
   Sweep sweep = {};
   /// As for a DepthFrame.
   std::optional<PoseCovariance> pose_covariance = {};
+  std::string source = {};
+  /// For `no_return_is_free`. Without it, the field of view is the span of this cloud's returns.
+  std::optional<FieldOfView> field_of_view = {};
 };
 
 }  // namespace gpblox

@@ -80,7 +80,8 @@ class Mapper {
   /// at the same pose gives the same batch, so it need not have been kept. In a static scene it is
   /// exact, and throws InputError if the map cannot contain the batch.
   void remove(const Batch& batch);
-  /// Adds a whole map. Throws InputError if its saved settings differ.
+  /// Adds a whole map. Throws InputError if its saved settings differ, or if both maps hold one
+  /// run of a robot. If it throws, nothing has been added.
   void merge(const Mapper& other);
 
   /// These make a part of the map unknown again, surface and obstacles alike.
@@ -150,9 +151,13 @@ class Mapper {
   std::string backend() const;
   /// Why a GPU that is present is not in use; empty otherwise.
   std::string backend_warning() const;
+  /// The first thing that went wrong with the frames' stamps since the map was opened, and what was
+  /// done about it; empty otherwise. It waits for nothing.
+  std::string clock_warning() const;
 
  private:
   friend class Robot;
+  friend struct FusionCentre;
   struct State;
   std::unique_ptr<State> state_;
 };

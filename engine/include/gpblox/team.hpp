@@ -41,6 +41,9 @@ struct RobotOptions {
   bool paced = false;
   /// For simulations that must repeat exactly: it stands in for chance. Never give one twice.
   std::optional<std::uint64_t> seed = {};
+  /// Whether all the team's stamps are of one clock, so that this robot's frames may be any time
+  /// behind its teammates'. If not, stamps over 5 s behind the team's are moved up to those.
+  bool shares_clock = false;
 };
 
 struct RobotStatus {

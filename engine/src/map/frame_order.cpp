@@ -3,13 +3,15 @@
 #include <xxhash.h>
 
 #include <algorithm>
-#include <chrono>
 
 namespace gpblox {
 namespace {
 
-/// Over half an hour at 30 Hz, in a megabyte.
+/// Over half an hour at 30 Hz, in 1.5 MiB.
 constexpr std::size_t kMostArrivals = 1 << 16;
+
+/// No frame is earlier.
+constexpr host::Time kDawn = 1;
 
 /// A scaled batch stands for so many like frames.
 int count_of(const FrameData& frame) {
@@ -24,43 +26,93 @@ std::uint64_t checksum_of(const FrameData& frame) {
   return XXH3_64bits_withSeed(extents.data(), extents.size() * sizeof extents[0], seed);
 }
 
-host::Time system_time() {
-  const auto now = std::chrono::system_clock::now().time_since_epoch();
-  return std::chrono::duration_cast<std::chrono::microseconds>(now).count();
+std::uint64_t identity_of(const FrameData& frame) {
+  const host::Time stamp = frame.time.value_or(0);
+  return XXH3_64bits_withSeed(&stamp, sizeof stamp, frame.fingerprint);
 }
 
 }  // namespace
 
-host::ObstacleLayer::Frame FrameOrder::place(const FrameData& frame, host::Time clock,
-                                             bool is_in_team) {
-  // A count of frames cannot order what two robots saw while they were apart.
-  const host::Time now =
-      is_in_team ? std::max(clock + 1, system_time()) : clock + 2 * kernels::kSameTime;
-  host::ObstacleLayer::Frame placed{*frame.sight, count_of(frame), frame.time.value_or(now)};
-  if (frame.time) return placed;
-  const std::uint64_t checksum = checksum_of(frame);
-  if (frame.frames > 0) {
-    if (const auto earlier = removed_.lower_bound(frame.fingerprint);
-        earlier != removed_.end() && earlier->first == frame.fingerprint)
-      placed.time = removed_.extract(earlier).mapped();
-    if (added_.size() == kMostArrivals) added_.pop_front();
-    added_.emplace_back(checksum, placed.time);
-    return placed;
+host::ObstacleLayer::Frame FrameOrder::place(const FrameData& frame, Present present) {
+  const host::Time time = frame.frames > 0 ? add(frame, present) : remove(frame, present);
+  return {*frame.sight, count_of(frame), time};
+}
+
+host::Time FrameOrder::add(const FrameData& frame, Present present) {
+  Arrival arrival{identity_of(frame), checksum_of(frame), 0};
+  // A corrected frame may also come before the removal of its old self. A recording that loops has
+  // the same frames at the same poses.
+  const auto is_old_self = [&](const Arrival& other) {
+    return other.identity == arrival.identity && other.checksum != arrival.checksum;
+  };
+  if (const auto earlier = removed_.lower_bound(arrival.identity);
+      earlier != removed_.end() && earlier->first == arrival.identity) {
+    arrival.time = removed_.extract(earlier).mapped();
+  } else if (clock_.is_too_late(frame, present)) {
+    const auto old = std::find_if(added_.rbegin(), added_.rend(), is_old_self);
+    arrival.time = old != added_.rend() ? old->time : clock_.admit(frame, present);
+  } else {
+    arrival.time = clock_.admit(frame, present);
   }
-  const auto found = std::find_if(added_.begin(), added_.end(),
-                                  [&](const auto& added) { return added.first == checksum; });
-  if (found == added_.end()) return placed;
-  placed.time = found->second;
+  if (added_.size() >= kMostArrivals) added_.pop_front();
+  return added_.emplace_back(arrival).time;
+}
+
+host::Time FrameOrder::remove(const FrameData& frame, Present present) {
+  const std::uint64_t identity = identity_of(frame);
+  const std::uint64_t checksum = checksum_of(frame);
+  const auto is_alike = [&](const Arrival& other) { return other.checksum == checksum; };
+  auto found = std::find_if(added_.begin(), added_.end(), [&](const Arrival& other) {
+    return is_alike(other) && other.identity == identity;
+  });
+  // It may have been sampled again without its stamp.
+  if (found == added_.end()) found = std::find_if(added_.begin(), added_.end(), is_alike);
+  if (removed_.size() >= kMostArrivals) removed_.erase(removed_.begin());
+  if (found == added_.end()) {
+    // Nothing tells when it was, so if it comes again it must clear nothing.
+    removed_.emplace(identity, frame.time.value_or(kDawn));
+    return frame.time.value_or(clock_.next(present));
+  }
+  const Arrival arrival = *found;
   added_.erase(found);
-  if (removed_.size() == kMostArrivals) removed_.erase(removed_.begin());
-  removed_.emplace(frame.fingerprint, placed.time);
-  return placed;
+  removed_.emplace(identity, arrival.time);
+  if (arrival.identity != identity) removed_.emplace(arrival.identity, arrival.time);
+  return arrival.time;
 }
 
 bool FrameOrder::is_cancelled(const FrameData& frame, bool is_early_removal) {
   if (is_early_removal) early_removals_.insert(checksum_of(frame));
   if (frame.frames < 0) return is_early_removal;
   return !early_removals_.empty() && !early_removals_.extract(checksum_of(frame)).empty();
+}
+
+void FrameOrder::encode(host::ByteWriter& out) const {
+  clock_.encode(out);
+  out.varint(added_.size());
+  for (const Arrival& arrival : added_) {
+    out.fixed(arrival.identity);
+    out.fixed(arrival.checksum);
+    out.zigzag(arrival.time);
+  }
+  out.varint(removed_.size());
+  for (const auto& [identity, time] : removed_) {
+    out.fixed(identity);
+    out.zigzag(time);
+  }
+  out.varint(early_removals_.size());
+  for (const std::uint64_t checksum : early_removals_) out.fixed(checksum);
+}
+
+void FrameOrder::decode(host::ByteReader& in) {
+  clock_.decode(in);
+  for (std::size_t left = in.count(17); left > 0; --left)
+    added_.push_back({in.fixed<std::uint64_t>(), in.fixed<std::uint64_t>(), decode_time(in)});
+  for (std::size_t left = in.count(9); left > 0; --left) {
+    const auto identity = in.fixed<std::uint64_t>();
+    removed_.emplace(identity, decode_time(in));
+  }
+  for (std::size_t left = in.count(8); left > 0; --left)
+    early_removals_.insert(in.fixed<std::uint64_t>());
 }
 
 }  // namespace gpblox

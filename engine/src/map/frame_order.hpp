@@ -4,26 +4,41 @@
 #include <map>
 #include <set>
 
-#include "engine/src/batch_data.hpp"
+#include "engine/src/map/clock.hpp"
 #include "host/obstacles/layer.hpp"
 
 namespace gpblox {
 
-/// Gives each frame its place in the obstacles' history.
+/// Gives each frame its place in the obstacles' history, and remembers it. A loop closure removes
+/// old frames and adds them again, and each must then get the time that it had.
 class FrameOrder {
  public:
-  /// A frame's own time, or else one after `clock`. A loop closure removes old frames and adds
-  /// them again, so a frame that has come before gets the time that it had then.
-  host::ObstacleLayer::Frame place(const FrameData& frame, host::Time clock, bool is_in_team);
+  host::ObstacleLayer::Frame place(const FrameData& frame, Present present);
 
   /// Batches add in any order, so a removal may come before its frame. An early removal cancels its
   /// frame; neither updates obstacles.
   bool is_cancelled(const FrameData& frame, bool is_early_removal);
 
+  const Clock& clock() const { return clock_; }
+
+  void encode(host::ByteWriter& out) const;
+  /// Into one that is new. Throws host::Malformed.
+  void decode(host::ByteReader& in);
+
  private:
-  std::deque<std::pair<std::uint64_t, host::Time>> added_;  ///< By checksum.
-  std::multimap<std::uint64_t, host::Time> removed_;        ///< By fingerprint.
-  std::multiset<std::uint64_t> early_removals_;
+  struct Arrival {
+    std::uint64_t identity;  ///< Of its returns and its stamp, and so the same at any pose.
+    std::uint64_t checksum;  ///< Of its returns at its pose.
+    host::Time time;
+  };
+
+  host::Time add(const FrameData& frame, Present present);
+  host::Time remove(const FrameData& frame, Present present);
+
+  Clock clock_;
+  std::deque<Arrival> added_;
+  std::multimap<std::uint64_t, host::Time> removed_;  ///< By identity.
+  std::multiset<std::uint64_t> early_removals_;       ///< Checksums.
 };
 
 }  // namespace gpblox

@@ -78,6 +78,13 @@ void Pager::visit_chunks(const std::vector<Int3>& chunks,
   });
 }
 
+void Pager::without_evicting(const std::function<void()>& work) {
+  const auto restore = [budget = budget_](Pager* pager) { pager->budget_ = budget; };
+  const std::unique_ptr<Pager, decltype(restore)> guard(this, restore);
+  budget_ = SIZE_MAX;
+  work();
+}
+
 std::vector<Int3> Pager::in_visiting_order(std::vector<Int3> chunks) const {
   if (spilled_.empty() || chunks.empty()) return chunks;
   // Neighbours in turn, along their longest side, so that each region is read about once.

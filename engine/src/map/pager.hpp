@@ -61,6 +61,8 @@ class Pager {
   /// Calls `visit` on runs of chunks, each while it is covered.
   void visit_chunks(const std::vector<kernels::Int3>& chunks,
                     const std::function<void(Chunks)>& visit);
+  /// Calls `work`, during which nothing is moved out, whatever the budget.
+  void without_evicting(const std::function<void()>& work);
   /// The order that takes least paging.
   std::vector<kernels::Int3> in_visiting_order(std::vector<kernels::Int3> chunks) const;
 

@@ -32,10 +32,10 @@ World::World(const Config& config, host::Executor& executor)
     obstacle_pager_.emplace(std::move(*file), MemoryShares(config.execution).obstacles);
 }
 
-World::FrameEffects World::add(const FrameData& frame, bool is_in_team) {
+World::FrameEffects World::add(const FrameData& frame, Company company) {
   const bool is_removal = frame.frames < 0;
   page_in(frame);  // Nothing has changed if this fails.
-  const host::ObstacleLayer::Frame placed = order_.place(frame, obstacles_.clock(), is_in_team);
+  const host::ObstacleLayer::Frame placed = order_.place(frame, {obstacles_.clock(), company});
   const bool is_cancelled = order_.is_cancelled(frame, is_removal && !can_take(frame));
 
   FrameEffects effects;
@@ -108,7 +108,36 @@ void World::load(const host::Delta& delta) {
 }
 
 void World::catch_up(const host::Delta& delta) { meet(delta, &host::ObstacleBlock::catch_up); }
-void World::unite(const host::Delta& delta) { meet(delta, &host::ObstacleBlock::unite); }
+
+void World::merge(const PartReader& read) {
+  std::size_t added = 0;
+  std::optional<host::ObstacleLayer> before;
+  try {
+    // The obstacles go in together, as what one hides may lie in another part.
+    host::Delta rest;
+    read([&](const host::Delta& part) {
+      pager_.cover(part.sums);
+      add_sums(part.sums);
+      ++added;
+      rest.obstacles.insert(rest.obstacles.end(), part.obstacles.begin(), part.obstacles.end());
+      rest.poses.add(part.poses, 1);
+    });
+    before = obstacles_;
+    meet(rest, &host::ObstacleBlock::unite);
+  } catch (...) {
+    if (before) obstacles_ = *before;
+    // The disk may be full, so this takes memory instead.
+    pager_.without_evicting([&] {
+      read([&](const host::Delta& part) {
+        if (added == 0) return;
+        --added;
+        pager_.cover(part.sums);
+        add_sums(host::negated(part.sums));
+      });
+    });
+    throw;
+  }
+}
 
 void World::meet(const host::Delta& delta, host::ObstacleLayer::Take take) {
   make_room_for_obstacles();

@@ -30,7 +30,7 @@ class World {
   World(const Config& config, host::Executor& executor);
 
   /// Adds a frame, or its inverse.
-  FrameEffects add(const FrameData& frame, bool is_in_team = false);
+  FrameEffects add(const FrameData& frame, Company company = Company::kNone);
   /// False if that would take out what was never put in. A changing scene cannot tell.
   bool can_take(const FrameData& frame);
 
@@ -38,8 +38,10 @@ class World {
   void load(const host::Delta& delta);
   /// Takes in what a teammate has told.
   void catch_up(const host::Delta& delta);
-  /// Takes in a part of another map.
-  void unite(const host::Delta& delta);
+  /// Takes in another map, whose parts `read` gives to its argument. If that fails, the world is as
+  /// it was.
+  using PartReader = std::function<void(const std::function<void(const host::Delta&)>&)>;
+  void merge(const PartReader& read);
 
   void erase(const host::Volume& volume);
   void declare_free(const host::Volume& volume, kernels::Box bounds);
@@ -70,6 +72,7 @@ class World {
   host::GpCache& gp() { return gp_; }
   const host::GpCache& gp() const { return gp_; }
   const host::ObstacleLayer& obstacles() const { return obstacles_; }
+  FrameOrder& order() { return order_; }
   const host::PoseSums& poses() const { return poses_; }
   /// Where the sensor was for the latest frame.
   kernels::Int3 sensor() const { return sensor_; }

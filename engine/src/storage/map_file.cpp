@@ -20,6 +20,8 @@ constexpr host::Container kPoses{"GPBP", "section of poses where one should star
 
 constexpr host::Container kProvenance{"GPBT", "section of runs", kMapVersion,
                                       std::uint64_t{1} << 28};
+constexpr host::Container kOrder{"GPBC", "section of clocks where one should start", kMapVersion,
+                                 std::uint64_t{1} << 26};
 
 /// A section of obstacles is closed once it has so many blocks.
 constexpr std::size_t kBlocksPerSection = 2048;
@@ -75,6 +77,19 @@ host::Update decode_provenance(std::string_view& bytes) {
   const host::Parcel parcel = host::decode_parcel(kProvenance.open_first(bytes).body);
   if (parcel.updates.size() != 1) throw host::Malformed("its list of runs is damaged");
   return parcel.updates[0];
+}
+
+std::string encode_order(const std::function<void(host::ByteWriter&)>& write) {
+  host::ByteWriter out;
+  write(out);
+  return kOrder.seal(out.bytes());
+}
+
+void decode_order(std::string_view& bytes, const std::function<void(host::ByteReader&)>& read) {
+  take_section(kOrder, bytes, [&](host::ByteReader& in) {
+    read(in);
+    return true;
+  });
 }
 
 std::string encode_region(const kernels::Statistics& statistics, host::Container::Packing packing) {

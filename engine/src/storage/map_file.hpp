@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include "gpblox/config.hpp"
+#include "host/layers/bytes.hpp"
 #include "host/layers/container.hpp"
 #include "host/obstacles/tree.hpp"
 #include "host/team/delta.hpp"
@@ -14,7 +15,7 @@
 
 namespace gpblox {
 
-constexpr std::uint32_t kMapVersion = 2;
+constexpr std::uint32_t kMapVersion = 3;
 
 struct MapHeader {
   std::uint32_t version;
@@ -27,6 +28,10 @@ MapHeader decode_settings(std::string_view& bytes);
 /// Both are empty for a map that no team has had a part in.
 std::string encode_provenance(const host::Update& provenance);
 host::Update decode_provenance(std::string_view& bytes);
+
+/// The section that holds a FrameOrder, which `write` and `read` know the body of.
+std::string encode_order(const std::function<void(host::ByteWriter&)>& write);
+void decode_order(std::string_view& bytes, const std::function<void(host::ByteReader&)>& read);
 
 /// Takes statistics in canonical order. Empty ones end the regions.
 std::string encode_region(const kernels::Statistics& statistics,
@@ -41,7 +46,7 @@ std::shared_ptr<const host::Chunk> decode_chunk(std::string_view bytes);
 void encode_obstacles(const host::ObstacleTree& obstacles, const host::PoseSums& poses,
                       const std::function<void(std::string_view)>& append);
 
-/// Gives `take` each part of all that follows the settings and the provenance.
+/// Gives `take` each part of all that follows the settings, the provenance and the order.
 void read_contents(std::string_view bytes, std::uint32_t version,
                    const std::function<void(const host::Delta&)>& take);
 

@@ -64,6 +64,19 @@ TEST(MapFile, OpensVersionTwo) {
   expect_ball_is_an_obstacle(mapper, 0.04);
 }
 
+TEST(MapFile, ATeamsRunsAreMergedOnlyOnce) {
+  const TempFolder folder;
+  const Mapper team = Mapper::load(GPBLOX_TEST_DATA "/team-v2.gpb");
+  Mapper sum(team.config());
+  sum.merge(team);
+  sum.save(folder / "sum.gpb");
+  Mapper loaded = Mapper::load(folder / "sum.gpb");
+  for (Mapper* mapper : {&sum, &loaded}) {
+    EXPECT_THAT(message_of<InputError>([&] { mapper->merge(team); }), HasSubstr("count twice"));
+    EXPECT_EQ(mapper->digest(), team.digest());
+  }
+}
+
 TEST(StateFile, OpensEveryVersion) {
   for (const char* path : {GPBLOX_TEST_DATA "/team-v1.state", GPBLOX_TEST_DATA "/team-v2.state"}) {
     Mapper mapper(config_with_voxel(0.1));

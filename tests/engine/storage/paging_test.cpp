@@ -1,5 +1,8 @@
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
+
+#include <csignal>
 
 #include "engine/src/map/obstacle_pager.hpp"
 #include "tests/support/files.hpp"
@@ -107,6 +110,32 @@ TEST(MemoryBudget, ChangesNoObstacleOfAMerge) {
     return distances;
   };
   EXPECT_EQ(merged(1), merged(0));
+}
+
+TEST(MemoryBudget, AMergeThatFindsTheDiskFullChangesNothing) {
+  const TempFolder folder;
+  Config config = config_with_voxel(0.1);
+  Mapper other(config);
+  Mapper expected(config);
+  config.execution.memory_mib = 2;
+  config.execution.spill_folder = folder.path();
+  Mapper mapper(config);
+  for (Mapper* map : {&mapper, &expected}) integrate_wall(*map, 0, 3.02F);
+  for (int i = 0; i < 30; ++i) integrate_wall(other, 6.0 * i, 3.06F);
+
+  rlimit usual{};
+  ASSERT_EQ(getrlimit(RLIMIT_FSIZE, &usual), 0);
+  const rlimit full{4096, usual.rlim_max};
+  const auto handler = std::signal(SIGXFSZ, SIG_IGN);
+  ASSERT_EQ(setrlimit(RLIMIT_FSIZE, &full), 0);
+  EXPECT_THROW(mapper.merge(other), FileError);
+  ASSERT_EQ(setrlimit(RLIMIT_FSIZE, &usual), 0);
+  ASSERT_NE(std::signal(SIGXFSZ, handler), SIG_ERR);
+
+  EXPECT_EQ(mapper.digest(), expected.digest());
+  EXPECT_EQ(mapper.occupancy(Vector3d(6, 0, 2))[0], Occupancy::kUnknown);
+  for (Mapper* map : {&mapper, &expected}) map->merge(other);
+  EXPECT_EQ(mapper.digest(), expected.digest());
 }
 
 TEST(ObstaclePager, KeepsTheNearestChunksWithinItsBudgetAndLosesNone) {

@@ -14,6 +14,7 @@ from gpblox import DepthFrame, InputError, PointCloud
 from gpblox._core import _Convention, _Frame
 from gpblox._messages import decoding
 from gpblox._messages.cameras import Lens
+from gpblox._messages.laser import limit_to_laser
 from gpblox._messages.poses import Matrix, TfTree, frame_name, seconds
 
 MALFORMED = (AttributeError, LookupError, OSError, TypeError, ValueError, struct.error)
@@ -113,6 +114,11 @@ class Sensor:
         self.convention.apply_to(frame)
         return frame
 
+    def _options_at(self, time: float) -> dict[str, Any]:
+        # A driver that does not stamp its messages leaves 0 there.
+        stamp = time if time > 0 else None
+        return {**self.options.of_frames, "time_s": stamp, "source": self._frame}
+
     def _image(self, message: Any, time: float, pose: Matrix) -> _Frame:
         depth, camera = decoding.depth_of(message), self.options.intrinsics
         frame_from_depth = np.eye(4)
@@ -121,7 +127,7 @@ class Sensor:
             frame_from_depth = lens.frame_from_camera
         if not camera:
             raise InputError("it has no CameraInfo")
-        options = dict(self.options.of_frames)
+        options = self._options_at(time)
         options["units_per_metre"] = self.options.depth_scale or 0
         for name, images in self._sides.items():
             try:
@@ -151,6 +157,9 @@ class Sensor:
     def _cloud(self, message: Any, time: float, pose: Matrix) -> _Frame:
         cloud, units = decoding.cloud_of(message), self.options.depth_scale or 1
         points, to_world = cloud.points / units, self._placement.world_from_points
+        options = self._options_at(time)
+        if hasattr(message, "ranges") and options.get("no_return_is_free"):
+            points = limit_to_laser(message, units, points, options)
         world_from_sensor = self.convention.world_from_sensor(pose)
         if (
             hasattr(message, "ranges")
@@ -165,9 +174,7 @@ class Sensor:
             points = np.where(
                 points.any(1, keepdims=True), points @ moved[:3, :3].T + moved[:3, 3], 0
             )
-        held = PointCloud(
-            points, labels=cloud.labels, colors=cloud.colors, **self.options.of_frames
-        )
+        held = PointCloud(points, labels=cloud.labels, colors=cloud.colors, **options)
         frame = _Frame(held, pose, units, to_world is not None)
         if cloud.times is not None and self.options.deskew and not to_world:
             frame.add_sweep(cloud.times.tolist(), time, self.pose_or_none)

@@ -53,6 +53,7 @@ class Atlas:
                 max_message_bytes=team.max_message_bytes,
                 team=team.members,
                 paced=True,
+                shares_clock=team.shares_clock,
             )
             if has_state:
                 self.robot.load_state(team.state_path)

@@ -2,6 +2,7 @@
 
 import threading
 import time
+import warnings
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -43,6 +44,9 @@ class Intake:
         self._news = threading.Event()
         self._transforms = Transforms(settings.map.world_frame, subscriptions, self._news.set)
         self.position_m = np.zeros(3)
+        # The node's own log tells of a clock, so Python need not.
+        self._clock_warning = ""
+        warnings.filterwarnings("ignore", "the stamps of", RuntimeWarning)
         self.feeds: list[Feed] = []
         for name, own in settings.sensors.items():
             inlet = Inlet(name, own, settings.map, self._transforms, complaints, self._news.set)
@@ -73,6 +77,9 @@ class Intake:
             return
         feed.latencies_s.append(time.monotonic() - arrived)
         feed.mapped += 1
+        if (warning := self._atlas.mapper.clock_warning) not in ("", self._clock_warning):
+            self._clock_warning = warning
+            self._complaints.add(feed.inlet.name, "clock", warning)
         if feed.last_return is None or batch.returns["used"] or batch.returns["out_of_range"]:
             feed.last_return = arrived
         elif arrived > feed.last_return + BLIND_S:

@@ -87,6 +87,7 @@ class TeamSettings:
     period_s: float = parameter(0.1, "Between messages to each neighbour", least=0.01)
     max_message_bytes: int = parameter(60000, "With the period, this caps each link", least=2048)
     state_path: str = parameter("", "Saved whenever the map is, and loaded at the start")
+    shares_clock: bool = parameter(False, "All robots' stamps are of one clock, however far apart")
 
 
 @dataclass(frozen=True)
