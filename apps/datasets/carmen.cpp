@@ -85,7 +85,6 @@ std::optional<Beams> robot_laser(const std::vector<double>& values) {
 
 /// What the laser could have measured, for its rays without a return.
 void state_limits(const Beams& beams, PointCloud& laser) {
-  if (!laser.no_return_is_free) return;
   const double span = beams.step_rad * static_cast<double>(beams.count - 1);
   laser.field_of_view = {beams.start_rad + std::min(span, 0.0),
                          beams.start_rad + std::max(span, 0.0)};

@@ -88,6 +88,7 @@ void check_field(const FieldOfView& field) {
 }
 
 kernels::Fan fan_of(const FieldOfView& field, const kernels::CloudJob& job) {
+  check_field(field);
   const double width = std::min(field.max_azimuth_rad - field.min_azimuth_rad, 2 * M_PI);
   double first = field.min_azimuth_rad;
   if (job.planar) {
@@ -213,8 +214,7 @@ kernels::CloudJob job_of(const PointCloud& cloud, const Eigen::Isometry3d& world
   job.pose = grid_pose_of(world_from_sensor, voxel_m);
   job.planar = config.dimensions == 2;
   if (job.planar) job.pose.position.z = static_cast<float>(job.pose.origin.z = 0);
-  if (cloud.field_of_view) check_field(*cloud.field_of_view);
-  if (cloud.field_of_view && cloud.no_return_is_free) job.fan = fan_of(*cloud.field_of_view, job);
+  if (cloud.field_of_view) job.fan = fan_of(*cloud.field_of_view, job);
   set_rule(config, job);
   // Scans cover far more surface than depth images do, so in 3-D they train a thinner shell.
   const float shell = static_cast<float>(job.reach) + (job.planar ? 0.5F : 0.05F);
@@ -269,6 +269,16 @@ void admit(host::Executor& executor, const kernels::CloudJob& job) {
   admit(executor, "cloud", job.points, return_bytes(job), alignof(float));
   if (job.labels.data != nullptr)
     admit(executor, "array of labels", job.labels, sizeof(Label), alignof(Label));
+}
+
+std::uint32_t sensor_of(const std::string& source, const kernels::Raster& returns) {
+  // A cloud's size varies from frame to frame, so only its order of magnitude counts.
+  const std::array<int, 2> shape{
+      returns.width,
+      returns.width == 1 ? kernels::floor_log2(std::max(returns.height, 1)) / 2 : returns.height};
+  const std::uint64_t seed = XXH3_64bits(shape.data(), sizeof shape);
+  return static_cast<std::uint32_t>(1 +
+                                    XXH3_64bits_withSeed(source.data(), source.size(), seed) % 255);
 }
 
 std::uint64_t fingerprint_of(host::Executor& executor, const kernels::Raster& image,

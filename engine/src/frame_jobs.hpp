@@ -43,4 +43,7 @@ void drop_classes(const std::vector<Label>& labels, kernels::DepthJob& job,
 void drop_classes(const std::vector<Label>& labels, kernels::CloudJob& job,
                   std::vector<float>& storage);
 
+/// As in a RangeScale.
+std::uint32_t sensor_of(const std::string& source, const kernels::Raster& returns);
+
 }  // namespace gpblox

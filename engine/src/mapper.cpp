@@ -68,6 +68,7 @@ Batch Mapper::State::sample(const Frame& frame, const Eigen::Isometry3d& world_f
     const kernels::FrameJob<decltype(job)> both{job, whole, frame.no_return_is_free};
     return arena.execute([&] { return executor.observe(both, data->statistics, *sight); });
   });
+  sight->ranges.sensor = sight->hits.cells.empty() ? 0 : sensor_of(frame.source, returns_of(whole));
   add_own_colors(frame, job, data->statistics);
   if (frame.pose_covariance)
     weigh_by(*frame.pose_covariance, world_from_sensor.translation(), config, data->statistics);

@@ -1,5 +1,7 @@
 #include "host/obstacles/codec.hpp"
 
+#include <cstring>
+
 #include "host/layers/codec.hpp"
 
 namespace gpblox::host {
@@ -12,7 +14,9 @@ constexpr std::array<Mask ObstacleBlock::*, 3> kMasks{&ObstacleBlock::seen, &Obs
                                                       &ObstacleBlock::present};
 
 /// The fields of an obstacle that fit a byte, in the order of the file.
-constexpr std::size_t kByteFields = 14;
+constexpr std::size_t kByteFields = 22;
+/// Version 2 has no aspect and no misses.
+constexpr std::size_t kByteFieldsOfVersion2 = 14;
 using Bytes = std::array<std::uint8_t, kByteFields>;
 
 Bytes bytes_of(const Obstacle& obstacle) {
@@ -26,7 +30,11 @@ Bytes bytes_of(const Obstacle& obstacle) {
   bytes[10] = obstacle.variance.step;
   bytes[11] = obstacle.spans.bits;
   bytes[12] = obstacle.passes;
-  bytes[13] = static_cast<std::uint8_t>(obstacle.needed | obstacle.is_stray << 7);
+  bytes[13] =
+      static_cast<std::uint8_t>(obstacle.needed | obstacle.is_wide << 6 | obstacle.is_stray << 7);
+  static_assert(sizeof obstacle.aspect == 7);
+  std::memcpy(&bytes[14], &obstacle.aspect, sizeof obstacle.aspect);
+  bytes[21] = obstacle.misses;
   return bytes;
 }
 
@@ -41,7 +49,10 @@ void fill_from(const Bytes& bytes, Obstacle& obstacle) {
   obstacle.variance.step = bytes[10];
   obstacle.spans.bits = bytes[11];
   obstacle.passes = bytes[12];
-  obstacle.needed = bytes[13] & 0x7FU;
+  obstacle.needed = bytes[13] & 0x3FU;
+  obstacle.is_wide = (bytes[13] & 0x40U) != 0 ? 1 : 0;
+  std::memcpy(&obstacle.aspect, &bytes[14], sizeof obstacle.aspect);
+  obstacle.misses = bytes[21];
   obstacle.is_stray = (bytes[13] & 0x80U) != 0 ? 1 : 0;
   if (obstacle.needed > Obstacle::kMostPasses)
     throw Malformed("an obstacle could never be cleared");
@@ -80,7 +91,8 @@ void encode(kernels::Span<const ObstacleBlock> blocks, ByteWriter& out) {
   }
 }
 
-std::vector<ObstacleBlock> decode_obstacles(ByteReader& in) {
+std::vector<ObstacleBlock> decode_obstacles(ByteReader& in, std::uint32_t version) {
+  const std::size_t fields = version < 3 ? kByteFieldsOfVersion2 : kByteFields;
   std::vector<ObstacleBlock> blocks(in.count(4 + 3 * sizeof(Mask)));
   Int3 key{};
   for (ObstacleBlock& block : blocks) block.key = key = decode_key(key, in);
@@ -93,7 +105,7 @@ std::vector<ObstacleBlock> decode_obstacles(ByteReader& in) {
     block.hidden_at = time = next_time(time, in);
     count += static_cast<std::size_t>(kernels::count_bits(block.present));
   }
-  in.require(count, 2 + kByteFields);
+  in.require(count, 2 + fields);
   for (ObstacleBlock& block : blocks) {
     block.cells.resize(static_cast<std::size_t>(kernels::count_bits(block.present)));
     for (Obstacle& obstacle : block.cells) obstacle.time = time = next_time(time, in);
@@ -103,12 +115,12 @@ std::vector<ObstacleBlock> decode_obstacles(ByteReader& in) {
       obstacle.hits =
           static_cast<std::uint16_t>(std::min<std::uint64_t>(in.varint(), Obstacle::kCountless));
   }
-  const std::string_view rest = in.raw(count * kByteFields);
+  const std::string_view rest = in.raw(count * fields);
   std::size_t column = 0;
   for (ObstacleBlock& block : blocks) {
     for (Obstacle& obstacle : block.cells) {
       Bytes bytes{};
-      for (std::size_t field = 0; field < kByteFields; ++field)
+      for (std::size_t field = 0; field < fields; ++field)
         bytes[field] = static_cast<std::uint8_t>(rest[field * count + column]);
       fill_from(bytes, obstacle);
       ++column;

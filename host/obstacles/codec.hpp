@@ -12,6 +12,7 @@ namespace gpblox::host {
 void encode(kernels::Span<const ObstacleBlock> blocks, ByteWriter& out);
 
 /// Throws Malformed.
-std::vector<ObstacleBlock> decode_obstacles(ByteReader& in);
+/// `version` is that of the map or the state that holds them.
+std::vector<ObstacleBlock> decode_obstacles(ByteReader& in, std::uint32_t version);
 
 }  // namespace gpblox::host

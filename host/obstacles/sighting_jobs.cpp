@@ -7,7 +7,9 @@ namespace {
 // NOLINTNEXTLINE(misc-no-recursion): at most eight levels.
 void find_open_chunks(const kernels::RangeImage& image, Int3 first, int chunks,
                       ChunkJobs<SightingJob>& jobs) {
-  if (!may_reach(image, first * kChunkSide, chunks * kChunkSide, image.free_range)) return;
+  if (reach_of(image, first * kChunkSide, chunks * kChunkSide, image.free_range) !=
+      kernels::Reach::kRay)
+    return;
   if (chunks == 1) jobs[first];
   for (int corner = 0; corner < 8 && chunks > 1; ++corner)
     find_open_chunks(image, first + kernels::cube_corner(corner) * (chunks / 2), chunks / 2, jobs);
@@ -32,11 +34,13 @@ ChunkJobs<SightingJob> jobs_for(const ObstacleTree& tree, const kernels::Sight& 
   if (reach > 0)
     find_open_chunks(image, (image.lens.pose.origin >> kChunkBits) - kernels::splat(half), 2 * half,
                      jobs);
-  if (image.max_range > image.free_range) {
-    tree.for_each(
-        [&](Int3 first, int side) { return may_reach(image, first, side, image.max_range); },
-        [&](const Chunk& chunk) { jobs[chunk.key()]; });
-  }
+  tree.for_each(
+      [&](Int3 first, int side) {
+        return reach_of(image, first, side, image.max_range) != kernels::Reach::kNone;
+      },
+      [&](const Chunk& chunk) {
+        if (chunk.image().cell_count > 0) jobs[chunk.key()];
+      });
   return jobs;
 }
 

@@ -16,15 +16,27 @@ using kernels::only;
 
 using Job = SightingJob;
 
-/// Those of some blocks that rays may reach.
-Mask reached(const kernels::Sighting& frame, const Chunk& chunk, Mask blocks) {
-  Mask found = 0;
+/// The blocks that rays may reach, and those others whose obstacles may have been missed.
+struct Reached {
+  Mask by_rays = 0, without_rays = 0;
+};
+
+Reached reached(const kernels::Sighting& frame, const Chunk& chunk, Mask blocks) {
+  using kernels::Reach;
+  Reached found;
   for (int corner = 0; corner < 8; ++corner) {
     const Int3 low = kernels::cube_corner(corner) * 2;
     const Mask some = blocks & kernels::cube(low, 2);
-    if (some == 0 || !frame.may_reach_blocks(chunk.block_key(bit_of(low)), 2)) continue;
-    for_each_bit(some, [&](int bit) {
-      if (frame.may_reach_blocks(chunk.block_key(bit), 1)) found |= only(bit);
+    if (some == 0) continue;
+    const Reach most = frame.reach_of_blocks(chunk.block_key(bit_of(low)), 2);
+    if (most == Reach::kNone) continue;
+    for_each_bit(most == Reach::kRay ? some : some & chunk.image().paged, [&](int bit) {
+      const Reach reach = frame.reach_of_blocks(chunk.block_key(bit), 1);
+      if (reach == Reach::kRay && most == Reach::kRay) {
+        found.by_rays |= only(bit);
+      } else if (reach != Reach::kNone) {
+        found.without_rays |= only(bit) & chunk.image().paged;
+      }
     });
   }
   return found;
@@ -58,7 +70,8 @@ class BlockSighting {
       const kernels::Sighting::Pass pass = frame_.add_pass(block_.at(bit), corner_, bit);
       if (!pass.is_counted) return;
       changed_ = true;
-      if (pass.was_live) block_.seen |= only(bit);  // So that it casts a shadow if it is hit again.
+      // So that it casts a shadow if it is hit again.
+      if (pass.is_seen_through) block_.seen |= only(bit);
       if (pass.is_cleared) cleared_ |= only(bit);
       if (pass.is_spent) spent |= only(bit);
     });
@@ -99,12 +112,19 @@ class BlockSighting {
           frame_.is_before(obstacle.time))
         return;
       const kernels::Place place = kernels::Sighting::place_of(obstacle, corner_, bit);
-      const int passes = std::max(obstacle.passes - frame_.count, 0);
-      const bool comes_back = passes < obstacle.needed;
-      if (!(comes_back ? frame_.evidence_against(obstacle, place) > 0
-                       : looks_past(frame_.image, place)))
-        return;
-      obstacle.passes = static_cast<std::uint8_t>(passes);
+      const auto lowered = [&](kernels::Sighting::Evidence by) {
+        Obstacle less = obstacle;
+        less.passes =
+            static_cast<std::uint8_t>(std::max(less.passes - by.passes * frame_.count, 0));
+        less.misses =
+            static_cast<std::uint8_t>(std::max(less.misses - by.misses * frame_.count, 0));
+        return less;
+      };
+      Obstacle less = lowered(frame_.lapse_of(obstacle, place));
+      if (less.is_live()) less = lowered(frame_.evidence_against(obstacle, place));
+      if (less.passes == obstacle.passes && less.misses == obstacle.misses) return;
+      obstacle = less;
+      const bool comes_back = obstacle.is_live();
       obstacle.time += comes_back ? 1 : 0;
       changed_ = true;
       is_news_ |= comes_back;
@@ -184,12 +204,14 @@ ObstacleLayer::Outcome ObstacleLayer::add(const Frame& frame, const Layers& sums
   }
   advance_clock(frame.time);
   tree_ = jobs.apply(tree_, [&](const Chunk& chunk, Job& job) {
-    const Mask open = reached(seen, chunk, chunk.unsettled() | job.shaded);
-    return chunk.edited(open | job.hit | job.shaded, [&](ObstacleBlock& block) {
+    const Reached blocks = reached(seen, chunk, chunk.unsettled() | job.shaded);
+    const Mask open = blocks.by_rays;
+    const Mask in_view = open | blocks.without_rays;
+    return chunk.edited(in_view | job.hit | job.shaded, [&](ObstacleBlock& block) {
       const Mask own = only(bit_of(block.key));
       BlockSighting sighting(seen, {sums, model_, block.key}, job, block);
       sighting.add_returns();
-      if ((open & own) != 0) sighting.add_passes();
+      if ((in_view & own) != 0) sighting.add_passes();
       sighting.add_space((job.shaded & own) != 0 ? shadow.mask_of(block.key) : 0,
                          (open & own) != 0);
       return sighting.finish();

@@ -9,9 +9,9 @@
 namespace gpblox::host {
 namespace {
 
-constexpr std::uint32_t kWireVersion = 2;
+constexpr std::uint32_t kWireVersion = 3;
 constexpr Container kMessage{"GPBM", "gpblox message", kWireVersion, 2 * kMaxMessageBytes};
-constexpr Container kParcel{"\x89GPS\r\n\x1A\n", "gpblox team state", 2, std::uint64_t{1} << 33};
+constexpr Container kParcel{"\x89GPS\r\n\x1A\n", "gpblox team state", 3, std::uint64_t{1} << 33};
 
 /// No count or offset comes near this, so sums of a few do not wrap.
 std::uint64_t take_number(ByteReader& in) {
@@ -76,9 +76,9 @@ void put_update(const Update& update, ByteWriter& out) {
   }
 }
 
-Update take_update(ByteReader& in) {
+Update take_update(ByteReader& in, std::uint32_t version) {
   Update update{take_origin(in), take_number(in), take_number(in)};
-  update.pages.totals = {decode_statistics(in), decode_obstacles(in), PoseSums::decode(in),
+  update.pages.totals = {decode_statistics(in), decode_obstacles(in, version), PoseSums::decode(in),
                          take_choice(in, true)};
   update.pages.changed.resize(count_pages(update.pages.totals));
   for (Version& changed : update.pages.changed) changed = take_number(in);
@@ -145,7 +145,7 @@ Parcel decode_parcel(std::string_view bytes) {
   const bool is_first = contents.version == 1;
   Parcel parcel{std::string(in.text()), {}};
   for (std::size_t left = in.count(15); left > 0; --left)
-    parcel.updates.push_back(is_first ? take_first_update(in) : take_update(in));
+    parcel.updates.push_back(is_first ? take_first_update(in) : take_update(in, contents.version));
   for (std::size_t left = is_first ? 0 : in.count(36); left > 0; --left)
     parcel.members.push_back(take_member(in));
   parcel.forebears.resize(is_first ? 0 : in.count(8));

@@ -92,7 +92,7 @@ __device__ __forceinline__ BlockDraft draft_of(const SightingView& view, const C
     draft.live |= warp_or(obstacle.is_live() ? own : 0);
     if (!warp_any(pass.is_counted)) continue;
     draft.is_changed = true;
-    draft.space.seen |= warp_or(pass.was_live ? own : 0);
+    draft.space.seen |= warp_or(pass.is_seen_through ? own : 0);
     draft.cleared |= warp_or(pass.is_cleared ? own : 0);
     draft.present &= ~warp_or(pass.is_spent ? own : 0);
   }
@@ -155,9 +155,13 @@ __global__ void __launch_bounds__(kBlockThreads, 3)
   const bool is_asked = is_block ? chunk.old == nullptr || (chunk.shaded & only(own)) != 0 ||
                                        chunk.old->is_unsettled(own)
                                  : lane() == kBlocksPerWarp;
-  const bool is_reached =
-      is_asked &&
-      view.frame.may_reach_blocks(first_point(chunk.key) + offset_of(own), is_block ? 1 : 2);
+  const Reach reach = is_asked ? view.frame.reach_of_blocks(first_point(chunk.key) + offset_of(own),
+                                                            is_block ? 1 : 2)
+                               : Reach::kNone;
+  // Without a ray, only obstacles can change.
+  const bool may_change =
+      !is_block || (chunk.old != nullptr && (chunk.old->paged & only(own)) != 0);
+  const bool is_reached = reach == Reach::kRay || (reach == Reach::kNoRay && may_change);
   const unsigned reached = __ballot_sync(kWholeWarp, static_cast<int>(is_reached));
 
   for (int i = 0; i < kBlocksPerWarp; ++i) {

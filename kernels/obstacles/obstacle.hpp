@@ -4,7 +4,7 @@
 #include <array>
 #include <cstdint>
 
-#include "kernels/sight/seeing_through.hpp"
+#include "kernels/sight/missing.hpp"
 
 namespace gpblox::kernels {
 
@@ -47,7 +47,9 @@ struct Obstacle {
   /// the most. So a passer-by leaves a short trail, and a wall outlasts a few bad poses.
   static constexpr int kLeastPasses = 3;
   static constexpr int kMostPasses = 6;
-  /// After so many it is dropped for good.
+  /// So many frames that miss it clear it too, or fewer if they could not well have missed it.
+  static constexpr int kMostMisses = 14;
+  /// After so many of either it is dropped for good.
   static constexpr int kLastPass = 120;
   /// A count of hits that has reached this stays there.
   static constexpr int kCountless = 0xFFFF;
@@ -58,11 +60,14 @@ struct Obstacle {
   Facet facet;
   CoarseVariance variance;
   Spans spans;
-  std::uint8_t passes = 0;  ///< Frames that have seen through it since its latest hit,
-  std::uint8_t needed : 7;  ///< and how many clear it.
+  std::uint8_t passes = 0;   ///< Frames that have seen through it since its latest hit,
+  std::uint8_t needed : 6;   ///< and how many clear it.
+  std::uint8_t is_wide : 1;  ///< From its aspect, it fills the gaps between the sensor's rays.
   std::uint8_t is_stray : 1;
+  Aspect aspect{};          ///< At one of its latest hits.
+  std::uint8_t misses = 0;  ///< Since its latest hit.
 
-  GPBLOX_PORTABLE bool is_live() const { return passes < needed; }
+  GPBLOX_PORTABLE bool is_live() const { return passes < needed && misses < kMostMisses; }
 
   /// Whether all the frames that this map counted in it have been removed. Then it stands only if
   /// the sums show a surface, which may be a teammate's.
@@ -76,7 +81,7 @@ struct Obstacle {
   }
 };
 
-static_assert(sizeof(Obstacle) == 24);
+static_assert(sizeof(Obstacle) == 32);
 
 /// How a position lies to an obstacle.
 struct Bearing {

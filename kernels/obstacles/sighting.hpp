@@ -39,8 +39,14 @@ struct Sighting {
 
   /// What became of an obstacle that the frame did not hit.
   struct Pass {
-    bool is_counted, was_live, is_cleared;
-    bool is_spent;  ///< It is to be dropped.
+    bool is_counted, is_cleared;
+    bool is_seen_through;  ///< While it was live.
+    bool is_spent;         ///< It is to be dropped.
+  };
+
+  /// What the frame adds to an obstacle's counts.
+  struct Evidence {
+    int passes, misses;
   };
 
   RangeImage image;
@@ -50,9 +56,9 @@ struct Sighting {
   /// A frame says nothing about what happened after it.
   GPBLOX_PORTABLE bool is_before(Time other) const { return other > time + kSameTime; }
 
-  /// Whether rays may reach a cube of blocks.
-  GPBLOX_PORTABLE bool may_reach_blocks(Int3 first, int blocks) const {
-    return may_reach(image, first_point(first), blocks * kBlockSide, image.max_range);
+  /// For a cube of blocks.
+  GPBLOX_PORTABLE Reach reach_of_blocks(Int3 first, int blocks) const {
+    return reach_of(image, first_point(first), blocks * kBlockSide, image.max_range);
   }
 
   // Below, `corner` is from the sensor to the first point of the obstacle's block.
@@ -74,8 +80,9 @@ struct Sighting {
     const Float3 offset = corner + offset_of(bit).cast<float>() + returns.centre();
     const bool is_settled = obstacle.needed == Obstacle::kMostPasses;
     const bool is_due = obstacle.hits % kHitsPerMeasure == 0;
-    if (is_new || is_due || (!is_settled && obstacle.spans.axes() < 2))
-      obstacle.spans = spans_at(image, offset, obstacle.spans);
+    const bool is_doubted = (obstacle.passes | obstacle.misses) != 0;
+    if (is_new || is_due || is_doubted || (!is_settled && obstacle.spans.axes() < 2))
+      measure(obstacle, offset);
     const bool is_point = all(returns.low[0] == returns.high[0], returns.low[1] == returns.high[1],
                               returns.low[2] == returns.high[2]);
     obstacle.is_stray =
@@ -84,8 +91,8 @@ struct Sighting {
     obstacle.extent.extend(returns);
     obstacle.time = max(obstacle.time + (is_new ? 1 : 0), time);
     obstacle.hits = static_cast<std::uint16_t>(min(obstacle.hits + count, Obstacle::kCountless));
-    obstacle.needed = min(obstacle.needed + count, Obstacle::kMostPasses) & 0x7F;
-    obstacle.passes = 0;
+    obstacle.needed = min(obstacle.needed + count, Obstacle::kMostPasses) & 0x3F;
+    obstacle.passes = obstacle.misses = 0;
     if (is_settled && !is_new && !is_due && before == obstacle.extent &&
         agrees_with_facet(obstacle, returns.centre()))
       return;
@@ -97,15 +104,19 @@ struct Sighting {
     if (is_before(obstacle.time)) return {};
     const Place place = place_of(obstacle, corner, bit);
     const bool was_live = obstacle.is_live();
-    const int evidence =
-        was_live ? evidence_against(obstacle, place) : static_cast<int>(looks_past(image, place));
-    if (evidence == 0) return {};
-    const int passes = min(obstacle.passes + evidence * count, Obstacle::kLastPass);
-    obstacle.passes = static_cast<std::uint8_t>(passes);
+    const Evidence evidence =
+        was_live ? evidence_against(obstacle, place) : lapse_of(obstacle, place);
+    if ((evidence.passes | evidence.misses) == 0) return {};
+    const auto raised = [&](int old, int more) {
+      return static_cast<std::uint8_t>(min(old + more * count, Obstacle::kLastPass));
+    };
+    obstacle.passes = raised(obstacle.passes, evidence.passes);
+    obstacle.misses = raised(obstacle.misses, evidence.misses);
     const bool is_cleared = was_live && !obstacle.is_live();
     // That outranks the hits that are known, and none that a teammate has made since.
     obstacle.time += is_cleared ? 1 : 0;
-    return {true, was_live, is_cleared, !was_live && passes == Obstacle::kLastPass};
+    return {true, is_cleared, was_live && evidence.passes != 0,
+            !was_live && max(obstacle.passes, obstacle.misses) == Obstacle::kLastPass};
   }
 
   /// `free` has those of the voxels in question that the frame sees to be so. Returns whether a
@@ -118,9 +129,39 @@ struct Sighting {
     return space.set_hidden(hidden, time) || is_news;
   }
 
-  /// In passes. A stray return is most likely dust or a mixed echo, so it goes at the first ray
-  /// through it, or in two frames whose rays go by on all sides.
-  GPBLOX_SHARED int evidence_against(const Obstacle& obstacle, const Place& place) const {
+  GPBLOX_PORTABLE void measure(Obstacle& obstacle, Float3 offset) const {
+    const Spot spot = image.lens.spot_of(offset);
+    obstacle.spans = spans_at(image, spot, offset, obstacle.spans);
+    obstacle.aspect = Aspect::of(image, spot, offset);
+    obstacle.is_wide = fills_the_gaps(image, spot) ? 1 : 0;
+  }
+
+  /// For one that is live.
+  GPBLOX_SHARED Evidence evidence_against(const Obstacle& obstacle, const Place& place) const {
+    const int passes = passes_through(obstacle, place);
+    return {passes, passes == 0 ? misses_of(obstacle, place) : 0};
+  }
+
+  /// For one that has been cleared, and only counts towards being dropped.
+  GPBLOX_SHARED Evidence lapse_of(const Obstacle& obstacle, const Place& place) const {
+    const bool was_missed = obstacle.misses >= Obstacle::kMostMisses;
+    if (was_missed) return {0, min(misses_of(obstacle, place), 1)};
+    return {static_cast<int>(looks_past(image, place)), 0};
+  }
+
+  GPBLOX_SHARED int misses_of(const Obstacle& obstacle, const Place& place) const {
+    // A laser sees a pole as one return, so only a lidar's lone return is taken for dust or rain.
+    const bool is_dust = obstacle.is_stray != 0 && image.lens.height > 1;
+    if (!(is_dust ? obstacle.aspect.is_of(image) : obstacle.aspect.is_like(image, place.centre)))
+      return 0;
+    const Miss miss = miss_of(image, place, obstacle.aspect, is_dust || obstacle.is_wide != 0);
+    if (miss != Miss::kAllAround) return miss == Miss::kBySameRay ? 1 : 0;
+    return is_dust ? Obstacle::kMostMisses / 2 : 2;
+  }
+
+  /// A stray return is most likely dust or a mixed echo, so it goes at the first ray through it, or
+  /// in two frames whose rays go by on all sides.
+  GPBLOX_SHARED int passes_through(const Obstacle& obstacle, const Place& place) const {
     const bool is_passed = sees_through(image, place, obstacle.spans);
     if (obstacle.is_stray == 0) return is_passed ? 1 : 0;
     if (is_passed) return Obstacle::kLeastPasses;

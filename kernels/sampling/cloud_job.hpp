@@ -24,7 +24,7 @@ struct CloudJob {
   float band;  ///< Points farther than this from a surfel's plane are left alone.
   float free_range;
   bool planar;  ///< Everything is flattened onto z = 0.
-  Fan fan;      ///< Stated only if rays without a return are free.
+  Fan fan;
 
   GPBLOX_PORTABLE int size() const { return points.height; }
 };

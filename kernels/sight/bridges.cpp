@@ -26,23 +26,6 @@ void bridge(RangeArrays& image, TileAt tile_at, int from, int count, float radia
   }
 }
 
-/// Its columns wrap around.
-struct TileSpan {
-  int first, columns;
-  int top, bottom;  ///< Both included.
-};
-
-/// The columns whose middles are in a fan.
-TileSpan tiles_of(const Lens& lens, const Fan& fan) {
-  const auto column_from = [&](float azimuth) {
-    const float u = azimuth * lens.scale.fx + lens.scale.cx;
-    return static_cast<int>(std::ceil(u / static_cast<float>(1 << lens.column_bits) - 0.5F));
-  };
-  const int first = column_from(fan.first_azimuth);
-  return {first, min(column_from(fan.first_azimuth + fan.width) - first, lens.columns()),
-          row_at(lens, fan.min_elevation), row_at(lens, fan.max_elevation)};
-}
-
 TileSpan span_of_returns(const RangeArrays& image) {
   const int columns = image.lens.columns();
   std::vector<int> used;
@@ -97,8 +80,8 @@ void bridge_gaps(RangeArrays& image) {
   }
 }
 
-void open_remaining_gaps(RangeArrays& image, const Fan& fan) {
-  const TileSpan view = fan.is_stated ? tiles_of(image.lens, fan) : span_of_returns(image);
+void open_remaining_gaps(RangeArrays& image) {
+  const TileSpan view = image.field.columns > 0 ? image.field : span_of_returns(image);
   for (int row = view.top; row <= view.bottom; ++row) {
     for (int i = 0; i < view.columns; ++i) {
       const std::size_t tile = image.tile((view.first + i) & (image.lens.columns() - 1), row);

@@ -14,11 +14,7 @@ constexpr int kMaxBridgeRows = 16;
 void bridge_gaps(RangeArrays& image);
 
 /// Takes the tiles that are still empty, within the field of view, for rays without a return.
-/// Unless the fan is stated, that field is the span of the returns.
-void open_remaining_gaps(RangeArrays& image, const Fan& fan);
-
-inline int row_at(const Lens& lens, float elevation) {
-  return clamp(static_cast<int>(elevation * lens.scale.fy + lens.scale.cy), 0, lens.height - 1);
-}
+/// Unless it is stated, that field is the span of the returns.
+void open_remaining_gaps(RangeArrays& image);
 
 }  // namespace gpblox::kernels

@@ -36,16 +36,31 @@ Lens sphere_for(const CloudJob& job, const Raster& some_points) {
   return {true, job.planar, pose, scale, kSphereColumns, kSphereRows + 1, 2, 0};
 }
 
+int row_at(const Lens& lens, float elevation) {
+  return clamp(static_cast<int>(elevation * lens.scale.fy + lens.scale.cy), 0, lens.height - 1);
+}
+
+/// The columns whose middles are in a fan, or else the nearest one.
+TileSpan tiles_of(const Lens& lens, const Fan& fan) {
+  const auto column_from = [&](float azimuth) {
+    const float u = azimuth * lens.scale.fx + lens.scale.cx;
+    return static_cast<int>(std::ceil(u / static_cast<float>(1 << lens.column_bits) - 0.5F));
+  };
+  const int first = column_from(fan.first_azimuth);
+  return {first, clamp(column_from(fan.first_azimuth + fan.width) - first, 1, lens.columns()),
+          row_at(lens, fan.min_elevation), row_at(lens, fan.max_elevation)};
+}
+
 }  // namespace
 
 RangeScale range_scale_of(const CloudJob& job, const Raster& some_points) {
-  return {sphere_for(job, some_points),
-          job.voxels_per_metre,
-          job.max_range,
-          min(job.free_range, job.max_range),
-          kLidarNoiseM * job.voxels_per_metre,
-          0,
-          job.min_range};
+  RangeScale scale{sphere_for(job, some_points), job.voxels_per_metre, job.max_range,
+                   min(job.free_range, job.max_range), kLidarNoiseM * job.voxels_per_metre};
+  scale.min_range = job.min_range;
+  if (job.planar)
+    scale.heading =
+        static_cast<int>(angle_of(job.pose.x_axis.x, job.pose.x_axis.y) * scale.lens.scale.fx);
+  return scale;
 }
 
 void enter_rays(Span<const PixelRay> rays, bool no_return_is_free, const Fan& fan,
@@ -64,6 +79,8 @@ void enter_rays(Span<const PixelRay> rays, bool no_return_is_free, const Fan& fa
   const int top = last < 0 ? 0 : static_cast<int>(first) / kSphereColumns;
   lens.height = max(last, 0) / kSphereColumns - top + 1;
   lens.scale.cy -= static_cast<float>(top);
+  image.first_row = top;
+  image.field = fan.is_stated ? tiles_of(lens, fan) : TileSpan{};
   image.rays.assign(static_cast<std::size_t>(lens.height) * kSphereColumns, PackedRay::kNone);
   for (const PixelRay ray : rays) {
     if (ray.pixel < 0) continue;
@@ -78,7 +95,7 @@ void enter_rays(Span<const PixelRay> rays, bool no_return_is_free, const Fan& fa
         shortest == PackedRay::kNone ? 0 : PackedRay::unpack(shortest, 0, 0).range;
   }
   bridge_gaps(image);
-  if (no_return_is_free) open_remaining_gaps(image, fan);
+  if (no_return_is_free) open_remaining_gaps(image);
   image.build_pyramid();
 }
 

@@ -86,12 +86,16 @@ GPBLOX_PORTABLE bool runs_to(const RangeImage& image, Spot from, Spot to, float 
   return range > 0 && std::abs(range - to.range) <= tolerance;
 }
 
-/// The range that rays must exceed to have passed a place, if it is in view.
+/// The range that rays must exceed to have passed a place.
+GPBLOX_SHARED float past_of(const RangeImage& image, Spot spot, const Place& place) {
+  return spot.range + length_of(place.half_size) + kMargin + 2 * image.deviation(spot.range);
+}
+
+/// The same, if the place is in view and the rays of its own tile do exceed that.
 GPBLOX_SHARED std::optional<float> range_past(const RangeImage& image, Spot spot,
                                               const Place& place) {
   if (!image.lens.shows(spot) || spot.range > image.max_range) return std::nullopt;
-  const float past =
-      spot.range + length_of(place.half_size) + kMargin + 2 * image.deviation(spot.range);
+  const float past = past_of(image, spot, place);
   const std::size_t tile = image.tile(image.lens.column_of(spot), image.lens.row_of(spot));
   if (!(std::abs(image.nearest[tile]) > past)) return std::nullopt;
   // All that may have been its returns must be far enough for the sensor to measure.
@@ -193,9 +197,8 @@ GPBLOX_SHARED bool lidar_passes(const RangeImage& image, Spot spot, const Appear
 }  // namespace seeing
 
 /// Raises `known` to what the frame shows around one of its own returns.
-GPBLOX_SHARED Spans spans_at(const RangeImage& image, Float3 offset, Spans known) {
+GPBLOX_SHARED Spans spans_at(const RangeImage& image, Spot spot, Float3 offset, Spans known) {
   using namespace seeing;
-  const Spot spot = image.lens.spot_of(offset);
   if (!image.lens.shows(spot)) return known;
   const float noise = 2 * image.deviation(spot.range);
   const SpotSlopes slopes = image.lens.slopes_at(offset);

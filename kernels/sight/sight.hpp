@@ -65,6 +65,12 @@ GPBLOX_PORTABLE Int3 in_steps(Float3 position) {
   return Float3{std::floor(steps.x), std::floor(steps.y), std::floor(steps.z)}.cast<std::int32_t>();
 }
 
+/// A rectangle of a lidar's tiles. Its columns wrap around.
+struct TileSpan {
+  int first, columns;
+  int top, bottom;  ///< Both included.
+};
+
 /// What the ranges of a frame mean.
 struct RangeScale {
   /// The range of a ray that had no return, when that is taken to mean free.
@@ -77,6 +83,12 @@ struct RangeScale {
   /// A range r has a standard deviation of about noise_floor + noise_growth × r².
   float noise_floor = 0, noise_growth = 0;
   float min_range = 0;  ///< A nearer thing gives no return, so the lack of one says nothing there.
+  /// Tells most sensors from each other. It is 0 for a frame without returns, which may be a fault.
+  std::uint32_t sensor = 0;
+  // For a lidar: the column of pixels that is ahead of it, the rows that have been cropped off
+  // before the first, and its field of view, which has no columns unless it was stated.
+  int heading = 0, first_row = 0;
+  TileSpan field{};
 
   GPBLOX_PORTABLE float deviation(float range) const {
     return noise_floor + noise_growth * range * range;
@@ -117,7 +129,8 @@ struct RangeArrays : RangeScale {
   /// The range out to which a tile is free. It is negated if that rests on rays without a return,
   /// and so holds only from `min_range` on.
   std::vector<float> clear;
-  /// The longest of `nearest` in squares of 1, 2, 4, ... tiles a side, level after level.
+  /// The longest of `nearest` in squares of 1, 2, 4, ... tiles a side, level after level. It is
+  /// negated for a square with a tile that has no ray.
   std::vector<float> longest;
   std::vector<int> level_starts;
   /// For a camera, per tile: a bit for each pixel that has a ray, row by row.

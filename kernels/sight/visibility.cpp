@@ -56,7 +56,12 @@ void RangeArrays::build_pyramid() {
   auto rows = static_cast<std::size_t>(lens.rows());
   longest.reserve(nearest.size() / 3 * 4 + 2 * (columns + rows) + 16);
   longest = nearest;
-  for (float& range : longest) range = std::abs(range);
+  for (float& range : longest) range = select(range == 0, -0.0F, std::abs(range));
+  const auto longer = [](float a, float b) {
+    constexpr std::uint32_t kSign = 1U << 31;
+    const std::uint32_t sign = (bit_cast<std::uint32_t>(a) | bit_cast<std::uint32_t>(b)) & kSign;
+    return bit_cast<float>(bit_cast<std::uint32_t>(max(std::abs(a), std::abs(b))) | sign);
+  };
   for (level_starts = {0}; columns * rows > 1; columns = (columns + 1) / 2, rows = (rows + 1) / 2) {
     const std::size_t half = (columns + 1) / 2;
     const std::size_t start = longest.size();
@@ -66,9 +71,9 @@ void RangeArrays::build_pyramid() {
       const float* a = &longest[start - (rows - row) * columns];
       const float* b = row + 1 < rows ? a + columns : a;
       float* out = &longest[start + row / 2 * half];
-      out[half - 1] = max(a[columns - 1], b[columns - 1]);
+      out[half - 1] = longer(a[columns - 1], b[columns - 1]);
       for (std::size_t x = 0; x < columns / 2; ++x)
-        out[x] = max(max(a[2 * x], a[2 * x + 1]), max(b[2 * x], b[2 * x + 1]));
+        out[x] = longer(longer(a[2 * x], a[2 * x + 1]), longer(b[2 * x], b[2 * x + 1]));
     }
   }
 }

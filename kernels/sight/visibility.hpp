@@ -41,11 +41,17 @@ GPBLOX_SHARED Outline outline_on_sphere(const Lens& lens, Float3 centre, Float3 
        HUGE_VALF}};
 }
 
-/// False only if no ray reaches the cube of `side` voxels from the grid point `corner`, within
-/// `range`.
-GPBLOX_SHARED bool may_reach(const RangeImage& image, Int3 corner, int side, float range) {
+/// The most that a frame may say of a place.
+enum class Reach {
+  kNone,
+  kNoRay,  ///< It is in a direction without a ray, so a thing there may have been missed.
+  kRay,
+};
+
+/// For the cube of `side` voxels from the grid point `corner`, within `range`.
+GPBLOX_SHARED Reach reach_of(const RangeImage& image, Int3 corner, int side, float range) {
   const Lens& lens = image.lens;
-  if (lens.planar && (corner.z > 0 || corner.z + side <= 0)) return false;
+  if (lens.planar && (corner.z > 0 || corner.z + side <= 0)) return Reach::kNone;
   const float middle = 0.5F * static_cast<float>(side - 1);
   const Float3 centre = lens.in_sensor(lens.offset_to(corner) + Float3{middle, middle, middle});
   const Float3 half = Float3{sum_of(abs(lens.pose.x_axis)), sum_of(abs(lens.pose.y_axis)),
@@ -55,9 +61,11 @@ GPBLOX_SHARED bool may_reach(const RangeImage& image, Int3 corner, int side, flo
                                           : outline_in_camera(lens, centre - half, centre + half);
   const auto width = static_cast<float>(lens.width);
   const auto height = static_cast<float>(lens.height);
-  if (!all(high.range > 0, low.range < range, high.u >= 0, low.u < width, high.v >= 0,
-           low.v < height))
-    return false;
+  if (!all(high.range > 0, low.range < range, high.u >= 0, low.u < width)) return Reach::kNone;
+  // A sphere is cropped to the rows that have rays.
+  const bool is_cropped = all(lens.spherical, !lens.planar, low.v < 0 || high.v >= height);
+  Reach reach = is_cropped ? Reach::kNoRay : Reach::kNone;
+  if (high.v < 0 || low.v >= height) return reach;
 
   // A sphere's columns wrap around, so they are counted from one turn before.
   const int left =
@@ -72,10 +80,12 @@ GPBLOX_SHARED bool may_reach(const RangeImage& image, Int3 corner, int side, flo
   const float* longest = image.longest + image.level_starts[level];
   for (int row = top >> level; row <= bottom >> level; ++row) {
     for (int column = left >> level; column <= right >> level; ++column) {
-      if (longest[row * columns + (column & wrap)] > max(low.range, 0.0F)) return true;
+      const float length = longest[row * columns + (column & wrap)];
+      if (std::abs(length) > max(low.range, 0.0F)) return Reach::kRay;
+      if (bit_cast<int>(length) < 0) reach = Reach::kNoRay;
     }
   }
-  return false;
+  return reach;
 }
 
 /// Whether the frame sees a grid point to be free. `corner` is from the sensor to its block.

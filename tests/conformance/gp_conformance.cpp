@@ -55,7 +55,7 @@ struct Cube {
 
 /// The sums of some cubes, and positions in them, shuffled together.
 struct Cubes {
-  explicit Cubes(std::initializer_list<int> sizes) {
+  Cubes(std::initializer_list<int> sizes) {
     Random random(2);
     int number = 0;
     for (const int size : sizes) {

@@ -138,7 +138,7 @@ TEST(ObstacleLayer, CatchesUpAlikeInAnyOrderAndSurvivesItsCodec) {
   random.shuffle(blocks);
   const std::string sent = bytes_of(blocks);
   host::ByteReader in(sent);
-  EXPECT_EQ(bytes_of(blocks_of(layer_of(host::decode_obstacles(in)))), expected);
+  EXPECT_EQ(bytes_of(blocks_of(layer_of(host::decode_obstacles(in, 3)))), expected);
 }
 
 }  // namespace

@@ -42,7 +42,7 @@ World::FrameEffects World::add(const FrameData& frame, Company company) {
   forget_before(frame, placed.count, effects);
   add_sums(frame.statistics);
   if (!is_cancelled) effects.obstacles = update_obstacles(placed, is_removal);
-  effects.pose.add(host::PoseSums(frame.sight->ranges.lens), placed.count * (is_removal ? -1 : 1));
+  effects.pose.add(host::PoseSums(frame.sight->ranges.lens), is_removal ? -placed.count : placed.count);
   poses_.add(effects.pose, 1);
   publish();
   forget_after(frame, effects);

@@ -37,6 +37,11 @@ auto take_section(const host::Container& container, std::string_view& bytes, Dec
   return decoded;
 }
 
+std::vector<host::ObstacleBlock> take_obstacles(std::string_view& bytes, std::uint32_t version) {
+  return take_section(kObstacles, bytes,
+                      [&](host::ByteReader& in) { return host::decode_obstacles(in, version); });
+}
+
 }  // namespace
 
 std::string encode_settings(const Config& config) {
@@ -111,7 +116,7 @@ std::string encode_chunk(const host::Chunk& chunk) {
 }
 
 std::shared_ptr<const host::Chunk> decode_chunk(std::string_view bytes) {
-  std::vector<host::ObstacleBlock> blocks = take_section(kObstacles, bytes, host::decode_obstacles);
+  std::vector<host::ObstacleBlock> blocks = take_obstacles(bytes, kMapVersion);
   kernels::Mask used = 0;
   for (const host::ObstacleBlock& block : blocks) used |= kernels::only(bit_of(block.key));
   auto next = blocks.begin();
@@ -148,8 +153,7 @@ void read_contents(std::string_view bytes, std::uint32_t version,
     take(part);
   if (version >= 2) {
     host::Delta part;
-    while (!(part.obstacles = take_section(kObstacles, bytes, host::decode_obstacles)).empty())
-      take(part);
+    while (!(part.obstacles = take_obstacles(bytes, version)).empty()) take(part);
     part.poses = take_section(kPoses, bytes, host::PoseSums::decode);
     take(part);
   }

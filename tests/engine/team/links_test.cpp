@@ -105,11 +105,11 @@ TEST(Links, ANewcomerIsSentTheStateAboutOnce) {
 
 TEST(Links, APeerWithAnotherWireVersionIsToldSo) {
   Crew crew(1);
-  for (const std::uint32_t version : {1U, 3U}) {
+  for (const std::uint32_t version : {2U, 4U}) {
     const std::string message = host::Container{"GPBM", "", version, 0}.seal("anything");
     EXPECT_THAT(message_of<InputError>([&] { crew.start(0).receive(message); }),
                 testing::HasSubstr("speaks wire version " + std::to_string(version) +
-                                   " and we speak 2; give every robot the same gpblox"));
+                                   " and we speak 3; give every robot the same gpblox"));
   }
 }
 

@@ -15,7 +15,7 @@ TOO_NEAR_M = 1e-3
 def limit_to_laser(
     message: Any, units_per_metre: float, points: NDArray[Any], options: dict[str, Any]
 ) -> NDArray[Any]:
-    """Makes `no_return_is_free` free only what this laser could have measured.
+    """Lets a lack of returns count only where this laser could have had some.
 
     It narrows the PointCloud's `options` to the laser's ranges and field of view. In the points
     that it returns, a reading that failed or was too near is a ray that ends at once.

@@ -158,7 +158,7 @@ class Sensor:
         cloud, units = decoding.cloud_of(message), self.options.depth_scale or 1
         points, to_world = cloud.points / units, self._placement.world_from_points
         options = self._options_at(time)
-        if hasattr(message, "ranges") and options.get("no_return_is_free"):
+        if hasattr(message, "ranges"):
             points = limit_to_laser(message, units, points, options)
         world_from_sensor = self.convention.world_from_sensor(pose)
         if (

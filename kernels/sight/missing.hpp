@@ -1,0 +1,191 @@
+// Whether a thing no longer returns where it used to.
+//
+// A moving lidar seldom sends a ray through the very place of an old return, and with only sky
+// behind it no ray tells of passing. But a sensor that measured a thing once would measure it again
+// from much the same place, so a frame with no return near it is evidence too. It is weaker than a
+// ray that passes through, and frees no space.
+#pragma once
+
+#include "kernels/sight/seeing_through.hpp"
+
+namespace gpblox::kernels {
+
+/// How a thing lay to the sensor that hit it.
+struct Aspect {
+  static constexpr int kLastPixel = 0xFFF;
+  static constexpr int kDirectionSteps = 15;
+
+  std::array<std::uint8_t, 3> pixel;  ///< Twelve bits each for column() and row().
+  std::array<std::uint8_t, 2>
+      direction;            ///< From the sensor: five bits to each of the world's axes.
+  std::uint8_t range_step;  ///< Sixteen to the octave, from one voxel.
+  std::uint8_t sensor;      ///< As in a RangeScale, or 0 if the aspect is not known.
+
+  GPBLOX_PORTABLE static Aspect of(const RangeImage& image, Spot spot, Float3 offset) {
+    const float length = max(length_of(offset), 1e-3F);
+    const Float3 steps = offset * (kDirectionSteps / length) + Float3{16.5F, 16.5F, 16.5F};
+    const int way = static_cast<int>(steps.x) | static_cast<int>(steps.y) << 5 |
+                    static_cast<int>(steps.z) << 10;
+    const int turned = seeing::whole(spot.u) - image.heading;
+    const int column =
+        image.lens.spherical ? turned & (image.lens.width - 1) : clamp(turned, 0, kLastPixel);
+    const int row = clamp(seeing::whole(spot.v) + image.first_row, 0, kLastPixel);
+    const auto byte = [](int value) { return static_cast<std::uint8_t>(value & 0xFF); };
+    return {{byte(column), byte(row), byte(column >> 8 | row >> 8 << 4)},
+            {byte(way), byte(way >> 8)},
+            byte(clamp((bit_cast<int>(length) >> 19) - 16 * 127, 0, 255)),
+            byte(static_cast<int>(image.sensor))};
+  }
+
+  /// A lidar's column counts from its heading, and its row from the pole.
+  GPBLOX_PORTABLE int column() const { return pixel[0] | (pixel[2] & 15) << 8; }
+  GPBLOX_PORTABLE int row() const { return pixel[1] | pixel[2] >> 4 << 8; }
+  GPBLOX_PORTABLE float range() const {
+    return bit_cast<float>((16 * 127 + range_step) << 19 | 1 << 18);
+  }
+  /// About a unit long.
+  GPBLOX_PORTABLE Float3 ray() const {
+    const int way = direction[0] | direction[1] << 8;
+    return (Int3{way & 31, way >> 5 & 31, way >> 10 & 31} - splat(16)).cast<float>() *
+           (1.0F / kDirectionSteps);
+  }
+
+  GPBLOX_PORTABLE bool is_of(const RangeImage& image) const {
+    return sensor != 0 && sensor == image.sensor;
+  }
+  /// Whether the same sensor looks at it again from no farther, and from within 25°.
+  GPBLOX_PORTABLE bool is_like(const RangeImage& image, Float3 offset) const {
+    if (!is_of(image)) return false;
+    const float length = length_of(offset);
+    return all(length <= 1.25F * range(), dot(ray(), offset) >= 0.9F * length * length_of(ray()));
+  }
+};
+
+namespace missing {
+
+/// The returns of one thing are at most this far apart, even in a cloud that has been thinned.
+constexpr float kNeighbourhoodM = 0.16F;
+
+/// So far to each side of a thing, no ray may end at it or before it.
+constexpr float kSurroundM = 0.12F;
+/// That is at least so many of a lidar's rows, 2.8°, to take in the rings above and below.
+constexpr int kLeastRows = 8;
+constexpr int kMostTiles = 32;
+
+/// Sensors lose what is nearer than this without saying so.
+constexpr float kUnstatedBlindZoneM = 1.2F;
+
+/// So many tiles to each side of a spot.
+struct Window {
+  int columns, rows;
+
+  GPBLOX_PORTABLE static Window of(const RangeImage& image, Spot spot, float metres) {
+    const Lens& lens = image.lens;
+    const float angle = metres * image.voxels_per_metre / max(spot.range, 1.0F);
+    const auto tiles = [&](float focal, int bits) {
+      return min((seeing::whole(angle * std::abs(focal)) >> bits) + 1, kMostTiles);
+    };
+    const int rows = tiles(lens.scale.fy, lens.row_bits);
+    return {tiles(lens.scale.fx, lens.column_bits), lens.planar      ? 0
+                                                    : lens.spherical ? max(rows, kLeastRows)
+                                                                     : rows};
+  }
+};
+
+/// Whether the sensor could have had a return from a tile, going by the field that it states, or
+/// else by the rays of that column and the row in which it hit the thing. Many sensors have a blind
+/// border or sector, and those show as columns without rays.
+GPBLOX_SHARED bool is_in_view(const RangeImage& image, int column, int row, int hit_row) {
+  if (image.field.columns > 0) {
+    return all(((column - image.field.first) & (image.lens.columns() - 1)) < image.field.columns,
+               row >= image.field.top, row <= image.field.bottom);
+  }
+  int top = INT32_MAX, bottom = INT32_MIN;
+  for (int other = 0; other < image.lens.rows(); ++other) {
+    if (seeing::nearest_in(image, column, other) == 0) continue;
+    top = min(top, other);
+    bottom = other;
+  }
+  // A sensor that shakes moves a thing by a row.
+  const int slack = image.lens.spherical ? 2 : 0;
+  return top <= bottom && row >= min(top, hit_row - slack) && row <= max(bottom, hit_row + slack);
+}
+
+}  // namespace missing
+
+/// Whether one of the frame's returns has others beside it and above or below it, so that the
+/// sensor could not have missed the thing that it is on.
+GPBLOX_SHARED bool fills_the_gaps(const RangeImage& image, Spot spot) {
+  using namespace missing;
+  const Lens& lens = image.lens;
+  if (!lens.shows(spot)) return false;
+  const Window window = Window::of(image, spot, kNeighbourhoodM);
+  const float tolerance = kNeighbourhoodM * image.voxels_per_metre;
+  const auto agrees = [&](int across, int down) {
+    const float range =
+        seeing::nearest_in(image, lens.column_of(spot) + across, lens.row_of(spot) + down);
+    return range > 0 && std::abs(range - spot.range) <= tolerance;
+  };
+  // A lidar's tile is twice as wide as it is high. Each search keeps within 27° of its axis.
+  const int shape = lens.spherical ? 1 : 0;
+  bool has_above = lens.planar;
+  for (int down = 2; down <= window.rows && !has_above; ++down) {
+    for (int across = -(down >> (1 + shape)); across <= down >> (1 + shape); ++across)
+      has_above |= agrees(across, down) || agrees(across, -down);
+  }
+  for (int across = 2 - shape; across <= window.columns && has_above; ++across) {
+    const int most = lens.planar ? 0 : (across << shape) / 2;
+    for (int down = -most; down <= most; ++down) {
+      if (agrees(across, down) || agrees(-across, down)) return true;
+    }
+  }
+  return false;
+}
+
+/// What a frame that has no return from a thing makes of that.
+enum class Miss {
+  kNone,
+  kBySameRay,  ///< The very ray that hit it has come back with nothing.
+  kAllAround,  ///< No ray near it has met anything.
+};
+
+/// `wants_all_around` is false for a thing that may lie between rays.
+GPBLOX_SHARED Miss miss_of(const RangeImage& image, const Place& place, const Aspect& aspect,
+                           bool wants_all_around) {
+  using namespace missing;
+  const Lens& lens = image.lens;
+  const Spot spot = lens.spot_of(place.centre);
+  if (spot.range > image.max_range || !(lens.spherical || lens.shows(spot))) return Miss::kNone;
+  const int column = seeing::whole(spot.u) >> lens.column_bits;
+  const int row = seeing::whole(spot.v) >> lens.row_bits;
+  const float past = seeing::past_of(image, spot, place);
+  const float own = std::abs(seeing::nearest_in(image, column, row));
+  if (own != 0 && own <= past) return Miss::kNone;
+
+  const bool has_ray = own != 0 && own < RangeScale::kEndless;
+  const float blind_zone = min(kUnstatedBlindZoneM * image.voxels_per_metre, 0.9F * aspect.range());
+  if (!has_ray && (spot.range < image.min_range + 1 || length_of(place.centre) < blind_zone))
+    return Miss::kNone;
+
+  const Aspect now = Aspect::of(image, spot, place.centre);
+  const auto is_near = [](int a, int b) { return std::abs(a - b) <= 1; };
+  const bool is_same_ray =
+      all(is_near(now.column(), aspect.column()), is_near(now.row(), aspect.row()),
+          is_near(now.range_step, aspect.range_step));
+  const int hit_row = (aspect.row() - image.first_row) >> lens.row_bits;
+  const bool is_all_around =
+      wants_all_around && (own != 0 || is_same_ray || is_in_view(image, column, row, hit_row));
+  if (!is_all_around && !is_same_ray) return Miss::kNone;
+
+  const Window window = Window::of(image, spot, kSurroundM);
+  for (int down = max(row - window.rows, 0); down <= min(row + window.rows, lens.rows() - 1);
+       ++down) {
+    for (int across = column - window.columns; across <= column + window.columns; ++across) {
+      const float range = seeing::nearest_in(image, across, down);
+      if (range > 0 && range <= past) return Miss::kNone;
+    }
+  }
+  return is_all_around ? Miss::kAllAround : Miss::kBySameRay;
+}
+
+}  // namespace gpblox::kernels
