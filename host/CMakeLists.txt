@@ -20,6 +20,7 @@ add_library(gpblox_host OBJECT
   layers/pose_sums.cpp
   layers/spreads.cpp
   obstacles/block.cpp
+  obstacles/casting.cpp
   obstacles/chunk.cpp
   obstacles/clearance.cpp
   obstacles/codec.cpp

@@ -57,8 +57,10 @@ gpblox_test(library_tests
   engine/mesh/ray_caster_test.cpp
   engine/planning/clocks_test.cpp
   engine/planning/costmap_test.cpp
+  engine/planning/ghosts_test.cpp
   engine/planning/no_return_test.cpp
   engine/planning/promise_test.cpp
+  engine/planning/schedules_test.cpp
   engine/planning/snapshot_test.cpp
   engine/registration_test.cpp
   engine/sensing_test.cpp
@@ -78,7 +80,7 @@ gpblox_test(library_tests
   kernels/grid_test.cpp
   kernels/reference_test.cpp
   LONG
-    Carving.* Costmap.CoversTheWholeBand* Gp.ColdLeaves* Gp.*ThroughSplits* IncrementalMesh.*
+    Carving.* Ghosts.A* */Schedules.* Costmap.CoversTheWholeBand* Gp.ColdLeaves* Gp.*ThroughSplits* IncrementalMesh.*
     LiveMesh.StaysWithinItsTolerance* Mapper.MeshDoesNotDependOnHistory MemoryBudget.ChangesNoAnswer
     Mesh.OfTheRoom* Planning.TheDistanceField* PoorPoses.* PoseCovariances.KeepBadFrames*
     RayCast.PutsEveryPixel* RayCast.*TracedAlone Team.AveragingConverges* Team.*RandomGraphs*

@@ -228,6 +228,7 @@ void bind_mapper(py::module_& module) {
       .def("remove", &Mapper::remove, "batch"_a, Unlocked())
       .def("merge", &Mapper::merge, "other"_a, Unlocked())
       .def("digest", &Mapper::digest, Unlocked())
+      .def("obstacle_digest", &Mapper::obstacle_digest, Unlocked())
       .def_property_readonly("clock_warning", &Mapper::clock_warning)
       .def_property_readonly("backend", py::cpp_function(&Mapper::backend, Unlocked()));
   mapper.def(

@@ -1,5 +1,7 @@
 #include "gpblox/mapper.hpp"
 
+#include <xxhash.h>
+
 #include "engine/src/frame_jobs.hpp"
 #include "engine/src/mapper_state.hpp"
 #include "engine/src/planning/stand_ins.hpp"
@@ -69,6 +71,7 @@ Batch Mapper::State::sample(const Frame& frame, const Eigen::Isometry3d& world_f
     return arena.execute([&] { return executor.observe(both, data->statistics, *sight); });
   });
   sight->ranges.sensor = sight->hits.cells.empty() ? 0 : sensor_of(frame.source, returns_of(whole));
+  sight->ranges.stance = static_cast<std::uint32_t>(XXH3_64bits(&whole.pose, sizeof whole.pose));
   add_own_colors(frame, job, data->statistics);
   if (frame.pose_covariance)
     weigh_by(*frame.pose_covariance, world_from_sensor.translation(), config, data->statistics);
@@ -185,6 +188,13 @@ std::string Mapper::digest() const {
     state_->world.pager().for_each_region([&](const auto& region) { digest.add(region); });
   });
   return digest.hex();
+}
+
+std::string Mapper::obstacle_digest() const {
+  return state_->run([&] {
+    state_->find_missing_obstacles();
+    return state_->world.obstacles().digest();
+  });
 }
 
 MapInfo Mapper::info() const {

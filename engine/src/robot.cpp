@@ -34,8 +34,14 @@ host::Update provenance_of(Provenance& provenance) {
 
 /// What teammates must hear of a frame that has just been added.
 host::Delta news_of(const FrameData& frame, const World::FrameEffects& effects,
-                    const World& world) {
-  host::Delta delta{{}, world.obstacles().blocks(effects.obstacles.news), effects.pose};
+                    const host::ObstacleTree& before, const World& world) {
+  const std::vector<kernels::BlockMask>& news = effects.obstacles.news;
+  host::Delta delta{{},
+                    blocks_in(world.obstacles().tree(), news),
+                    effects.pose,
+                    false,
+                    blocks_in(before, news),
+                    frame.frames < 0};
   if (effects.forgotten.empty()) {
     delta.sums = frame.statistics;
     return delta;
@@ -105,6 +111,7 @@ Robot::Robot(Mapper& mapper, const RobotOptions& options) : state_(std::make_uni
   state_->model = model_text(mapper.config(), averaging);
   Mapper::State* const map = state_->map;
   state_->lone_edits = map->lone_edits;
+  map->run([&] { map->world.order().hand_over(); });
   const std::uint64_t boot = host::mixed({options.seed.value_or(random_word())}) | 1;
   host::ProtocolSettings settings{
       state_->model,
@@ -135,7 +142,11 @@ bool Robot::add(const Batch& batch, std::optional<std::uint64_t> frame) {
   const Company company =
       state_->options.shares_clock ? Company::kTeamWithOneClock : Company::kTeam;
   const auto add_to_map = [&, &map = *state_->map] {
-    return map.run([&] { return news_of(weighted, map.add(weighted, company), map.world); });
+    return map.run([&] {
+      map.find_missing_obstacles();
+      const host::ObstacleTree before = map.world.obstacles().tree();
+      return news_of(weighted, map.add(weighted, company), before, map.world);
+    });
   };
   const std::lock_guard lock(state_->mutex);
   const std::uint64_t number = frame.value_or(state_->next_frame);

@@ -90,9 +90,15 @@ kernels::Statistics decode_statistics(ByteReader& in) {
 
 void Digest::add(const kernels::Statistics& statistics) {
   ByteWriter out;
+  encode(statistics, out);
+  add(out.bytes());
+}
+
+void Digest::add(std::string_view bytes) {
+  ByteWriter out;
   out.fixed(high_);
   out.fixed(low_);
-  encode(statistics, out);
+  out.raw(bytes);
   const XXH128_hash_t hash = XXH3_128bits(out.bytes().data(), out.bytes().size());
   high_ = hash.high64;
   low_ = hash.low64;

@@ -18,10 +18,11 @@ void encode(const kernels::Statistics& statistics, ByteWriter& out);
 /// Throws Malformed.
 kernels::Statistics decode_statistics(ByteReader& in);
 
-/// A 128-bit hash of a sequence of statistics, each with its blocks in canonical order.
+/// A 128-bit hash of a sequence of bytes, or of statistics with their blocks in canonical order.
 class Digest {
  public:
   void add(const kernels::Statistics& statistics);
+  void add(std::string_view bytes);
   std::string hex() const;
 
  private:

@@ -8,6 +8,38 @@ namespace gpblox::host {
 using kernels::for_each_bit;
 using kernels::only;
 
+namespace {
+
+std::uint16_t sum_of_hits(int a, int b) {
+  return static_cast<std::uint16_t>(std::clamp(a + b, 0, Obstacle::kCountless));
+}
+
+/// Every change that a teammate must hear of raises a cell's time, so the rest only breaks ties.
+auto precedence_of(const Obstacle& cell) {
+  return std::tuple(cell.time, cell.stands(), cell.extent.low, cell.extent.high,
+                    cell.facet.direction, cell.facet.shift, cell.came(), cell.arrival.direction,
+                    cell.arrival.range_step, bool{cell.is_broad != 0});
+}
+
+/// Takes another cell's returns into a box. Its plane stays in place, unless those agreed with
+/// none.
+void widen(Obstacle& cell, const Obstacle& other) {
+  const kernels::Extent old = cell.extent;
+  cell.extent.extend(other.extent);
+  if (cell.extent == old) return;
+  const Float3 moved = cell.extent.centre() - old.centre();
+  const float shift =
+      static_cast<float>(cell.facet.shift) - Facet::kSteps * dot(cell.facet.normal(), moved);
+  cell.facet.shift = static_cast<std::int8_t>(std::clamp(shift, -Facet::kSteps, Facet::kSteps));
+  if (!other.facet.exists()) cell.facet = {};
+}
+
+}  // namespace
+
+const Obstacle* ObstacleBlock::find(int bit) const {
+  return (present & only(bit)) == 0 ? nullptr : cells.data() + kernels::rank(present, bit);
+}
+
 Mask ObstacleBlock::live() const {
   Mask mask = 0;
   const Obstacle* next = cells.data();
@@ -28,53 +60,159 @@ void ObstacleBlock::hold(Mask wanted) {
   present = wanted;
 }
 
-void ObstacleBlock::catch_up(const ObstacleBlock& other) {
-  if (other.hidden_at > hidden_at) {
-    hidden = other.hidden | (hidden & ~other.seen);
-  } else {
-    hidden |= other.hidden & (other.hidden_at == hidden_at ? ~Mask{0} : ~seen);
-  }
-  hidden_at = std::max(hidden_at, other.hidden_at);
-  seen |= other.seen;
+Mask ObstacleBlock::marked(Mark::Kind kind, Time since) const {
+  Mask voxels = 0;
+  for (const Mark& one : marks) voxels |= one.kind == kind && one.time >= since ? one.voxels : 0;
+  return voxels;
+}
 
+void ObstacleBlock::mark(Mark::Kind kind, Time time, Mask voxels) {
+  voxels &= ~marked(kind, time);
+  if (voxels == 0) return;
+  unmark(voxels, [&](const Mark& one) { return one.kind == kind; });
+  const auto place = std::find_if(marks.begin(), marks.end(), [&](const Mark& one) {
+    return std::pair(one.kind, one.time) >= std::pair(kind, time);
+  });
+  if (place != marks.end() && place->kind == kind && place->time == time) {
+    place->voxels |= voxels;
+  } else {
+    marks.insert(place, {time, voxels, kind});
+  }
+}
+
+void ObstacleBlock::drop_empty_marks() {
+  const auto is_spent = [](const Mark& one) { return one.voxels == 0; };
+  marks.erase(std::remove_if(marks.begin(), marks.end(), is_spent), marks.end());
+}
+
+void ObstacleBlock::join_space(const ObstacleBlock& other) {
+  tally.add(other.tally);
+  for (const Mark& one : other.marks) mark(one.kind, one.time, one.voxels);
+  dropped_until = std::max(dropped_until, other.dropped_until);
+}
+
+void ObstacleBlock::join(const ObstacleBlock& other) {
+  join_space(other);
   const Mask known = present;
   hold(present | other.present);
-  const auto order = [](const Obstacle& cell) {
-    return std::tuple(cell.time, cell.is_live(), cell.extent.low, cell.extent.high);
-  };
   const Obstacle* next = other.cells.data();
   for_each_bit(other.present, [&](int bit) {
     const Obstacle& theirs = *next++;
     Obstacle& ours = at(bit);
-    if ((known & only(bit)) == 0 || order(ours) < order(theirs)) ours = theirs;
+    const std::uint16_t hits = sum_of_hits(ours.hits, theirs.hits);
+    if ((known & only(bit)) == 0 || precedence_of(ours) < precedence_of(theirs)) ours = theirs;
+    ours.hits = hits;
   });
 }
 
+void ObstacleBlock::cover(const ObstacleBlock& other) {
+  for_each_bit(present & other.present, [&](int bit) {
+    Obstacle& ours = at(bit);
+    const Obstacle& theirs = *other.find(bit);
+    if (!ours.stands() || !theirs.stands()) return;
+    widen(ours, theirs);
+    if (theirs.hits < ours.hits) ours.needed = Obstacle::kMostPasses;  // Others have hit it too.
+  });
+}
+
+bool ObstacleBlock::has_obstacles_of(const ObstacleBlock& other) const {
+  bool is_alike = true;
+  for_each_bit(present | other.present, [&](int bit) {
+    const Obstacle* const ours = find(bit);
+    const Obstacle* const theirs = other.find(bit);
+    const auto stands = [](const Obstacle* cell) { return cell != nullptr && cell->stands(); };
+    if (!stands(ours) && !stands(theirs)) return;
+    is_alike &=
+        ours != nullptr && theirs != nullptr && precedence_of(*ours) == precedence_of(*theirs);
+  });
+  return is_alike;
+}
+
+void ObstacleBlock::replace_with(const ObstacleBlock& joined) {
+  const ObstacleBlock old = std::exchange(*this, joined);
+  hidden = old.hidden;
+  dropped_until = std::max(dropped_until, old.dropped_until);
+  for (const Mark& one : old.marks) {
+    if (one.kind >= Mark::Kind::kInferred) mark(one.kind, one.time, one.voxels);
+  }
+  const Obstacle* next = old.cells.data();
+  for_each_bit(old.present, [&](int bit) {
+    const Obstacle& ours = *next++;
+    const Obstacle* theirs = joined.find(bit);
+    if (theirs == nullptr && ours.time == 0) {  // It stands in for a surface.
+      hold(present | only(bit));
+      at(bit) = ours;
+    }
+    if (theirs == nullptr || theirs->time != ours.time || theirs->stands() != ours.stands()) return;
+    // Ours has the frames against it that were no news yet, and the user's waiver.
+    Obstacle kept = *theirs;
+    kept.passes = ours.passes;
+    kept.misses = ours.misses;
+    if (kept.stands() == theirs->stands()) at(bit) = kept;
+    at(bit).is_waived = ours.is_waived;
+  });
+}
+
+void ObstacleBlock::follow(const ObstacleBlock& before, const ObstacleBlock& after) {
+  for (int count = 1; count <= kernels::Tally::kMost; ++count) {
+    tally.add(after.tally.at_least(count) & ~before.tally.at_least(count), 1);
+    tally.subtract(before.tally.at_least(count) & ~after.tally.at_least(count), 1);
+  }
+  tally.until = std::max(tally.until, after.tally.until);
+  for (const Mark& old : before.marks) {
+    unmark(old.voxels & ~after.marked(old.kind, old.time),
+           [&](const Mark& one) { return one.kind == old.kind && one.time == old.time; });
+  }
+  for (const Mark& one : after.marks)
+    mark(one.kind, one.time, one.voxels & ~before.marked(one.kind, one.time));
+
+  for_each_bit(before.present | after.present, [&](int bit) {
+    const Obstacle* const was = before.find(bit);
+    const Obstacle* const is = after.find(bit);
+    const Obstacle* const own = find(bit);
+    if (was != nullptr && is != nullptr && was->time == is->time && was->hits == is->hits) return;
+    // The map has dropped it, but a teammate may still have to hear that it was cleared.
+    if (is == nullptr && !was->stands()) return;
+    const int more = (is != nullptr ? is->hits : 0) - (was != nullptr ? was->hits : 0);
+    const bool is_countless = is != nullptr && is->hits == Obstacle::kCountless;
+    const std::uint16_t hits =
+        sum_of_hits(own != nullptr ? own->hits : 0, is_countless ? is->hits : more);
+    if (is == nullptr || (hits == 0 && is->stands() && was != nullptr))
+      return hold(present & ~only(bit));
+    hold(present | only(bit));
+    at(bit) = *is;
+    at(bit).hits = hits;
+  });
+  drop_declarations();
+}
+
+void ObstacleBlock::drop_declarations() {
+  unmark(~Mask{0}, [](const Mark& one) { return one.kind == Mark::Kind::kDeclared; });
+  for (Obstacle& cell : cells) cell.is_waived = 0;
+}
+
 void ObstacleBlock::unite(const ObstacleBlock& other) {
-  seen |= other.seen;
-  hidden |= other.hidden;
-  hidden_at = std::max(hidden_at, other.hidden_at);
-  hold(present | other.live());
+  join_space(other);
+  hold(present | other.present);
   const Obstacle* next = other.cells.data();
   for_each_bit(other.present, [&](int bit) {
     Obstacle theirs = *next++;
-    if (!theirs.is_live()) return;
     Obstacle ours = at(bit);
-    const int hits = std::min(ours.hits + theirs.hits, Obstacle::kCountless);
-    if (ours.is_live()) {
+    const std::uint16_t hits = sum_of_hits(ours.hits, theirs.hits);
+    at(bit).hits = hits;
+    if (!theirs.stands() && ours.needed != 0) return;
+    if (ours.stands()) {
       if (ours.hits > theirs.hits) std::swap(ours, theirs);
-      // The better seen of the two keeps its plane, unless the other agreed with none.
-      ours.extent.extend(theirs.extent);
-      const Float3 moved = ours.extent.centre() - theirs.extent.centre();
-      theirs.extent = ours.extent;
-      const float shift = static_cast<float>(theirs.facet.shift) -
-                          Facet::kSteps * dot(theirs.facet.normal(), moved);
-      theirs.facet.shift =
-          static_cast<std::int8_t>(std::clamp(shift, -Facet::kSteps, Facet::kSteps));
-      if (!ours.facet.exists()) theirs.facet = {};
+      widen(theirs, ours);  // The better seen of the two keeps its plane.
+      theirs.needed = Obstacle::kMostPasses;
+      if (ours.is_broad != 0 && (theirs.is_broad == 0 || ours.came() > theirs.came())) {
+        theirs.arrival = ours.arrival;
+        theirs.is_broad = 1;
+      }
     }
     theirs.time = std::max(ours.time, theirs.time);
-    theirs.hits = static_cast<std::uint16_t>(hits);
+    theirs.hits = hits;
+    theirs.is_waived = 0;
     at(bit) = theirs;
   });
 }

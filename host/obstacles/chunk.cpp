@@ -1,5 +1,7 @@
 #include "host/obstacles/chunk.hpp"
 
+#include <algorithm>
+
 namespace gpblox::host {
 
 using kernels::count_bits;
@@ -12,7 +14,9 @@ Chunk::Chunk(Int3 key) : Chunk(ChunkImage{key, 0, 0, ChunkImage::no_box(), 0, 0,
 Chunk::Chunk(const ChunkImage& header)
     : image_(new (::operator new(header.words() * sizeof(Mask))) ChunkImage(header)) {}
 
-Chunk::Chunk(const ChunkImage& image, kernels::DeviceCopy original) : Chunk(image) {
+Chunk::Chunk(const ChunkImage& image, std::vector<Mark> marks, kernels::DeviceCopy original)
+    : Chunk(image) {
+  marks_ = std::move(marks);
   std::memcpy(image_->writable(image_->pages()), image.pages(),
               image.words() * sizeof(Mask) - sizeof image);
   on_device = std::move(original);
@@ -21,9 +25,11 @@ Chunk::Chunk(const ChunkImage& image, kernels::DeviceCopy original) : Chunk(imag
 void Chunk::read(int block, ObstacleBlock& out) const {
   const ChunkImage::Page page = image_->page(block);
   out.key = block_key(block);
-  out.seen = image_->seen[block];
+  out.tally = image_->tallies[block];
+  out.marks.clear();
+  if (!marks_.empty()) out.marks.assign(marks_from(block), marks_from(block + 1));
   out.hidden = page.hidden;
-  out.hidden_at = page.hidden_at;
+  out.dropped_until = page.dropped_until;
   out.present = page.present;
   const Obstacle* first = image_->cells() + page.first;
   out.cells.assign(first, first + count_bits(page.present));
@@ -37,13 +43,20 @@ Mask Chunk::unsettled() const {
 
 Mask Chunk::used() const {
   Mask blocks = image_->paged;
-  for (int i = 0; i < kBlockPoints; ++i) blocks |= static_cast<Mask>(image_->seen[i] != 0) << i;
+  for (int i = 0; i < kBlockPoints; ++i)
+    blocks |= static_cast<Mask>(image_->tallies[i].any() != 0) << i;
+  for (const Mark& mark : marks_) blocks |= only(mark.block);
   return blocks;
 }
 
 std::size_t Chunk::bytes() const {
   constexpr std::size_t kOverhead = 96;  // Of the allocator, and of its place in a tree.
-  return sizeof(Chunk) + kOverhead + image_->words() * sizeof(Mask);
+  return sizeof(Chunk) + kOverhead + image_->words() * sizeof(Mask) + marks_.size() * sizeof(Mark);
+}
+
+std::vector<Mark>::const_iterator Chunk::marks_from(int block) const {
+  return std::partition_point(marks_.begin(), marks_.end(),
+                              [&](const Mark& mark) { return mark.block < block; });
 }
 
 Chunk::Draft& Chunk::start_draft() const {
@@ -54,19 +67,29 @@ Chunk::Draft& Chunk::start_draft() const {
   draft.header.box = ChunkImage::no_box();
   draft.pages.clear();
   draft.cells.clear();
+  draft.marks.clear();
   return draft;
 }
 
-void Chunk::Draft::copy_blocks(const ChunkImage& from, int first, int end) {
+void Chunk::Draft::copy_blocks(const Chunk& chunk, int first, int end) {
   if (first == end) return;
+  if (!chunk.marks_.empty())
+    marks.insert(marks.end(), chunk.marks_from(first), chunk.marks_from(end));
+  const ChunkImage& from = chunk.image();
   for_each_bit(from.paged & (~Mask{0} >> (kBlockPoints - (end - first)) << first), [&](int bit) {
     add_page(bit, from.page(bit), from.cells() + from.page(bit).first);
   });
 }
 
 void Chunk::Draft::append(int bit, const ObstacleBlock& block) {
-  header.seen[bit] = block.seen;
-  const ChunkImage::Page page{block.present, block.live(), block.hidden, block.hidden_at, 0};
+  header.tallies[bit] = block.tally;
+  Mask granted = 0;
+  for (const Mark& mark : block.marks) {
+    marks.emplace_back(mark).block = static_cast<std::uint8_t>(bit);
+    granted |= mark.kind >= Mark::Kind::kWithdrawn ? mark.voxels : 0;
+  }
+  const ChunkImage::Page page{block.present, block.live(),        block.hidden,
+                              granted,       block.dropped_until, 0};
   if (page.is_needed()) add_page(bit, page, block.cells.data());
 }
 
@@ -82,6 +105,7 @@ void Chunk::Draft::add_page(int bit, ChunkImage::Page page, const Obstacle* its_
 
 std::shared_ptr<const Chunk> Chunk::Draft::sealed() const {
   const auto chunk = std::make_shared<Chunk>(header);
+  chunk->marks_ = marks;
   ChunkImage& image = *chunk->image_;
   std::copy(pages.begin(), pages.end(), image.writable(image.pages()));
   std::copy(cells.begin(), cells.end(), image.writable(image.cells()));

@@ -21,10 +21,12 @@ class Chunk {
   explicit Chunk(Int3 key);
   /// With room for all that the header announces, which is left unwritten.
   explicit Chunk(const ChunkImage& header);
-  /// A copy of one that a device has made.
-  Chunk(const ChunkImage& image, kernels::DeviceCopy original);
+  /// A copy of a whole image. `original` is null unless a device has made it.
+  Chunk(const ChunkImage& image, std::vector<Mark> marks, kernels::DeviceCopy original);
 
   const ChunkImage& image() const { return *image_; }
+  /// Those of all its blocks in turn. No kernel reads them.
+  const std::vector<Mark>& marks() const { return marks_; }
   Int3 key() const { return image_->key; }
   Int3 block_key(int bit) const { return image_->block_key(bit); }
 
@@ -52,12 +54,12 @@ class Chunk {
       read(bit, block);
       if (!change(block)) return;
       if (draft == nullptr) draft = &start_draft();
-      draft->copy_blocks(*image_, copied, bit);
+      draft->copy_blocks(*this, copied, bit);
       draft->append(bit, block);
       copied = bit + 1;
     });
     if (draft == nullptr) return nullptr;
-    draft->copy_blocks(*image_, copied, kernels::kBlockPoints);
+    draft->copy_blocks(*this, copied, kernels::kBlockPoints);
     return draft->sealed();
   }
 
@@ -69,12 +71,16 @@ class Chunk {
     ChunkImage header;
     std::vector<ChunkImage::Page> pages;
     std::vector<Obstacle> cells;
+    std::vector<Mark> marks;
 
-    void copy_blocks(const ChunkImage& from, int first, int end);
+    void copy_blocks(const Chunk& chunk, int first, int end);
     void append(int bit, const ObstacleBlock& block);
     void add_page(int bit, ChunkImage::Page page, const Obstacle* its_cells);
     std::shared_ptr<const Chunk> sealed() const;
   };
+
+  /// The first mark of this block or a later one.
+  std::vector<Mark>::const_iterator marks_from(int block) const;
 
   struct Free {
     void operator()(ChunkImage* image) const { ::operator delete(image); }
@@ -84,6 +90,7 @@ class Chunk {
   Draft& start_draft() const;
 
   std::unique_ptr<ChunkImage, Free> image_;
+  std::vector<Mark> marks_;
 };
 
 }  // namespace gpblox::host

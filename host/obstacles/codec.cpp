@@ -10,12 +10,9 @@ namespace {
 /// Leaves room for times to go on rising.
 constexpr Time kLatest = Time{1} << 62;
 
-constexpr std::array<Mask ObstacleBlock::*, 3> kMasks{&ObstacleBlock::seen, &ObstacleBlock::hidden,
-                                                      &ObstacleBlock::present};
-
 /// The fields of an obstacle that fit a byte, in the order of the file.
-constexpr std::size_t kByteFields = 22;
-/// Version 2 has no aspect and no misses.
+constexpr std::size_t kByteFields = 26;
+/// Version 2 has no aspect, no misses and no arrival.
 constexpr std::size_t kByteFieldsOfVersion2 = 14;
 using Bytes = std::array<std::uint8_t, kByteFields>;
 
@@ -30,11 +27,15 @@ Bytes bytes_of(const Obstacle& obstacle) {
   bytes[10] = obstacle.variance.step;
   bytes[11] = obstacle.spans.bits;
   bytes[12] = obstacle.passes;
-  bytes[13] =
-      static_cast<std::uint8_t>(obstacle.needed | obstacle.is_wide << 6 | obstacle.is_stray << 7);
+  bytes[13] = static_cast<std::uint8_t>(obstacle.needed | obstacle.is_waived << 3 |
+                                        obstacle.is_original << 4 | obstacle.is_broad << 5 |
+                                        obstacle.is_wide << 6 | obstacle.is_stray << 7);
   static_assert(sizeof obstacle.aspect == 7);
   std::memcpy(&bytes[14], &obstacle.aspect, sizeof obstacle.aspect);
-  bytes[21] = obstacle.misses;
+  bytes[21] = static_cast<std::uint8_t>(obstacle.misses | obstacle.is_recounted << 7);
+  std::memcpy(&bytes[22], obstacle.arrival.direction.data(), 3);
+  bytes[25] =
+      static_cast<std::uint8_t>(obstacle.arrival.range_step | obstacle.arrival.is_sparse << 7);
   return bytes;
 }
 
@@ -49,11 +50,19 @@ void fill_from(const Bytes& bytes, Obstacle& obstacle) {
   obstacle.variance.step = bytes[10];
   obstacle.spans.bits = bytes[11];
   obstacle.passes = bytes[12];
-  obstacle.needed = bytes[13] & 0x3FU;
-  obstacle.is_wide = (bytes[13] & 0x40U) != 0 ? 1 : 0;
+  const auto flag = [&](int bit) { return (bytes[13] >> bit & 1) != 0; };
+  obstacle.needed = bytes[13] & 7U;
+  obstacle.is_waived = flag(3) ? 1 : 0;
+  obstacle.is_original = flag(4) ? 1 : 0;
+  obstacle.is_broad = flag(5) ? 1 : 0;
+  obstacle.is_wide = flag(6) ? 1 : 0;
+  obstacle.is_stray = flag(7) ? 1 : 0;
+  std::memcpy(obstacle.arrival.direction.data(), &bytes[22], 3);
+  obstacle.arrival.range_step = bytes[25] & 0x7FU;
+  obstacle.arrival.is_sparse = (bytes[25] & 0x80U) != 0 ? 1 : 0;
   std::memcpy(&obstacle.aspect, &bytes[14], sizeof obstacle.aspect);
-  obstacle.misses = bytes[21];
-  obstacle.is_stray = (bytes[13] & 0x80U) != 0 ? 1 : 0;
+  obstacle.misses = bytes[21] & 0x7FU;
+  obstacle.is_recounted = (bytes[21] & 0x80U) != 0 ? 1 : 0;
   if (obstacle.needed > Obstacle::kMostPasses)
     throw Malformed("an obstacle could never be cleared");
 }
@@ -64,18 +73,68 @@ Time next_time(Time previous, ByteReader& in) {
   return previous + step;
 }
 
+void encode_space(kernels::Span<const ObstacleBlock> blocks, ByteWriter& out) {
+  for (const ObstacleBlock& block : blocks) out.fixed(block.tally.any());
+  for (const ObstacleBlock& block : blocks) out.fixed(block.tally.any() ^ block.tally.at_least(2));
+  for (const ObstacleBlock& block : blocks) out.fixed(block.tally.at_least(2) ^ block.tally.full());
+  for (const ObstacleBlock& block : blocks) out.fixed(block.present);
+  Time time = 0;
+  for (const ObstacleBlock& block : blocks)
+    out.zigzag(block.tally.until - std::exchange(time, block.tally.until));
+  for (const ObstacleBlock& block : blocks) out.zigzag(block.dropped_until);
+  for (const ObstacleBlock& block : blocks) out.varint(block.marks.size());
+  for (const ObstacleBlock& block : blocks) {
+    for (const Mark& mark : block.marks) {
+      out.fixed(static_cast<std::uint8_t>(mark.kind));
+      out.zigzag(mark.time);
+      out.fixed(mark.voxels);
+    }
+  }
+}
+
+/// Each returns the time that the first cell's is counted from.
+Time decode_space(std::vector<ObstacleBlock>& blocks, ByteReader& in) {
+  for (ObstacleBlock& block : blocks) block.tally.add(in.fixed<Mask>(), 1);
+  for (ObstacleBlock& block : blocks) block.tally.add(block.tally.any() & ~in.fixed<Mask>(), 1);
+  for (ObstacleBlock& block : blocks) block.tally.add(block.tally.high & ~in.fixed<Mask>(), 1);
+  for (ObstacleBlock& block : blocks) block.present = in.fixed<Mask>();
+  Time time = 0;
+  for (ObstacleBlock& block : blocks) block.tally.until = time = next_time(time, in);
+  for (ObstacleBlock& block : blocks) block.dropped_until = next_time(0, in);
+  std::vector<std::size_t> counts(blocks.size());
+  for (std::size_t& count : counts) count = in.count(10);
+  for (std::size_t i = 0; i < blocks.size(); ++i) {
+    for (std::size_t left = counts[i]; left > 0; --left) {
+      const auto kind = static_cast<Mark::Kind>(in.fixed<std::uint8_t>());
+      if (kind > Mark::Kind::kDeclared) throw Malformed("a mark is of no known kind");
+      const Time when = next_time(0, in);
+      blocks[i].mark(kind, when, in.fixed<Mask>());
+    }
+  }
+  return 0;
+}
+
+/// Version 2 has the voxels that were seen, those that shadows hid, and when that last changed.
+Time decode_space_of_version_2(std::vector<ObstacleBlock>& blocks, ByteReader& in) {
+  for (ObstacleBlock& block : blocks) block.tally.add(in.fixed<Mask>(), 1);
+  for (ObstacleBlock& block : blocks) block.hidden = in.fixed<Mask>();
+  for (ObstacleBlock& block : blocks) block.present = in.fixed<Mask>();
+  Time time = 0;
+  for (ObstacleBlock& block : blocks) {
+    time = next_time(time, in);
+    block.mark(Mark::Kind::kDoubted, time, std::exchange(block.hidden, 0) & block.tally.any());
+  }
+  return time;
+}
+
 }  // namespace
 
 void encode(kernels::Span<const ObstacleBlock> blocks, ByteWriter& out) {
   out.varint(blocks.size());
   Int3 key{};
   for (const ObstacleBlock& block : blocks) encode_key(block.key, key, out);
-  for (const auto mask : kMasks) {
-    for (const ObstacleBlock& block : blocks) out.fixed(block.*mask);
-  }
+  encode_space(blocks, out);
   Time time = 0;
-  for (const ObstacleBlock& block : blocks)
-    out.zigzag(block.hidden_at - std::exchange(time, block.hidden_at));
   std::vector<Bytes> rest;
   for (const ObstacleBlock& block : blocks) {
     for (const Obstacle& obstacle : block.cells) {
@@ -85,6 +144,11 @@ void encode(kernels::Span<const ObstacleBlock> blocks, ByteWriter& out) {
   }
   for (const ObstacleBlock& block : blocks) {
     for (const Obstacle& obstacle : block.cells) out.varint(obstacle.hits);
+  }
+  for (const ObstacleBlock& block : blocks) {
+    for (const Obstacle& obstacle : block.cells)
+      out.varint(static_cast<std::uint64_t>(obstacle.time - obstacle.came()) >>
+                 kernels::Arrival::kTickBits);
   }
   for (std::size_t field = 0; field < kByteFields; ++field) {
     for (const Bytes& bytes : rest) out.fixed(bytes[field]);
@@ -96,15 +160,10 @@ std::vector<ObstacleBlock> decode_obstacles(ByteReader& in, std::uint32_t versio
   std::vector<ObstacleBlock> blocks(in.count(4 + 3 * sizeof(Mask)));
   Int3 key{};
   for (ObstacleBlock& block : blocks) block.key = key = decode_key(key, in);
-  for (const auto mask : kMasks) {
-    for (ObstacleBlock& block : blocks) block.*mask = in.fixed<Mask>();
-  }
-  Time time = 0;
+  Time time = version < 3 ? decode_space_of_version_2(blocks, in) : decode_space(blocks, in);
   std::size_t count = 0;
-  for (ObstacleBlock& block : blocks) {
-    block.hidden_at = time = next_time(time, in);
+  for (const ObstacleBlock& block : blocks)
     count += static_cast<std::size_t>(kernels::count_bits(block.present));
-  }
   in.require(count, 2 + fields);
   for (ObstacleBlock& block : blocks) {
     block.cells.resize(static_cast<std::size_t>(kernels::count_bits(block.present)));
@@ -114,6 +173,12 @@ std::vector<ObstacleBlock> decode_obstacles(ByteReader& in, std::uint32_t versio
     for (Obstacle& obstacle : block.cells)
       obstacle.hits =
           static_cast<std::uint16_t>(std::min<std::uint64_t>(in.varint(), Obstacle::kCountless));
+  }
+  for (ObstacleBlock& block : blocks) {
+    for (Obstacle& obstacle : block.cells) {
+      obstacle.come_anew();
+      obstacle.arrival.tick -= version < 3 ? 0 : static_cast<std::uint32_t>(in.varint());
+    }
   }
   const std::string_view rest = in.raw(count * fields);
   std::size_t column = 0;

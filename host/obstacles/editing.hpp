@@ -43,4 +43,10 @@ class ChunkJobs {
   std::vector<std::pair<Int3, Job>> jobs_;
 };
 
+inline std::vector<kernels::BlockMask> listed(const ChunkJobs<Mask>& jobs) {
+  std::vector<kernels::BlockMask> chunks;
+  for (const auto& [key, blocks] : jobs.all()) chunks.push_back({key, blocks});
+  return chunks;
+}
+
 }  // namespace gpblox::host

@@ -12,14 +12,12 @@ void FusedSurface::read_own_means() {
   });
 }
 
-Mask FusedSurface::free_points(int slack) {
+Mask FusedSurface::free_points() {
   Mask free = 0;
   const Int3 first = kernels::first_point(key_);
   const Int3 last = first + kernels::splat(kernels::kBlockSide - 1);
-  const Int3 around = kernels::splat(slack);
-  for_each_in_box((first - around) >> 1, (last + around) >> 1, [&](Int3 cell) {
-    const Mask points = cube(cell * 2 - around - first, kernels::kFreeCellSide + 2 * slack);
-    if ((points & ~free) == 0) return;
+  for_each_in_box(first >> 1, last >> 1, [&](Int3 cell) {
+    const Mask points = cube(cell * 2 - first, kernels::kFreeCellSide);
     if (layers_.free_space.at(cell).weight > 0) free |= points;
   });
   kernels::for_each_bit(~free,

@@ -9,6 +9,7 @@ namespace gpblox::host {
 struct SurfaceModel {
   int dimensions = 3;
   float sensor_noise = 0;  ///< As in kernels::ObservationModel.
+  float voxels_per_metre = 1;
 };
 
 /// What a map's sums say around one block.
@@ -21,11 +22,6 @@ class FusedSurface {
   float distance(int bit) {
     if (!has_means_) read_own_means();
     return means_[static_cast<std::size_t>(bit)];
-  }
-
-  /// Whether the surface runs through an obstacle's voxel, or near it if it was taken from a mesh.
-  bool vouches_for(const Obstacle& obstacle, int bit) {
-    return std::abs(distance(bit)) <= (obstacle.time == 0 ? 1.6F : 0.6F);
   }
 
   /// For an offset that is in the block, or one step out of it along one axis.
@@ -46,8 +42,8 @@ class FusedSurface {
   int dimensions() const { return model_.dimensions; }
   float sensor_noise() const { return model_.sensor_noise; }
 
-  /// The block's points that the sums hold to be free, or to be within `slack` steps of that.
-  Mask free_points(int slack);
+  /// The block's points that the sums hold to be free.
+  Mask free_points();
 
  private:
   void read_own_means();

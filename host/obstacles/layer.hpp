@@ -4,6 +4,7 @@
 
 #include "host/layers/volume.hpp"
 #include "host/obstacles/fused_surface.hpp"
+#include "host/obstacles/shadows.hpp"
 #include "host/obstacles/sighting_jobs.hpp"
 
 namespace gpblox::host {
@@ -16,6 +17,9 @@ class ObstacleLayer {
     const kernels::Sight& sight;
     int count;  ///< It stands for so many like frames.
     Time time;
+    /// For a removal: whether this map added it at that time, since its robot started if it has
+    /// one.
+    bool is_counted_here = true;
   };
 
   struct Outcome {
@@ -26,10 +30,10 @@ class ObstacleLayer {
   };
 
   /// Does a frame's jobs somewhere else than on the host, and returns the tree that they leave.
-  using Offload = std::function<ObstacleTree(
-      const kernels::Sighting&, const kernels::PointSet& shadow, ChunkJobs<SightingJob>&)>;
+  using Offload = std::function<ObstacleTree(const kernels::Sighting&, ChunkJobs<SightingJob>&)>;
 
-  explicit ObstacleLayer(const SurfaceModel& model = {}) : model_(model) {}
+  explicit ObstacleLayer(const SurfaceModel& model = {})
+      : model_(model), shadows_(model.dimensions == 2, model.voxels_per_metre) {}
   const SurfaceModel& model() const { return model_; }
 
   /// `sums` has the frame's statistics already. If `offload` throws, no obstacle has changed.
@@ -41,12 +45,6 @@ class ObstacleLayer {
 
   /// Calls `take` on our like of each block, which it may change as it sees fit.
   void take_in(kernels::Span<const ObstacleBlock> blocks, Take take);
-  /// The same for blocks of another map or robot, which knew nothing of our free space. `sums` has
-  /// its statistics already.
-  void meet(kernels::Span<const ObstacleBlock> blocks, Take take, const Layers& sums);
-
-  /// The blocks whose sums meet() will read.
-  std::vector<kernels::BlockMask> in_doubt(kernels::Span<const ObstacleBlock> blocks) const;
 
   /// Leaves no trace of a volume.
   void erase(const Volume& volume);
@@ -57,21 +55,24 @@ class ObstacleLayer {
   void spill(std::vector<ObstacleTree::Entry> chunks) { tree_ = tree_.with(std::move(chunks)); }
 
   const ObstacleTree& tree() const { return tree_; }
-  /// Copies of what an Outcome calls news.
-  std::vector<ObstacleBlock> blocks(kernels::Span<const kernels::BlockMask> news) const;
+
+  /// 32 hex digits, of all the evidence but the user's declarations.
+  std::string digest() const;
 
   /// No earlier than any time in the layer.
   Time clock() const { return clock_; }
 
  private:
   void advance_clock(Time time);
-  /// `change` is as for Chunk::edited(). Returns the blocks by chunk, as news.
-  std::vector<kernels::BlockMask> edit_blocks(kernels::Span<const kernels::BlockMask> blocks,
-                                              const std::function<bool(ObstacleBlock&)>& change);
 
   SurfaceModel model_;
   ObstacleTree tree_;
+  Shadows shadows_;
   Time clock_ = 0;
 };
+
+/// Copies of what an Outcome calls news. They are empty where the tree has nothing.
+std::vector<ObstacleBlock> blocks_in(const ObstacleTree& tree,
+                                     kernels::Span<const kernels::BlockMask> news);
 
 }  // namespace gpblox::host

@@ -1,134 +1,176 @@
 #include "host/obstacles/shadows.hpp"
 
-#include "host/obstacles/nearest.hpp"
+#include "host/obstacles/editing.hpp"
 
 namespace gpblox::host {
 
-using kernels::PointSet;
+using kernels::bit_of;
+using kernels::block_of;
+using kernels::BlockMask;
+using kernels::only;
 
 namespace {
 
-/// Nothing is taken to be deeper than so many voxels.
-constexpr int kDeepest = 128;
-
-/// The half-width of a voxel's shadow is kept to this. Near a sensor it would grow without bound.
-constexpr int kWidest = 3;
-
-/// The face of a solid that was always there has a neighbour that was never seen.
-bool is_in_the_open(VoxelReader& voxels, Int3 point, bool planar) {
-  for (int axis = 0; axis < (planar ? 2 : 3); ++axis) {
-    if (voxels.at(point - kernels::unit(axis)).seen == 0 ||
-        voxels.at(point + kernels::unit(axis)).seen == 0)
-      return false;
-  }
-  return true;
+Mask vouched_since(const ObstacleBlock& block, Time since) {
+  return block.marked(Mark::Kind::kWitnessed, since) | block.marked(Mark::Kind::kDeclared, since);
 }
 
-/// Those live obstacles of a block that a ray has passed through since they were last hit.
-Mask doubted(VoxelReader& voxels, Int3 block, Mask among) {
-  Mask found = 0;
-  kernels::for_each_bit(among, [&](int bit) {
-    const Obstacle* obstacle = voxels.obstacle(first_point(block) + kernels::offset_of(bit));
-    found |= static_cast<Mask>(obstacle->passes != 0) << bit;
-  });
-  return found;
-}
-
-/// A lidar's rings leave gaps between the voxels that it hits, so its shadows are wider.
-int least_half_width(const kernels::Lens& lens) { return lens.spherical && !lens.planar ? 2 : 1; }
-
-/// Follows a ray that ends at a voxel on to where the space that was seen ends, or until
-/// `stops(point, half_width)`. It errs on the wide side, and the frame frees again what it sees.
-template <class Stops>
-void follow(VoxelReader& voxels, Int3 from, Float3 ray, int least, PointSet& shadow, Stops stops) {
-  const float range = std::max(length_of(ray), 1.0F);
-  int unseen = 0;
-  for (int depth = 1, next = 1; depth <= kDeepest; ++depth) {
-    const float growth = static_cast<float>(depth) / range;
-    const Int3 point = from + nearest_point(ray * growth);
-    const Chunk::Masks here = voxels.at(point);
-    unseen = here.seen != 0 ? 0 : unseen + (here.live != 0 ? 2 : 1);
-    if (unseen >= 2) return;
-    if (unseen > 0 || depth < next) continue;
-    const int half = std::clamp(static_cast<int>(0.6F * growth + 1.4F), least, kWidest);
-    if (stops(point, half)) return;
-    next = depth + half + 1;
-    const Int3 low = point - kernels::splat(half);
-    for_each_in_box(block_of(low), block_of(point + kernels::splat(half)), [&](Int3 block) {
-      shadow.insert(block, cube(low - first_point(block), 2 * half + 1));
-    });
-  }
+template <class List, class IsMeant>
+void erase_where(List& list, IsMeant is_meant) {
+  list.erase(std::remove_if(list.begin(), list.end(), is_meant), list.end());
 }
 
 }  // namespace
 
-PointSet shadows_cast(const ObstacleTree& tree, const kernels::Sight& sight) {
-  const kernels::RangeImage image = sight.image();
-  const kernels::Lens& lens = image.lens;
-  VoxelReader voxels(tree);
-  PointSet shadow;
-  const kernels::Extent* extents = sight.hits.cells.data();
-  for (const kernels::BlockMask& block : sight.hits.blocks) {
-    const Chunk::Masks known = voxels.block(block.key);
-    const Mask in_seen = block.mask & known.seen;
-    const Mask fresh = (in_seen & ~known.live) | doubted(voxels, block.key, in_seen & known.live);
-    kernels::for_each_bit(fresh, [&](int bit) {
-      const Int3 point = first_point(block.key) + kernels::offset_of(bit);
-      const Float3 offset =
-          lens.offset_to(point) + extents[kernels::rank(block.mask, bit)].centre();
-      if (is_in_the_open(voxels, point, lens.planar) && is_broad(image, offset))
-        follow(voxels, point, offset, least_half_width(lens), shadow,
-               [](Int3 /*point*/, int /*half*/) { return false; });
-    });
-    extents += kernels::count_bits(block.mask);
-  }
-  return shadow;
+void Shadows::follow(ObstacleTree& tree, Chunks changed, std::optional<Time> doubted_at) {
+  std::set<Int3> chunks = cast_again(tree, changed, true);
+  for (const BlockMask& chunk : changed) chunks.insert(chunk.key);
+  hide(tree, chunks, [&](ObstacleBlock& block, Mask hidden) {
+    const Mask lifted = block.hidden & ~hidden;
+    if (!doubted_at || lifted == 0) return false;
+    block.mark(Mark::Kind::kDoubted, *doubted_at, lifted);
+    return true;
+  });
 }
 
-PointSet shadows_lifted(const ObstacleTree& tree, const kernels::RangeImage& image,
-                        kernels::Span<const kernels::BlockMask> gone) {
-  VoxelReader voxels(tree);
-  PointSet shadow;
-  const auto is_near_another = [&](Int3 point, int half) {
-    return nearest_obstacle(tree, point.cast<double>(), static_cast<float>(half) + 1.5F)
-        .has_value();
+std::vector<BlockMask> Shadows::follow(ObstacleTree& tree, Chunks changed,
+                                       kernels::Span<const Int3> in_view,
+                                       const kernels::Sighting& frame) {
+  std::set<Int3> chunks = cast_again(tree, changed, false);
+  for (const Int3 key : in_view) {
+    const std::shared_ptr<const Chunk> chunk = tree.find(key);
+    if (chunk != nullptr && (!chunk->marks().empty() || targets_.count(key) != 0))
+      chunks.insert(key);
+  }
+  return hide(tree, chunks, [&](ObstacleBlock& block, Mask hidden) {
+    hidden &= ~block.marked(Mark::Kind::kWitnessed, frame.time);
+    if (hidden == 0 || frame.reach_of_blocks(block.key, 1) != kernels::Reach::kRay) return false;
+    const Mask free = hidden & free_points(frame.image, block.key);
+    block.mark(Mark::Kind::kWitnessed, frame.time, free);
+    return free != 0;
+  });
+}
+
+std::set<Int3> Shadows::cast_again(const ObstacleTree& tree, Chunks changed,
+                                   bool may_have_lost_space) {
+  std::map<Int3, Casters> stale;
+  const auto casters_in = [&](Int3 block) {
+    return sources_.at(block_of(block)).at(bit_of(block)).casters;
   };
-  for (const kernels::BlockMask& block : gone) {
-    kernels::for_each_bit(block.mask & voxels.block(block.key).seen, [&](int bit) {
-      const Int3 point = first_point(block.key) + kernels::offset_of(bit);
-      follow(voxels, point, image.lens.offset_to(point), least_half_width(image.lens), shadow,
-             is_near_another);
+  for (const BlockMask& change : changed) {
+    const std::shared_ptr<const Chunk> chunk = tree.find(change.key);
+    const auto known = sources_.find(change.key);
+    Mask had = 0;
+    if (known != sources_.end()) {
+      for (const auto& [bit, source] : known->second) had |= only(bit);
+    }
+    const Mask paged = chunk == nullptr ? 0 : chunk->image().paged;
+    kernels::for_each_bit(change.mask & (had | paged), [&](int bit) {
+      const Casters now = chunk == nullptr ? Casters{} : Casters::of(*chunk, bit, rules_);
+      const std::uint64_t old =
+          (had & only(bit)) == 0 ? 0 : known->second.at(bit).casters.signature;
+      if (now.signature != old) stale[first_point(change.key) + kernels::offset_of(bit)] = now;
     });
+
+    const auto target = targets_.find(change.key);
+    if (target == targets_.end()) continue;
+    for (const auto& [source, premise] : target->second.premises) {
+      const int bit = bit_of(premise.block);
+      if (may_have_lost_space ||
+          ((change.mask & only(bit)) != 0 && !premise.holds_for(chunk->masks(bit))))
+        stale.try_emplace(source, casters_in(source));
+    }
+    if (!may_have_lost_space) continue;
+    for (const Shade& shade : target->second.shades)
+      stale.try_emplace(shade.source, casters_in(shade.source));
   }
-  return shadow;
+
+  const std::vector<std::pair<Int3, Casters>> jobs(stale.begin(), stale.end());
+  std::vector<Shadow> shadows(jobs.size());
+  tbb::parallel_for(tbb::blocked_range<std::size_t>(0, jobs.size(), 16), [&](auto range) {
+    for (std::size_t i = range.begin(); i < range.end(); ++i)
+      shadows[i] = shadow_of(tree, jobs[i].first, jobs[i].second.voxels, rules_);
+  });
+  std::set<Int3> touched;
+  for (std::size_t i = 0; i < jobs.size(); ++i)
+    replace(jobs[i].first, jobs[i].second, shadows[i], touched);
+  return touched;
 }
 
-void add_shadows_on_other(const ObstacleTree& own, const ObstacleTree& other,
-                          kernels::Span<const kernels::BlockMask> surprises, bool planar,
-                          PointSet& shadow) {
-  VoxelReader ours(own);
-  VoxelReader theirs(other);
-  PointSet behind;
-  const auto is_seen = [&](Int3 point, int /*half*/) { return ours.at(point).seen != 0; };
-  for (const kernels::BlockMask& block : surprises) {
-    kernels::for_each_bit(block.mask, [&](int bit) {
-      const Int3 point = first_point(block.key) + kernels::offset_of(bit);
-      const Obstacle* obstacle = ours.obstacle(point);
-      if (obstacle == nullptr || obstacle->spans.axes() < (planar ? 1 : 2) ||
-          !is_in_the_open(theirs, point, planar))
-        return;
-      // Nobody knows where the sensor was, but it was on the side that it saw free.
-      Int3 away{};
-      for_each_in_box(kernels::splat(-2), kernels::splat(2), [&](Int3 step) {
-        if (is_seen(point + step, 0)) away = away - step;
-      });
-      constexpr float kParallel = 1e3F;
-      if (away != Int3{})
-        follow(theirs, point, away.cast<float>() * kParallel, planar ? 1 : 2, behind, is_seen);
-    });
+void Shadows::replace(Int3 block, const Casters& casters, const Shadow& shadow,
+                      std::set<Int3>& touched) {
+  std::map<int, Source>& of_chunk = sources_[block_of(block)];
+  Source& source = of_chunk[bit_of(block)];
+  for (const Int3 key : std::exchange(source.targets, {})) {
+    auto& [shades, premises] = targets_.at(key);
+    const std::size_t before = shades.size();
+    erase_where(shades, [&](const Shade& shade) { return shade.source == block; });
+    erase_where(premises, [&](const auto& premise) { return premise.first == block; });
+    if (shades.size() != before) touched.insert(key);
+    if (shades.empty() && premises.empty()) targets_.erase(key);
   }
-  for (const kernels::BlockMask& block : behind.blocks())
-    shadow.insert(block.key, block.mask & ~ours.block(block.key).seen);
+  source.casters = casters;
+  const auto target_of = [&](Int3 other) -> Target& {
+    const Int3 key = block_of(other);
+    if (std::find(source.targets.begin(), source.targets.end(), key) == source.targets.end())
+      source.targets.push_back(key);
+    return targets_[key];
+  };
+  for (const auto& [key, voxels] : shadow.blocks) {
+    target_of(key).shades.push_back({block, bit_of(key), voxels, shadow.since});
+    touched.insert(block_of(key));
+  }
+  for (const Premise& premise : shadow.premises)
+    target_of(premise.block).premises.emplace_back(block, premise);
+  if (casters.voxels == 0) of_chunk.erase(bit_of(block));
+  if (of_chunk.empty()) sources_.erase(block_of(block));
+}
+
+template <class Amend>
+std::vector<BlockMask> Shadows::hide(ObstacleTree& tree, const std::set<Int3>& chunks,
+                                     Amend amend) const {
+  ChunkJobs<Mask> amended;
+  for (const Int3 key : chunks) amended[key];
+  tree = amended.apply(tree, [&](const Chunk& chunk, Mask& found) {
+    std::vector<Shade> shades;
+    if (const auto target = targets_.find(chunk.key()); target != targets_.end())
+      shades = target->second.shades;
+    std::sort(shades.begin(), shades.end(),
+              [](const Shade& a, const Shade& b) { return a.block < b.block; });
+    Mask blocks = 0;
+    for (const Shade& shade : shades) blocks |= only(shade.block);
+    for (const Mark& mark : chunk.marks())
+      blocks |= mark.kind != Mark::Kind::kWitnessed ? only(mark.block) : 0;
+    kernels::for_each_bit(chunk.image().paged,
+                          [&](int bit) { blocks |= chunk.masks(bit).hidden != 0 ? only(bit) : 0; });
+
+    return chunk.edited(blocks, [&](ObstacleBlock& block) {
+      const int bit = bit_of(block.key);
+      const auto first = std::partition_point(
+          shades.begin(), shades.end(), [&](const Shade& shade) { return shade.block < bit; });
+      const auto hidden_now = [&] {
+        const Mask grounded = block.tally.any() | block.marked(Mark::Kind::kInferred) |
+                              block.marked(Mark::Kind::kDeclared);
+        const Mask withdrawn = block.marked(Mark::Kind::kWithdrawn) & ~grounded;
+        Mask hidden = withdrawn & ~vouched_since(block, 0);
+        for (auto shade = first; shade != shades.end() && shade->block == bit; ++shade)
+          hidden |= shade->voxels & ~vouched_since(block, shade->since);
+        for (const Mark& mark : block.marks)
+          hidden |= mark.kind == Mark::Kind::kDoubted
+                        ? mark.voxels & ~vouched_since(block, mark.time)
+                        : 0;
+        return hidden & (grounded | withdrawn);
+      };
+      Mask hidden = hidden_now();
+      const bool is_amended = amend(block, hidden);
+      if (is_amended) hidden = hidden_now();
+      found |= is_amended ? only(bit) : 0;
+      return std::exchange(block.hidden, hidden) != hidden || is_amended;
+    });
+  });
+  std::vector<BlockMask> result = listed(amended);
+  erase_where(result, [](const BlockMask& chunk) { return chunk.mask == 0; });
+  return result;
 }
 
 }  // namespace gpblox::host

@@ -1,23 +1,62 @@
-// A sensor sees only the front of a thing. When one appears in space that was free, there is no
-// telling how deep it is, so the space behind it is unknown until it is seen again.
 #pragma once
 
-#include "host/obstacles/tree.hpp"
-#include "kernels/point_set.hpp"
+#include <map>
+#include <set>
+
+#include "host/obstacles/casting.hpp"
 
 namespace gpblox::host {
 
-/// The voxels behind the frame's returns that fall in the open, going by the tree before it.
-kernels::PointSet shadows_cast(const ObstacleTree& tree, const kernels::Sight& sight);
+/// Keeps each block's `hidden` a function of the evidence in a tree, however that got there. A
+/// voxel is hidden if it lies in a shadow or is doubted, and has not been witnessed or declared
+/// since; or if all frames that were counted for it have been removed.
+///
+/// It caches the shadow of each block, and casts it again when its casters or premises change.
+class Shadows {
+ public:
+  using Chunks = kernels::Span<const kernels::BlockMask>;  ///< Each with some of its blocks.
 
-/// The voxels behind obstacles that a frame has taken with it, as far as nothing else is near.
-kernels::PointSet shadows_lifted(const ObstacleTree& tree, const kernels::RangeImage& image,
-                                 kernels::Span<const kernels::BlockMask> gone);
+  Shadows(bool is_planar, float voxels_per_metre) : rules_{is_planar, voxels_per_metre} {}
 
-/// When two maps meet: adds the voxels that the other has seen, but that lie unseen behind some of
-/// one's own obstacles, which stand where the other saw free space.
-void add_shadows_on_other(const ObstacleTree& own, const ObstacleTree& other,
-                          kernels::Span<const kernels::BlockMask> surprises, bool planar,
-                          kernels::PointSet& shadow);
+  /// After any edit. With `doubted_at`, voxels that would cease to be hidden are doubted instead.
+  void follow(ObstacleTree& tree, Chunks changed, std::optional<Time> doubted_at = {});
+  /// After a frame, which then witnesses the hidden voxels that it sees in some chunks. Returns the
+  /// blocks that have such.
+  std::vector<kernels::BlockMask> follow(ObstacleTree& tree, Chunks changed,
+                                         kernels::Span<const Int3> in_view,
+                                         const kernels::Sighting& frame);
+
+ private:
+  struct Shade {
+    Int3 source;
+    int block;
+    Mask voxels;
+    Time since;
+  };
+
+  /// What lies in one chunk of the shadows of any blocks.
+  struct Target {
+    std::vector<Shade> shades;
+    std::vector<std::pair<Int3, Premise>> premises;  ///< With the block that relies on it.
+  };
+
+  struct Source {
+    Casters casters;
+    std::vector<Int3> targets;
+  };
+
+  /// Returns the chunks whose shades have changed.
+  std::set<Int3> cast_again(const ObstacleTree& tree, Chunks changed, bool may_have_lost_space);
+  void replace(Int3 block, const Casters& casters, const Shadow& shadow, std::set<Int3>& touched);
+  /// Works out `hidden` in some chunks. `amend(block, hidden)` may add marks to a block, and
+  /// returns whether it did. The result has those blocks.
+  template <class Amend>
+  std::vector<kernels::BlockMask> hide(ObstacleTree& tree, const std::set<Int3>& chunks,
+                                       Amend amend) const;
+
+  CastingRules rules_;
+  std::map<Int3, std::map<int, Source>> sources_;  ///< By chunk, and then by block.
+  std::map<Int3, Target> targets_;
+};
 
 }  // namespace gpblox::host

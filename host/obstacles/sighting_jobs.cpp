@@ -22,7 +22,7 @@ ChunkJobs<SightingJob> jobs_for(const ObstacleTree& tree, const kernels::Sight& 
   const kernels::Extent* extents = sight.hits.cells.data();
   for (const kernels::BlockMask& block : sight.hits.blocks) {
     SightingJob& job = jobs[block_of(block.key)];
-    if (job.hit == 0) job = {0, &block, extents, 0, true, 0, {}};
+    if (job.hit == 0) job = {0, &block, extents, 0, {}};
     job.hit |= kernels::only(bit_of(block.key));
     extents += kernels::count_bits(block.mask);
   }
@@ -39,7 +39,7 @@ ChunkJobs<SightingJob> jobs_for(const ObstacleTree& tree, const kernels::Sight& 
         return reach_of(image, first, side, image.max_range) != kernels::Reach::kNone;
       },
       [&](const Chunk& chunk) {
-        if (chunk.image().cell_count > 0) jobs[chunk.key()];
+        if (chunk.image().paged != 0) jobs[chunk.key()];
       });
   return jobs;
 }

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "host/obstacles/editing.hpp"
-#include "kernels/point_set.hpp"
 
 namespace gpblox::host {
 
@@ -11,8 +10,6 @@ struct SightingJob {
   Mask hit = 0;                              ///< Blocks with returns,
   const kernels::BlockMask* hits = nullptr;  ///< the next of them in the Sight,
   const kernels::Extent* extents = nullptr;  ///< and its first voxel there.
-  Mask shaded = 0;
-  bool is_near_hits = false;
 
   Mask news = 0;
   std::vector<kernels::BlockMask> cleared;

@@ -1,7 +1,6 @@
 // Adding a frame to the obstacle layer, and taking one out again.
 #include "host/obstacles/fused_surface.hpp"
 #include "host/obstacles/layer.hpp"
-#include "host/obstacles/shadows.hpp"
 
 namespace gpblox::host {
 namespace {
@@ -57,10 +56,11 @@ class BlockSighting {
     extents_ = std::exchange(job.extents, job.extents + kernels::count_bits(hit_));
   }
 
-  void add_returns() {
+  /// `seen` has the voxels that have ever been free.
+  void add_returns(Mask seen) {
     block_.hold(block_.present | hit_);
     for_each_hit([&](int bit, Obstacle& obstacle, const Extent& returns) {
-      frame_.add_returns(obstacle, corner_, bit, returns, surface_);
+      frame_.add_returns(obstacle, corner_, bit, (seen & only(bit)) != 0, returns, surface_);
     });
   }
 
@@ -68,75 +68,91 @@ class BlockSighting {
     Mask spent = 0;
     for_each_bit(block_.present & ~hit_, [&](int bit) {
       const kernels::Sighting::Pass pass = frame_.add_pass(block_.at(bit), corner_, bit);
-      if (!pass.is_counted) return;
-      changed_ = true;
-      // So that it casts a shadow if it is hit again.
-      if (pass.is_seen_through) block_.seen |= only(bit);
+      changed_ |= pass.is_counted;
+      is_news_ |= pass.is_news;
       if (pass.is_cleared) cleared_ |= only(bit);
       if (pass.is_spent) spent |= only(bit);
     });
+    if (spent == 0) return;
     block_.hold(block_.present & ~spent);
+    block_.dropped_until = std::max(block_.dropped_until, frame_.time);
   }
 
-  void add_space(Mask shadow, bool is_reached) {
-    const Mask wanted = is_reached ? block_.in_question(block_.live(), shadow) : 0;
+  void add_space() {
+    Mask wanted = ~block_.tally.full();
+    const Obstacle* next = block_.cells.data();
+    for_each_bit(block_.present, [&](int bit) {
+      wanted &= ~(static_cast<Mask>(frame_.is_undoubted(*next++)) << bit);
+    });
     const Mask free = wanted != 0 ? free_points(frame_.image, block_.key) & wanted : 0;
-    is_news_ |= frame_.add_space(block_, shadow, free);
+    frame_.add_space(block_.tally, free);
+    is_news_ |= free != 0;
   }
 
   void remove_returns() {
-    for_each_hit([&](int bit, Obstacle& obstacle, const Extent& returns) {
-      if (obstacle.hits != Obstacle::kCountless)
-        obstacle.hits = static_cast<std::uint16_t>(std::max(obstacle.hits - frame_.count, 0));
-      if (!obstacle.is_live()) return;
-      // Earlier hits may have been cleared since, but a lone hit is known by its very box.
-      const bool is_alone = obstacle.needed < Obstacle::kMostPasses &&
-                            obstacle.needed == Obstacle::kLeastPasses - 1 + frame_.count;
-      if (is_alone && obstacle.extent == returns) obstacle.hits = 0;
+    Mask gone = 0;
+    for_each_hit([&](int bit, Obstacle& obstacle, const Extent& /*returns*/) {
+      // Its hit may have been counted in a cell that has been dropped since.
+      const bool is_counted =
+          frame_.time > block_.dropped_until || !frame_.is_before(obstacle.came());
+      if (!is_counted || obstacle.hits == 0 || obstacle.hits == Obstacle::kCountless) return;
+      obstacle.hits = static_cast<std::uint16_t>(std::max(obstacle.hits - frame_.count, 0));
+      if (!obstacle.stands()) return;
       ++obstacle.time;
+      if (obstacle.hits == 0) gone |= only(bit);
+      if (frame_.time <= obstacle.came() + (1 << kernels::Arrival::kTickBits)) obstacle.come_anew();
       refit(obstacle, bit);
     });
-    if (!job_.is_near_hits) return;
-    // Teammates' frames, and those of a version 1 map, are not counted, but the sums have them.
-    for_each_bit(block_.live(), [&](int bit) {
-      if (block_.at(bit).hits == 0 && !surface_.vouches_for(block_.at(bit), bit)) strike_out(bit);
-    });
+    cleared_ |= gone;
+    block_.hold(block_.present & ~gone);
   }
 
-  /// It is not known which frames counted as passes. So only what has been cleared loses one, and
-  /// it comes back by the same test that cleared it.
+  /// It is not known which frames counted against an obstacle, so it loses what this one would add.
   void remove_passes() {
     for_each_bit(block_.present & ~hit_, [&](int bit) {
       Obstacle& obstacle = block_.at(bit);
-      if (obstacle.is_live() || obstacle.needed == 0 || obstacle.hits == 0 ||
-          frame_.is_before(obstacle.time))
-        return;
-      const kernels::Place place = kernels::Sighting::place_of(obstacle, corner_, bit);
-      const auto lowered = [&](kernels::Sighting::Evidence by) {
-        Obstacle less = obstacle;
-        less.passes =
-            static_cast<std::uint8_t>(std::max(less.passes - by.passes * frame_.count, 0));
-        less.misses =
-            static_cast<std::uint8_t>(std::max(less.misses - by.misses * frame_.count, 0));
-        return less;
-      };
-      Obstacle less = lowered(frame_.lapse_of(obstacle, place));
-      if (less.is_live()) less = lowered(frame_.evidence_against(obstacle, place));
-      if (less.passes == obstacle.passes && less.misses == obstacle.misses) return;
-      obstacle = less;
-      const bool comes_back = obstacle.is_live();
-      obstacle.time += comes_back ? 1 : 0;
+      if ((obstacle.passes | obstacle.misses) == 0 || frame_.is_before(obstacle.time)) return;
+      const auto [passes, misses] =
+          frame_.evidence_against(obstacle, kernels::Sighting::place_of(obstacle, corner_, bit));
+      if ((passes | misses) == 0) return;
+      const bool stood = obstacle.stands();
       changed_ = true;
-      is_news_ |= comes_back;
+      if (stood && obstacle.is_recounted != 0) {
+        // A loop closure would take each pass away as it adds it again, so it needs more instead.
+        obstacle.needed = Obstacle::kMostPasses;
+        return;
+      }
+      const auto lowered = [&](int old, int less) {
+        return static_cast<std::uint8_t>(std::max(old - less * frame_.count, 0));
+      };
+      obstacle.passes = lowered(obstacle.passes, passes);
+      obstacle.misses = lowered(obstacle.misses, misses) & 0x7F;
+      if (stood == obstacle.stands()) return;
+      ++obstacle.time;
+      is_news_ = true;
+      // Only a cell that was cleared outlasts its last hit.
+      if (obstacle.hits == 0 && obstacle.time > 2) withdrawn_ |= only(bit);
     });
+    block_.hold(block_.present & ~withdrawn_);
   }
 
-  /// Free voxels are not counted, so those of the frame go unless the sums vouch for them.
-  void remove_space() {
-    const Mask own = block_.seen == 0 ? 0 : block_.seen & free_points(frame_.image, block_.key);
-    const Mask lost = own == 0 ? 0 : own & ~surface_.free_points(1);
-    block_.seen &= ~lost;
-    is_news_ |= block_.set_hidden(block_.hidden | lost, frame_.time) || lost != 0;
+  /// A frame that is not `counted_here` may be in another robot's tally, or at another time.
+  void remove_space(bool is_counted_here) {
+    const Mask counted = block_.tally.any() | block_.marked(Mark::Kind::kInferred);
+    const bool may_be_counted = !is_counted_here || frame_.time <= block_.tally.until;
+    if (block_.marks.empty() && !(may_be_counted && counted != 0)) return;
+    const Mask own = free_points(frame_.image, block_.key);
+    if (own == 0) return;
+    block_.unmark(own, [&](const Mark& mark) {
+      return mark.kind == Mark::Kind::kWitnessed && (mark.time == frame_.time || !is_counted_here);
+    });
+    if (!is_counted_here) {
+      block_.mark(Mark::Kind::kDoubted, 0, own & counted);
+    } else if (may_be_counted) {
+      block_.tally.subtract(own, frame_.count);
+      block_.mark(Mark::Kind::kWithdrawn, 0, own & counted & ~block_.tally.any());
+    }
+    is_news_ = true;
   }
 
   /// Returns whether the block has changed.
@@ -159,11 +175,6 @@ class BlockSighting {
     if (!obstacle.facet.exists()) frame_.doubt(obstacle, corner_ + offset_of(bit).cast<float>());
   }
 
-  void strike_out(int bit) {
-    block_.at(bit).strike_out();
-    cleared_ |= only(bit);
-  }
-
   const kernels::Sighting& frame_;
   FusedSurface surface_;
   Job& job_;
@@ -171,7 +182,7 @@ class BlockSighting {
   const Float3 corner_;  ///< From the sensor to the block's first point.
   Mask hit_ = 0;
   const Extent* extents_ = nullptr;
-  Mask cleared_ = 0;
+  Mask cleared_ = 0, withdrawn_ = 0;
   bool is_news_ = false;
   bool changed_ = false;
 };
@@ -187,64 +198,57 @@ ObstacleLayer::Outcome outcome_of(const ChunkJobs<Job>& jobs) {
 
 }  // namespace
 
-/// Clearing, and bringing back, each add one to a time.
+/// Every change to a cell adds one to its time.
 void ObstacleLayer::advance_clock(Time time) { clock_ = std::max(clock_, time) + 2; }
 
 ObstacleLayer::Outcome ObstacleLayer::add(const Frame& frame, const Layers& sums,
                                           const Offload& offload) {
-  const kernels::Sighting seen{frame.sight.image(), frame.count, frame.time};
+  const kernels::Sighting seen{frame.sight.image(), frame.count, frame.time,
+                               frame.time + kernels::kSameTime < clock_};
   ChunkJobs<Job> jobs = jobs_for(tree_, frame.sight);
-  const kernels::PointSet shadow = shadows_cast(tree_, frame.sight);
-  for (const BlockMask& block : shadow.blocks())
-    jobs[block_of(block.key)].shaded |= only(bit_of(block.key));
-  if (offload) {
-    tree_ = offload(seen, shadow, jobs);
-    advance_clock(frame.time);
-    return outcome_of(jobs);
-  }
-  advance_clock(frame.time);
-  tree_ = jobs.apply(tree_, [&](const Chunk& chunk, Job& job) {
-    const Reached blocks = reached(seen, chunk, chunk.unsettled() | job.shaded);
-    const Mask open = blocks.by_rays;
-    const Mask in_view = open | blocks.without_rays;
-    return chunk.edited(in_view | job.hit | job.shaded, [&](ObstacleBlock& block) {
-      const Mask own = only(bit_of(block.key));
+  const auto sight = [&](const Chunk& chunk, Job& job) {
+    const Reached blocks = reached(seen, chunk, chunk.unsettled());
+    const Mask in_view = blocks.by_rays | blocks.without_rays;
+    return chunk.edited(in_view | job.hit, [&](ObstacleBlock& block) {
+      const int bit = bit_of(block.key);
       BlockSighting sighting(seen, {sums, model_, block.key}, job, block);
-      sighting.add_returns();
-      if ((in_view & own) != 0) sighting.add_passes();
-      sighting.add_space((job.shaded & own) != 0 ? shadow.mask_of(block.key) : 0,
-                         (open & own) != 0);
+      if ((job.hit & only(bit)) != 0) sighting.add_returns(chunk.masks(bit).seen);
+      if ((in_view & only(bit)) != 0) sighting.add_passes();
+      if ((blocks.by_rays & only(bit)) != 0) sighting.add_space();
       return sighting.finish();
     });
-  });
-  return outcome_of(jobs);
+  };
+  tree_ = offload ? offload(seen, jobs) : jobs.apply(tree_, sight);
+  advance_clock(frame.time);
+
+  Outcome outcome = outcome_of(jobs);
+  std::vector<Int3> in_view;
+  for (const auto& [key, job] : jobs.all()) in_view.push_back(key);
+  const std::vector<BlockMask> witnessed = shadows_.follow(tree_, outcome.news, in_view, seen);
+  ChunkJobs<Mask> news;
+  for (const auto* list : {&std::as_const(outcome.news), &witnessed}) {
+    for (const BlockMask& chunk : *list) news[chunk.key] |= chunk.mask;
+  }
+  outcome.news = listed(news);
+  return outcome;
 }
 
 ObstacleLayer::Outcome ObstacleLayer::remove(const Frame& frame, const Layers& sums) {
-  const kernels::Sighting seen{frame.sight.image(), frame.count, frame.time};
+  const kernels::Sighting seen{frame.sight.image(), frame.count, frame.time,
+                               frame.time + kernels::kSameTime < clock_};
   ChunkJobs<Job> jobs = jobs_for(tree_, frame.sight);
-  for (const BlockMask& block : frame.sight.hits.blocks) {
-    for_each_in_box(block_of(block.key - kernels::splat(1)),
-                    block_of(block.key + kernels::splat(1)),
-                    [&](Int3 chunk) { jobs[chunk].is_near_hits = true; });
-  }
   advance_clock(frame.time);
   tree_ = jobs.apply(tree_, [&](const Chunk& chunk, Job& job) {
     return chunk.edited(chunk.used() | job.hit, [&](ObstacleBlock& block) {
       BlockSighting sighting(seen, {sums, model_, block.key}, job, block);
       sighting.remove_returns();
       sighting.remove_passes();
-      sighting.remove_space();
+      sighting.remove_space(frame.is_counted_here);
       return sighting.finish();
     });
   });
   Outcome outcome = outcome_of(jobs);
-
-  const kernels::PointSet lifted = shadows_lifted(tree_, seen.image, outcome.cleared);
-  const std::vector<BlockMask> news = edit_blocks(lifted.blocks(), [&](ObstacleBlock& block) {
-    return block.set_hidden(block.hidden & ~(lifted.mask_of(block.key) & block.seen), seen.time);
-  });
-  outcome.news.insert(outcome.news.end(), news.begin(), news.end());
+  shadows_.follow(tree_, outcome.news);
   return outcome;
 }
 

@@ -117,8 +117,14 @@ class VoxelReader {
   explicit VoxelReader(const ObstacleTree& tree) : tree_(tree) {}
 
   Chunk::Masks block(Int3 key) {
-    if (kernels::block_of(key) != key_) chunk_ = tree_.find(key_ = kernels::block_of(key));
-    return chunk_ == nullptr ? Chunk::Masks{} : chunk_->masks(kernels::bit_of(key));
+    const Chunk* chunk = chunk_of(key);
+    return chunk == nullptr ? Chunk::Masks{} : chunk->masks(kernels::bit_of(key));
+  }
+
+  /// Null if nothing is known there. It is good until the next call.
+  const Chunk* chunk_of(Int3 block) {
+    if (kernels::block_of(block) != key_) chunk_ = tree_.find(key_ = kernels::block_of(block));
+    return chunk_.get();
   }
 
   /// With the voxel's own bit alone.

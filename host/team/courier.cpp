@@ -14,7 +14,7 @@ constexpr float kNearBlocks = 4;
 
 /// About what a page takes when compressed.
 std::uint32_t packed_bytes(const Ledger::Page& page) {
-  const std::uint32_t per_cell = page.list == Ledger::Page::kObstacles   ? 12
+  const std::uint32_t per_cell = page.list == Ledger::Page::kObstacles   ? 20
                                  : page.list == Ledger::Page::kFreeSpace ? 1
                                                                          : 8;
   return 12 + per_cell * page.cells;

@@ -98,8 +98,31 @@ std::size_t Holdings::bytes() const {
 }
 
 void Holdings::add(Origin origin, const Delta& delta, Version version) {
-  kernels::Statistics surplus = ledgers_[origin].add(delta, version, cause());
-  if (!is_empty(surplus)) apply_({negated(std::move(surplus)), {}, {}});
+  Delta amends = ledgers_[origin].add(delta, version, cause());
+  amends.sums = negated(std::move(amends.sums));
+  // The map has lost track of what teammates' frames show where it has removed or cleared a thing.
+  for (const ObstacleBlock& block : delta.obstacles) {
+    if (delta.is_removal || (block.present != 0 && !block.has_obstacles_of(joined(block.key))))
+      amends.obstacles.push_back(block);
+  }
+  if (!is_empty(amends.sums) || !amends.obstacles.empty()) apply(std::move(amends));
+}
+
+ObstacleBlock Holdings::joined(Int3 key) const {
+  ObstacleBlock block;
+  block.key = key;
+  for (const auto& [origin, ledger] : ledgers_) {
+    if (const ObstacleBlock* its = ledger.obstacles_in(key)) block.join(*its);
+  }
+  for (const auto& [origin, ledger] : ledgers_) {
+    if (const ObstacleBlock* its = ledger.obstacles_in(key)) block.cover(*its);
+  }
+  return block;
+}
+
+void Holdings::apply(Delta delta) {
+  for (ObstacleBlock& block : delta.obstacles) block = joined(block.key);
+  apply_(delta);
 }
 
 void Holdings::start_from(const std::function<void(const std::function<void(const Delta&)>&)>& read,
@@ -125,9 +148,9 @@ void Holdings::take(const Update& update, std::uint64_t teller) {
     if (summary_of(origin).version == kVoid || update.to == kVoid) return;
   }
   Ledger& ledger = ledgers_[origin];
-  if (!update.pages.changed.empty()) apply_(ledger.take(update.pages, cause(teller)));
+  if (!update.pages.changed.empty()) apply(ledger.take(update.pages, cause(teller)));
   if (const Version held = ledger.summary().version; update.from <= held && update.to > held)
-    apply_(ledger.settle(update.to, update.pages.totals.poses));
+    apply(ledger.settle(update.to, update.pages.totals.poses));
   if (ledger.summary().version == 0) return;
   if (const auto reserve = reserves_.extract(origin)) lost_frames_ += reserve.mapped().lost_frames;
 }
@@ -186,6 +209,9 @@ void Holdings::adopt(Origin fold, const Charter& charter) {
   }
   ledgers_[fold] = std::move(sum);
   charters_[fold] = charter;
+  // Its boxes may be wider than those of its parts were.
+  if (Delta all = ledgers_[fold].read_all().totals; !all.obstacles.empty())
+    apply({{}, std::move(all.obstacles), {}});
 }
 
 bool Holdings::is_held_up(Origin fold, const Summaries& offered) const {
@@ -203,7 +229,8 @@ void Holdings::abandon(Origin fold) {
   charters_.erase(fold);
   Layers sums;
   PoseSums poses;
-  sums.add(negated(draft.read_all().totals.sums));
+  Delta undone = draft.read_all().totals;
+  sums.add(negated(std::move(undone.sums)));
   poses.add(draft.poses(), -1);
   for (const auto& [origin, ledger] : reserve.ledgers) {
     sums.add(ledger.read_all().totals.sums);
@@ -211,7 +238,7 @@ void Holdings::abandon(Origin fold) {
   }
   ledgers_.merge(reserve.ledgers);
   charters_.merge(reserve.charters);
-  apply_({sums.statistics(), {}, poses});
+  apply({sums.statistics(), std::move(undone.obstacles), poses});
 }
 
 void Holdings::remember(std::uint64_t checksum) {
@@ -240,10 +267,10 @@ void Holdings::make_void(Origin map) {
   if (folded(map) || summary_of(map).version == kVoid) return;
   Ledger drafts;
   drafts.absorb(ledgers_[map]);
-  const Delta removal = drafts.settle(kVoid, {});
+  Delta removal = drafts.settle(kVoid, {});
   ledgers_[map] = {};
   ledgers_[map].settle(kVoid, {});
-  apply_(removal);
+  apply(std::move(removal));
 }
 
 Parcel Holdings::save() const {

@@ -63,6 +63,10 @@ class Holdings {
     std::uint64_t lost_frames = 0;
   };
 
+  /// The evidence of all ledgers in one block.
+  ObstacleBlock joined(Int3 key) const;
+  /// Tells the map, with that in place of each block of obstacles.
+  void apply(Delta delta);
   void adopt(Origin fold, const Charter& charter);
   void make_void(Origin map);
   Ledger::Cause cause(std::uint64_t teller = 0) { return {++moment_, teller}; }

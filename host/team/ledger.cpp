@@ -156,14 +156,22 @@ void Ledger::replace_obstacles(Page& page, const ObstacleBlock& block, Version v
   page.cells = static_cast<std::uint16_t>(block.cells.size());
 }
 
-Statistics Ledger::add(const Delta& delta, Version version, Cause cause) {
-  Statistics surplus;
+const ObstacleBlock* Ledger::obstacles_in(Int3 block) const {
+  const auto pages = indices_.find(Page::kObstacles);
+  if (pages == indices_.end()) return nullptr;
+  const std::uint32_t place = pages->second.index.find(block);
+  if (place == kernels::GridIndex::kAbsent) return nullptr;
+  return &obstacles_[pages_[pages->second.numbers[place]].slot];
+}
+
+Delta Ledger::add(const Delta& delta, Version version, Cause cause) {
+  Delta surplus;
   for_each_page(delta.sums, [&](std::uint32_t list, BlockMask block, const auto* cells) {
     if (block.mask == 0) return;
     Page& page = page_at(list, block.key);
     // The parts of a map all come with one version, and never with the same page.
     if (page.changed >= version) {
-      auto& out = list_like(cells, list, surplus);
+      auto& out = list_like(cells, list, surplus.sums);
       out.blocks.push_back(block);
       out.cells.insert(out.cells.end(), cells, cells + kernels::count_bits(block.mask));
       return;
@@ -172,10 +180,18 @@ Statistics Ledger::add(const Delta& delta, Version version, Cause cause) {
     mark(page, version, cause);
     page.is_bare = page.is_bare || delta.lacks_obstacles;
   });
-  for (const ObstacleBlock& block : delta.obstacles) {
-    Page& page = page_at(Page::kObstacles, block.key);
-    replace_obstacles(page, block, version);
-    mark(page, std::max(page.changed, version), cause);
+  const ObstacleBlock nothing;
+  for (std::size_t i = 0; i < delta.obstacles.size(); ++i) {
+    const ObstacleBlock& after = delta.obstacles[i];
+    Page& page = page_at(Page::kObstacles, after.key);
+    if (page.changed >= version) {
+      surplus.obstacles.push_back(after);
+      continue;
+    }
+    ObstacleBlock own = obstacles_[page.slot];
+    own.follow(delta.obstacles_before.empty() ? nothing : delta.obstacles_before[i], after);
+    replace_obstacles(page, own, version);
+    mark(page, version, cause);
   }
   poses_.add(delta.poses, 1);
   summary_.version = version;
@@ -250,9 +266,14 @@ Delta Ledger::settle(Version version, const PoseSums& poses) {
   summary_.version = version;
   summary_.newest = std::max(summary_.newest, version);
   for (const Page& page : pages_) {
-    if (page.changed != 0 || page.list == Page::kObstacles || sums_[page.slot].checksum == 0)
-      continue;
-    with_list(news.sums, page.list, [&](auto& list) { append(page, list); });
+    if (page.changed != 0) continue;
+    if (page.list == Page::kObstacles) {
+      ObstacleBlock none;
+      none.key = page.key;
+      if (!std::exchange(obstacles_[page.slot], none).is_empty()) news.obstacles.push_back(none);
+    } else if (sums_[page.slot].checksum != 0) {
+      with_list(news.sums, page.list, [&](auto& list) { append(page, list); });
+    }
   }
   news.sums = negated(std::move(news.sums));
   for_each_page(news.sums, [&](std::uint32_t list, BlockMask block, const auto* cells) {
@@ -270,7 +291,8 @@ void Ledger::absorb(const Ledger& other) {
     Page& page = page_at(theirs.list, theirs.key);
     page.is_bare = page.is_bare || theirs.is_bare;
     if (page.list != Page::kObstacles) continue;
-    obstacles_[page.slot].catch_up(other.obstacles_[theirs.slot]);
+    obstacles_[page.slot].join(other.obstacles_[theirs.slot]);
+    obstacles_[page.slot].cover(other.obstacles_[theirs.slot]);
     page.cells = static_cast<std::uint16_t>(obstacles_[page.slot].cells.size());
   }
   poses_.add(other.poses_, 1);
@@ -285,7 +307,8 @@ std::size_t Ledger::bytes() const {
   std::size_t total = pages_.size() * sizeof(Page);
   for (const Sums& sums : sums_) total += sizeof sums + sums.values.size() * sizeof sums.values[0];
   for (const ObstacleBlock& block : obstacles_)
-    total += sizeof block + block.cells.capacity() * sizeof(Obstacle);
+    total += sizeof block + block.cells.capacity() * sizeof(Obstacle) +
+             block.marks.capacity() * sizeof(Mark);
   return total;
 }
 

@@ -58,9 +58,12 @@ class Ledger {
   const std::vector<Page>& pages() const { return pages_; }
   std::uint64_t moment() const { return moment_; }
 
-  /// For the origin itself. Returns the sums for pages that a teammate had brought this far
+  /// Null if it has no page of obstacles there.
+  const ObstacleBlock* obstacles_in(kernels::Int3 block) const;
+
+  /// For the origin itself. Returns what was meant for pages that a teammate had brought this far
   /// already.
-  kernels::Statistics add(const Delta& delta, Version version, Cause cause);
+  Delta add(const Delta& delta, Version version, Cause cause);
 
   Pages read(std::vector<std::uint32_t> numbers) const;
   Pages read_all() const;

@@ -15,7 +15,6 @@ struct SightingView {
   const BlockMask* hits;
   const int* first_extents;
   const Extent* extents;
-  const Mask* shadows;
   BlockDraft* drafts;
   Obstacle* cells;
   int* cells_taken;
@@ -59,14 +58,11 @@ __device__ __forceinline__ BlockDraft draft_of(const SightingView& view, const C
   const ChunkImage::Page page = chunk.old == nullptr ? ChunkImage::Page{} : chunk.old->page(block);
   const int number = chunk.first_hit + rank(chunk.hit, block);
   const Mask hit = (chunk.hit & only(block)) == 0 ? 0 : view.hits[number].mask;
-  BlockDraft draft{false,
-                   false,
-                   {chunk.old == nullptr ? 0 : chunk.old->seen[block], page.hidden, page.hidden_at},
-                   page.present | hit,
-                   0,
-                   page.present | hit,
-                   0,
-                   0};
+  const Tally tally = chunk.old == nullptr ? Tally{} : chunk.old->tallies[block];
+  const Mask seen = tally.any() | page.granted;
+  BlockDraft draft{
+      false, hit != 0, tally, page.dropped_until, page.present | hit, 0, page.present | hit, 0, 0};
+  Mask undoubted = 0;
   if (lane() == 0 && draft.held != 0)
     draft.first = atomicAdd(view.cells_taken, count_bits(draft.held));
   draft.first = from_lane(draft.first, 0);
@@ -82,7 +78,7 @@ __device__ __forceinline__ BlockDraft draft_of(const SightingView& view, const C
         obstacle = chunk.old->cells()[page.first + rank(page.present, bit)];
       if ((hit & own) != 0) {
         BlockSurface surface(view, key);
-        frame.add_returns(obstacle, corner, bit,
+        frame.add_returns(obstacle, corner, bit, (seen & own) != 0,
                           view.extents[view.first_extents[number] + rank(hit, bit)], surface);
       } else if (is_open) {
         pass = frame.add_pass(obstacle, corner, bit);
@@ -90,22 +86,23 @@ __device__ __forceinline__ BlockDraft draft_of(const SightingView& view, const C
       view.cells[draft.first + i] = obstacle;
     }
     draft.live |= warp_or(obstacle.is_live() ? own : 0);
+    undoubted |= warp_or(frame.is_undoubted(obstacle) ? own : 0);
     if (!warp_any(pass.is_counted)) continue;
     draft.is_changed = true;
-    draft.space.seen |= warp_or(pass.is_seen_through ? own : 0);
+    draft.is_news = warp_any(pass.is_news) || draft.is_news;
     draft.cleared |= warp_or(pass.is_cleared ? own : 0);
-    draft.present &= ~warp_or(pass.is_spent ? own : 0);
+    const Mask spent = warp_or(pass.is_spent ? own : 0);
+    draft.present &= ~spent;
+    if (spent != 0) draft.dropped_until = max(draft.dropped_until, frame.time);
   }
 
-  const Mask shadow = (chunk.shaded & only(block)) == 0
-                          ? 0
-                          : view.shadows[chunk.first_shadow + rank(chunk.shaded, block)];
-  const Mask wanted = is_open ? draft.space.in_question(draft.live, shadow) : 0;
+  const Mask wanted = is_open ? ~(tally.full() | undoubted) : 0;
   const auto is_freed = [&](int bit) {
     return (wanted & only(bit)) != 0 && is_free(frame.image, key, corner, bit);
   };
   const Mask free = warp_mask(is_freed(lane()), is_freed(lane() + kWarp));
-  draft.is_news = frame.add_space(draft.space, shadow, free) || (hit | draft.cleared) != 0;
+  frame.add_space(draft.tally, free);
+  draft.is_news = draft.is_news || free != 0;
   draft.is_changed = draft.is_changed || draft.is_news;
   return draft;
 }
@@ -119,21 +116,22 @@ struct SealingMemory {
 /// One block of a fresh chunk, and where its cells are to come from.
 struct Source {
   ChunkImage::Page page;
-  Mask seen, held;
+  Tally tally;
+  Mask held;
   const Obstacle* cells;
 };
 
 __device__ __forceinline__ Source source_of(const SightingView& view, const ChunkImage* old,
                                             const BlockDraft& draft, int block) {
+  const ChunkImage::Page page = old == nullptr ? ChunkImage::Page{} : old->page(block);
   if (draft.is_changed) {
-    return {{draft.present, draft.live, draft.space.hidden, draft.space.hidden_at, 0},
-            draft.space.seen,
+    return {{draft.present, draft.live, page.hidden, page.granted, draft.dropped_until, 0},
+            draft.tally,
             draft.held,
             view.cells + draft.first};
   }
   if (old == nullptr) return {};
-  const ChunkImage::Page page = old->page(block);
-  return {page, old->seen[block], page.present, old->cells() + page.first};
+  return {page, old->tallies[block], page.present, old->cells() + page.first};
 }
 
 }  // namespace
@@ -152,9 +150,8 @@ __global__ void __launch_bounds__(kBlockThreads, 3)
   // The first lanes ask whether rays reach the blocks, and the next one the same of their octant.
   const bool is_block = lane() < kBlocksPerWarp;
   const int own = is_block ? block_at(lane()) : bit_of(octant);
-  const bool is_asked = is_block ? chunk.old == nullptr || (chunk.shaded & only(own)) != 0 ||
-                                       chunk.old->is_unsettled(own)
-                                 : lane() == kBlocksPerWarp;
+  const bool is_asked =
+      is_block ? chunk.old == nullptr || chunk.old->is_unsettled(own) : lane() == kBlocksPerWarp;
   const Reach reach = is_asked ? view.frame.reach_of_blocks(first_point(chunk.key) + offset_of(own),
                                                             is_block ? 1 : 2)
                                : Reach::kNone;
@@ -168,7 +165,7 @@ __global__ void __launch_bounds__(kBlockThreads, 3)
     const int block = block_at(i);
     const bool is_open = (reached >> kBlocksPerWarp & reached >> i & 1) != 0;
     BlockDraft& out = view.drafts[index_of(block, job, kBlockPoints)];
-    if (is_open || ((chunk.hit | chunk.shaded) & only(block)) != 0) {
+    if (is_open || (chunk.hit & only(block)) != 0) {
       const BlockDraft draft = draft_of(view, chunk, block, is_open);
       if (lane() == 0) out = draft;
     } else if (lane() == 0) {
@@ -212,7 +209,7 @@ __global__ void seal_chunks(const __grid_constant__ SightingView view) {
     first_piece += shared.pieces[before];
   }
   ChunkImage& fresh = *chunk.fresh;
-  fresh.seen[block] = source.seen;
+  fresh.tallies[block] = source.tally;
   if (block == kBlockPoints - 1) {
     fresh.key = chunk.key;
     fresh.cell_count = source.page.first + shared.cells[block];
@@ -248,16 +245,15 @@ Sighted Sighter::sight(const LayerView& geometry, const SightingWork& work) {
     first_extents_.push_back(first_extents_.back() + count_bits(block.mask));
   first_extents_.back() = 0;  // No block starts there, so it counts the cells that drafts take.
   const RangeArrays& ranges = work.sight.ranges;
-  const auto [chunks, shadows, blocks, first_extents, extents, nearest, clear, longest,
-              level_starts, valid, rays] =
-      parcel_.send(stream_, work.chunks, work.shadows, hits.blocks, first_extents_, hits.cells,
-                   ranges.nearest, ranges.clear, ranges.longest, ranges.level_starts, ranges.valid,
-                   ranges.rays);
+  const auto [chunks, blocks, first_extents, extents, nearest, clear, longest, level_starts, valid,
+              rays] =
+      parcel_.send(stream_, work.chunks, hits.blocks, first_extents_, hits.cells, ranges.nearest,
+                   ranges.clear, ranges.longest, ranges.level_starts, ranges.valid, ranges.rays);
   const RangeImage image{ranges,  nearest,      clear,
                          longest, level_starts, static_cast<int>(ranges.level_starts.size()),
                          valid,   rays};
   const std::size_t count = work.chunks.size();
-  const SightingView view{{image, work.count, work.time},
+  const SightingView view{{image, work.count, work.time, work.is_late},
                           geometry,
                           work.dimensions,
                           chunks,
@@ -265,7 +261,6 @@ Sighted Sighter::sight(const LayerView& geometry, const SightingWork& work) {
                           blocks,
                           first_extents,
                           extents,
-                          shadows,
                           drafts_.reserve(count * kBlockPoints),
                           cells_.reserve(work.cells),
                           first_extents + hits.blocks.size(),

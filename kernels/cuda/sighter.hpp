@@ -9,9 +9,8 @@ namespace gpblox::kernels::cuda {
 /// What a frame is to do to one chunk.
 struct ChunkSighting {
   Int3 key;
-  int first_hit;     ///< Its first block among the Sight's hits,
-  int first_shadow;  ///< and among the shadows.
-  Mask hit, shaded;  ///< Its blocks that have those.
+  int first_hit;  ///< Its first block among the Sight's hits.
+  Mask hit;       ///< Its blocks that have those.
   /// Both on the device. The first is null for a chunk that is new.
   const ChunkImage* old;
   ChunkImage* fresh;
@@ -22,9 +21,9 @@ struct SightingWork {
   const Sight& sight;
   int count;
   Time time;
+  bool is_late;
   int dimensions;
   Span<const ChunkSighting> chunks;
-  Span<const Mask> shadows;
   /// Bounds on all the fresh chunks together.
   std::size_t words, cells;
 };
@@ -46,7 +45,8 @@ struct Sighted {
 struct BlockDraft {
   bool is_changed;  ///< If not, the rest is not written.
   bool is_news;
-  BlockSpace space;
+  Tally tally;
+  Time dropped_until;
   Mask held;  ///< It has a cell for each of these,
   int first;  ///< from this one on.
   Mask present, live, cleared;

@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "kernels/obstacles/obstacle.hpp"
+#include "kernels/obstacles/tally.hpp"
 
 namespace gpblox::kernels {
 
@@ -34,13 +34,16 @@ struct ChunkImage {
   static constexpr float kBoundSteps = 12;
   static constexpr float kBoundMargin = 2;
 
-  /// For a block with obstacles or hidden voxels, now or in the past.
+  /// For a block with more to it than a tally.
   struct Page {
     Mask present, live, hidden;
-    Time hidden_at;
+    Mask granted;  ///< They count as seen, whatever the tally.
+    Time dropped_until;
     int first;
 
-    GPBLOX_PORTABLE bool is_needed() const { return (present | hidden) != 0 || hidden_at != 0; }
+    GPBLOX_PORTABLE bool is_needed() const {
+      return (present | hidden | granted) != 0 || dropped_until != 0;
+    }
   };
 
   /// The pieces of one block.
@@ -54,7 +57,7 @@ struct ChunkImage {
   Box box;  ///< Grid points whose voxels hold all the pieces, or no_box().
   Mask paged;
   Mask live_blocks;  ///< Each has a run.
-  Mask seen[kBlockPoints];
+  Tally tallies[kBlockPoints];
 
   GPBLOX_PORTABLE static Box no_box() { return {splat(1 << 30), splat(-(1 << 30))}; }
 
@@ -98,7 +101,7 @@ struct ChunkImage {
   }
   GPBLOX_PORTABLE BlockMasks masks(int block) const {
     const Page its = page(block);
-    return {seen[block], its.hidden, its.live};
+    return {tallies[block].any() | its.granted, its.hidden, its.live};
   }
   /// For a voxel that is present.
   GPBLOX_PORTABLE const Obstacle& at(int block, int bit) const {
@@ -107,8 +110,7 @@ struct ChunkImage {
   }
   /// Whether a ray can still change a block: it can unless that is plainly free.
   GPBLOX_PORTABLE bool is_unsettled(int block) const {
-    const Page its = page(block);
-    return (~seen[block] | its.present | its.hidden) != 0;
+    return (~tallies[block].full() | page(block).present) != 0;
   }
 
   /// Writes the index of a live block, once its page and obstacles are there. Returns the grid

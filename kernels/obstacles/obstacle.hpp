@@ -40,6 +40,30 @@ struct CoarseVariance {
   }
 };
 
+/// When a thing came into a voxel, and how it then lay to the sensor. Its shadow follows from that.
+struct Arrival {
+  static constexpr int kTickBits = 10;  ///< A tick is about a millisecond.
+
+  std::uint32_t tick = 0;                  ///< The low bits.
+  std::array<std::int8_t, 3> direction{};  ///< From the sensor, in Facet::kSteps.
+  std::uint8_t range_step : 7;             ///< Eight to the octave, from one voxel.
+  std::uint8_t is_sparse : 1;              ///< It was seen by a lidar with rings.
+
+  GPBLOX_PORTABLE static Arrival of(Time time, const Lens& lens, Float3 offset) {
+    const float length = max(length_of(offset), 1.0F);
+    const auto part = [&](int axis) {
+      return static_cast<std::int8_t>(std::floor(offset[axis] / length * Facet::kSteps + 0.5F));
+    };
+    Arrival arrival{
+        static_cast<std::uint32_t>(time >> kTickBits), {part(0), part(1), part(2)}, 0, 0};
+    arrival.range_step = min((bit_cast<int>(length) >> 20) - 8 * 127, 127) & 0x7F;
+    arrival.is_sparse = lens.spherical && !lens.planar ? 1 : 0;
+    return arrival;
+  }
+
+  float range() const { return bit_cast<float>((8 * 127 + range_step) << 20); }
+};
+
 /// The returns in one voxel. Once cleared it stays for a while, so that teammates hear of that, and
 /// so that it can come back if the frames that cleared it are removed.
 struct Obstacle {
@@ -49,7 +73,7 @@ struct Obstacle {
   static constexpr int kMostPasses = 6;
   /// So many frames that miss it clear it too, or fewer if they could not well have missed it.
   static constexpr int kMostMisses = 14;
-  /// After so many of either it is dropped for good.
+  /// After so many of either it is dropped for good, unless it is original.
   static constexpr int kLastPass = 120;
   /// A count of hits that has reached this stays there.
   static constexpr int kCountless = 0xFFFF;
@@ -60,28 +84,37 @@ struct Obstacle {
   Facet facet;
   CoarseVariance variance;
   Spans spans;
-  std::uint8_t passes = 0;   ///< Frames that have seen through it since its latest hit,
-  std::uint8_t needed : 6;   ///< and how many clear it.
-  std::uint8_t is_wide : 1;  ///< From its aspect, it fills the gaps between the sensor's rays.
+  std::uint8_t passes = 0;       ///< Frames that have seen through it since its latest hit,
+  std::uint8_t needed : 3;       ///< and how many clear it.
+  std::uint8_t is_waived : 1;    ///< The user has declared its place free since its latest hit.
+  std::uint8_t is_original : 1;  ///< Its voxel had not been seen free when it was first hit.
+  std::uint8_t is_broad : 1;     ///< It is on something that is large enough to have an inside.
+  std::uint8_t is_wide : 1;      ///< From its aspect, it fills the gaps between the sensor's rays.
   std::uint8_t is_stray : 1;
   Aspect aspect{};          ///< At one of its latest hits.
-  std::uint8_t misses = 0;  ///< Since its latest hit.
+  std::uint8_t misses : 7;  ///< Since its latest hit.
+  /// A hit that came late has wiped its passes, so a frame that is removed may not be among them.
+  std::uint8_t is_recounted : 1;
+  Arrival arrival{};
 
-  GPBLOX_PORTABLE bool is_live() const { return passes < needed && misses < kMostMisses; }
+  /// Whether frames have it there,
+  GPBLOX_PORTABLE bool stands() const { return passes < needed && misses < kMostMisses; }
+  /// and whether a planner is told so.
+  GPBLOX_PORTABLE bool is_live() const { return stands() && is_waived == 0; }
 
-  /// Whether all the frames that this map counted in it have been removed. Then it stands only if
-  /// the sums show a surface, which may be a teammate's.
-  bool is_withdrawn() const { return hits == 0 && passes == 0 && time != 0; }
-
-  /// Clears it in a way that no removal undoes.
-  void strike_out() {
-    passes = 0;
-    needed = 0;
-    ++time;
+  /// To the tick. One that has stood for over 50 days seems to have come later.
+  GPBLOX_PORTABLE Time came() const {
+    const Time now = time >> Arrival::kTickBits;
+    const std::uint32_t age = static_cast<std::uint32_t>(now) - arrival.tick;
+    return (now - age) * (1 << Arrival::kTickBits);
+  }
+  /// For when it is no longer known to have stood since it came.
+  GPBLOX_PORTABLE void come_anew() {
+    arrival.tick = static_cast<std::uint32_t>(time >> Arrival::kTickBits);
   }
 };
 
-static_assert(sizeof(Obstacle) == 32);
+static_assert(sizeof(Obstacle) == 40);
 
 /// How a position lies to an obstacle.
 struct Bearing {

@@ -3,32 +3,13 @@
 #pragma once
 
 #include "kernels/obstacles/facet_fit.hpp"
+#include "kernels/obstacles/tally.hpp"
 #include "kernels/sight/visibility.hpp"
 
 namespace gpblox::kernels {
 
 /// Each change adds one to a time, so those within a millisecond count as the same.
 constexpr Time kSameTime = 1000;
-
-/// What is known of the free space in a block.
-struct BlockSpace {
-  Mask seen = 0;       ///< Voxels that have been seen to be free,
-  Mask hidden = 0;     ///< and those that cannot be trusted to be so any more.
-  Time hidden_at = 0;  ///< When `hidden` last changed.
-
-  /// Returns whether that is a change.
-  GPBLOX_PORTABLE bool set_hidden(Mask voxels, Time time) {
-    if (voxels == hidden) return false;
-    hidden = voxels;
-    hidden_at = max(hidden_at + 1, time);
-    return true;
-  }
-
-  /// The voxels for which it matters whether a frame sees them free.
-  GPBLOX_PORTABLE Mask in_question(Mask live, Mask shadow) const {
-    return ~live & (~seen | hidden | shadow);
-  }
-};
 
 struct Sighting {
   /// The standard deviation of returns that agree with no surface is at least this, in voxels.
@@ -40,8 +21,8 @@ struct Sighting {
   /// What became of an obstacle that the frame did not hit.
   struct Pass {
     bool is_counted, is_cleared;
-    bool is_seen_through;  ///< While it was live.
-    bool is_spent;         ///< It is to be dropped.
+    bool is_news;   ///< A teammate would see a difference.
+    bool is_spent;  ///< It is to be dropped.
   };
 
   /// What the frame adds to an obstacle's counts.
@@ -52,6 +33,7 @@ struct Sighting {
   RangeImage image;
   int count;  ///< It stands for so many like frames.
   Time time;
+  bool is_late;  ///< The map has had a later frame.
 
   /// A frame says nothing about what happened after it.
   GPBLOX_PORTABLE bool is_before(Time other) const { return other > time + kSameTime; }
@@ -68,13 +50,18 @@ struct Sighting {
             obstacle.extent.half_size()};
   }
 
+  /// `was_seen` tells whether its voxel has ever been free.
   template <class Surface>
-  GPBLOX_PORTABLE void add_returns(Obstacle& obstacle, Float3 corner, int bit,
+  GPBLOX_PORTABLE void add_returns(Obstacle& obstacle, Float3 corner, int bit, bool was_seen,
                                    const Extent& returns, Surface& surface) const {
-    const bool is_new = !obstacle.is_live();
+    const bool is_new = !obstacle.stands();
+    if (obstacle.needed == 0) obstacle.is_original = was_seen ? 0 : 1;
+    // What stands without a count of its hits must not go with this one.
+    if (!is_new && obstacle.hits == 0) obstacle.hits = Obstacle::kCountless;
     if (is_new) {
       obstacle.extent = returns;
       obstacle.spans = {};
+      obstacle.is_broad = 0;
       obstacle.needed = Obstacle::kLeastPasses - 1;
     }
     const Float3 offset = corner + offset_of(bit).cast<float>() + returns.centre();
@@ -87,12 +74,18 @@ struct Sighting {
                               returns.low[2] == returns.high[2]);
     obstacle.is_stray =
         is_new && obstacle.spans.bits == 0 && is_point && is_stray(image, offset) ? 1 : 0;
+    if (is_narrow(obstacle)) obstacle.aspect.pin_to(image);
     const Extent before = obstacle.extent;
     obstacle.extent.extend(returns);
-    obstacle.time = max(obstacle.time + (is_new ? 1 : 0), time);
+    obstacle.is_recounted = is_late ? 1 : 0;
+    obstacle.time = max(obstacle.time + 1, time);
+    if (is_new || obstacle.passes != 0)
+      obstacle.arrival = Arrival::of(obstacle.time, image.lens, offset);
+    obstacle.is_waived = 0;
     obstacle.hits = static_cast<std::uint16_t>(min(obstacle.hits + count, Obstacle::kCountless));
-    obstacle.needed = min(obstacle.needed + count, Obstacle::kMostPasses) & 0x3F;
-    obstacle.passes = obstacle.misses = 0;
+    obstacle.needed = min(obstacle.needed + count, Obstacle::kMostPasses) & 7;
+    obstacle.passes = 0;
+    obstacle.misses = 0;
     if (is_settled && !is_new && !is_due && before == obstacle.extent &&
         agrees_with_facet(obstacle, returns.centre()))
       return;
@@ -101,32 +94,41 @@ struct Sighting {
   }
 
   GPBLOX_PORTABLE Pass add_pass(Obstacle& obstacle, Float3 corner, int bit) const {
-    if (is_before(obstacle.time)) return {};
-    const Place place = place_of(obstacle, corner, bit);
-    const bool was_live = obstacle.is_live();
-    const Evidence evidence =
-        was_live ? evidence_against(obstacle, place) : lapse_of(obstacle, place);
+    if (max<int>(obstacle.passes, obstacle.misses) == Obstacle::kLastPass) return {};
+    const bool is_earlier = is_before(obstacle.time);
+    const bool stood = obstacle.stands();
+    if (is_earlier && !(stood && time >= obstacle.came())) return {};
+    const Evidence evidence = evidence_against(obstacle, place_of(obstacle, corner, bit));
     if ((evidence.passes | evidence.misses) == 0) return {};
+    if (is_earlier) {  // It had gone for a while between its hits.
+      ++obstacle.time;
+      obstacle.come_anew();
+      return {true, false, true, false};
+    }
     const auto raised = [&](int old, int more) {
       return static_cast<std::uint8_t>(min(old + more * count, Obstacle::kLastPass));
     };
     obstacle.passes = raised(obstacle.passes, evidence.passes);
-    obstacle.misses = raised(obstacle.misses, evidence.misses);
-    const bool is_cleared = was_live && !obstacle.is_live();
+    obstacle.misses = raised(obstacle.misses, evidence.misses) & 0x7F;
+    const bool is_cleared = stood && !obstacle.stands();
     // That outranks the hits that are known, and none that a teammate has made since.
     obstacle.time += is_cleared ? 1 : 0;
-    return {true, is_cleared, was_live && evidence.passes != 0,
-            !was_live && max(obstacle.passes, obstacle.misses) == Obstacle::kLastPass};
+    const bool is_spent = all(!stood, obstacle.is_original == 0,
+                              max<int>(obstacle.passes, obstacle.misses) == Obstacle::kLastPass);
+    return {true, is_cleared, is_cleared, is_spent};
   }
 
-  /// `free` has those of the voxels in question that the frame sees to be so. Returns whether a
-  /// teammate would see a difference.
-  GPBLOX_PORTABLE bool add_space(BlockSpace& space, Mask shadow, Mask free) const {
-    const Mask uncovered = is_before(space.hidden_at) ? free & ~space.hidden : free;
-    const bool is_news = (free & ~space.seen) != 0;
-    const Mask hidden = (space.hidden | (shadow & space.seen)) & ~uncovered;
-    space.seen |= free;
-    return space.set_hidden(hidden, time) || is_news;
+  /// Whether a ray that crosses an obstacle's voxel shows nothing, as it may have gone by the
+  /// thing.
+  GPBLOX_PORTABLE bool is_undoubted(const Obstacle& obstacle) const {
+    return obstacle.stands() && obstacle.passes == 0 && !is_before(obstacle.time);
+  }
+
+  /// Counts some voxels that the frame sees free, of which none has a full tally.
+  GPBLOX_PORTABLE void add_space(Tally& tally, Mask free) const {
+    if (free == 0) return;
+    tally.add(free, count);
+    tally.until = max(tally.until, time);
   }
 
   GPBLOX_PORTABLE void measure(Obstacle& obstacle, Float3 offset) const {
@@ -134,39 +136,48 @@ struct Sighting {
     obstacle.spans = spans_at(image, spot, offset, obstacle.spans);
     obstacle.aspect = Aspect::of(image, spot, offset);
     obstacle.is_wide = fills_the_gaps(image, spot) ? 1 : 0;
+    const bool is_sheet = obstacle.spans.axes() >= (image.lens.planar ? 1 : 2);
+    if (obstacle.is_broad == 0 && (is_sheet || (obstacle.is_wide != 0 && is_broad(image, offset))))
+      obstacle.is_broad = 1;
   }
 
-  /// For one that is live.
   GPBLOX_SHARED Evidence evidence_against(const Obstacle& obstacle, const Place& place) const {
-    const int passes = passes_through(obstacle, place);
-    return {passes, passes == 0 ? misses_of(obstacle, place) : 0};
+    const Spot spot = image.lens.spot_of(place.centre);
+    if (is_screened(image, spot, place)) return {};
+    const int passes = passes_through(obstacle, spot, place);
+    return {passes, passes == 0 ? misses_of(obstacle, spot, place) : 0};
   }
 
-  /// For one that has been cleared, and only counts towards being dropped.
-  GPBLOX_SHARED Evidence lapse_of(const Obstacle& obstacle, const Place& place) const {
-    const bool was_missed = obstacle.misses >= Obstacle::kMostMisses;
-    if (was_missed) return {0, min(misses_of(obstacle, place), 1)};
-    return {static_cast<int>(looks_past(image, place)), 0};
+  /// A laser sees a pole as one return, so only a lidar's lone return is taken for dust or rain.
+  GPBLOX_PORTABLE bool is_dust(const Obstacle& obstacle) const {
+    return obstacle.is_stray != 0 && image.lens.height > 1;
+  }
+  GPBLOX_PORTABLE bool is_narrow(const Obstacle& obstacle) const {
+    return obstacle.is_wide == 0 && !is_dust(obstacle);
   }
 
-  GPBLOX_SHARED int misses_of(const Obstacle& obstacle, const Place& place) const {
-    // A laser sees a pole as one return, so only a lidar's lone return is taken for dust or rain.
-    const bool is_dust = obstacle.is_stray != 0 && image.lens.height > 1;
-    if (!(is_dust ? obstacle.aspect.is_of(image) : obstacle.aspect.is_like(image, place.centre)))
+  GPBLOX_SHARED int misses_of(const Obstacle& obstacle, Spot spot, const Place& place) const {
+    const Aspect& aspect = obstacle.aspect;
+    if (!(is_dust(obstacle) ? aspect.is_of(image) : aspect.is_like(image, place.centre)) ||
+        !misses(image, spot, place, aspect, is_narrow(obstacle)))
       return 0;
-    const Miss miss = miss_of(image, place, obstacle.aspect, is_dust || obstacle.is_wide != 0);
-    if (miss != Miss::kAllAround) return miss == Miss::kBySameRay ? 1 : 0;
-    return is_dust ? Obstacle::kMostMisses / 2 : 2;
+    return is_narrow(obstacle) ? 1 : is_dust(obstacle) ? Obstacle::kMostMisses / 2 : 2;
   }
 
   /// A stray return is most likely dust or a mixed echo, so it goes at the first ray through it, or
   /// in two frames whose rays go by on all sides.
-  GPBLOX_SHARED int passes_through(const Obstacle& obstacle, const Place& place) const {
-    const bool is_passed = sees_through(image, place, obstacle.spans);
+  GPBLOX_SHARED int passes_through(const Obstacle& obstacle, Spot spot, const Place& place) const {
+    if (!seeing::range_past(image, spot, place)) return 0;
+    // What filled the gaps between this sensor's rays cannot lie between them now.
+    const bool would_be_hit = obstacle.is_wide != 0 && obstacle.aspect.is_like(image, place.centre);
+    Spans spans = obstacle.spans;
+    for (int axis = 0; axis < 3 && would_be_hit; ++axis) spans.raise(axis, 1);
+    const bool is_passed = sees_through(image, spot, place, spans);
     if (obstacle.is_stray == 0) return is_passed ? 1 : 0;
     if (is_passed) return Obstacle::kLeastPasses;
     // A laser sees a pole as one return, so there it takes that ray.
-    const bool is_gone = image.lens.height > 1 && sees_through(image, place, Spans::of_stray());
+    const bool is_gone =
+        image.lens.height > 1 && sees_through(image, spot, place, Spans::of_stray());
     return is_gone ? Obstacle::kLeastPasses - 1 : 0;
   }
 

@@ -37,6 +37,16 @@ struct Aspect {
             byte(static_cast<int>(image.sensor))};
   }
 
+  /// A narrow thing keeps the sensor's stance in place of its pixel.
+  GPBLOX_PORTABLE void pin_to(const RangeImage& image) {
+    for (std::size_t i = 0; i < 3; ++i)
+      pixel[i] = static_cast<std::uint8_t>(image.stance >> 8 * i & 0xFF);
+  }
+  GPBLOX_PORTABLE bool is_pinned_to(const RangeImage& image) const {
+    return static_cast<std::uint32_t>(pixel[0] | pixel[1] << 8 | pixel[2] << 16) ==
+           (image.stance & 0xFFFFFF);
+  }
+
   /// A lidar's column counts from its heading, and its row from the pole.
   GPBLOX_PORTABLE int column() const { return pixel[0] | (pixel[2] & 15) << 8; }
   GPBLOX_PORTABLE int row() const { return pixel[1] | pixel[2] >> 4 << 8; }
@@ -57,7 +67,7 @@ struct Aspect {
   GPBLOX_PORTABLE bool is_like(const RangeImage& image, Float3 offset) const {
     if (!is_of(image)) return false;
     const float length = length_of(offset);
-    return all(length <= 1.25F * range(), dot(ray(), offset) >= 0.9F * length * length_of(ray()));
+    return all(length <= 1.1F * range(), dot(ray(), offset) >= 0.9F * length * length_of(ray()));
   }
 };
 
@@ -120,7 +130,8 @@ GPBLOX_SHARED bool fills_the_gaps(const RangeImage& image, Spot spot) {
   const Lens& lens = image.lens;
   if (!lens.shows(spot)) return false;
   const Window window = Window::of(image, spot, kNeighbourhoodM);
-  const float tolerance = kNeighbourhoodM * image.voxels_per_metre;
+  // The rim of a round thing falls away steeply.
+  const float tolerance = 1.5F * kNeighbourhoodM * image.voxels_per_metre;
   const auto agrees = [&](int across, int down) {
     const float range =
         seeing::nearest_in(image, lens.column_of(spot) + across, lens.row_of(spot) + down);
@@ -133,59 +144,59 @@ GPBLOX_SHARED bool fills_the_gaps(const RangeImage& image, Spot spot) {
     for (int across = -(down >> (1 + shape)); across <= down >> (1 + shape); ++across)
       has_above |= agrees(across, down) || agrees(across, -down);
   }
-  for (int across = 2 - shape; across <= window.columns && has_above; ++across) {
-    const int most = lens.planar ? 0 : (across << shape) / 2;
-    for (int down = -most; down <= most; ++down) {
-      if (agrees(across, down) || agrees(-across, down)) return true;
+  if (!has_above) return false;
+  // The return itself may be in the tile beside that of its spot, so it takes two columns.
+  int columns = lens.spherical ? 0 : 1;
+  for (int across = 2 - 2 * shape; across <= window.columns; ++across) {
+    const int most = lens.planar ? 0 : max((across << shape) / 2, 1);
+    for (int side = across == 0 ? 1 : -1; side <= 1; side += 2) {
+      bool has_return = false;
+      for (int down = -most; down <= most; ++down) has_return |= agrees(side * across, down);
+      if (has_return && ++columns == 2) return true;
     }
   }
   return false;
 }
 
-/// What a frame that has no return from a thing makes of that.
-enum class Miss {
-  kNone,
-  kBySameRay,  ///< The very ray that hit it has come back with nothing.
-  kAllAround,  ///< No ray near it has met anything.
-};
-
-/// `wants_all_around` is false for a thing that may lie between rays.
-GPBLOX_SHARED Miss miss_of(const RangeImage& image, const Place& place, const Aspect& aspect,
-                           bool wants_all_around) {
+/// Whether a frame has no return from a place that is not screened, though it should have.
+///
+/// A thing that `is_narrow` may lie between rays, so only the very ray that hit it can miss it. If
+/// that ray met something behind, sees_through() tells. If not, the sensor must not have moved.
+GPBLOX_SHARED bool misses(const RangeImage& image, Spot spot, const Place& place,
+                          const Aspect& aspect, bool is_narrow) {
   using namespace missing;
   const Lens& lens = image.lens;
-  const Spot spot = lens.spot_of(place.centre);
-  if (spot.range > image.max_range || !(lens.spherical || lens.shows(spot))) return Miss::kNone;
+  if (spot.range > image.max_range) return false;
   const int column = seeing::whole(spot.u) >> lens.column_bits;
   const int row = seeing::whole(spot.v) >> lens.row_bits;
   const float past = seeing::past_of(image, spot, place);
   const float own = std::abs(seeing::nearest_in(image, column, row));
-  if (own != 0 && own <= past) return Miss::kNone;
 
   const bool has_ray = own != 0 && own < RangeScale::kEndless;
   const float blind_zone = min(kUnstatedBlindZoneM * image.voxels_per_metre, 0.9F * aspect.range());
   if (!has_ray && (spot.range < image.min_range + 1 || length_of(place.centre) < blind_zone))
-    return Miss::kNone;
+    return false;
 
-  const Aspect now = Aspect::of(image, spot, place.centre);
-  const auto is_near = [](int a, int b) { return std::abs(a - b) <= 1; };
-  const bool is_same_ray =
-      all(is_near(now.column(), aspect.column()), is_near(now.row(), aspect.row()),
-          is_near(now.range_step, aspect.range_step));
-  const int hit_row = (aspect.row() - image.first_row) >> lens.row_bits;
-  const bool is_all_around =
-      wants_all_around && (own != 0 || is_same_ray || is_in_view(image, column, row, hit_row));
-  if (!is_all_around && !is_same_ray) return Miss::kNone;
+  if (is_narrow) {
+    if (has_ray || !aspect.is_pinned_to(image)) return false;
+  } else if (own == 0) {
+    const Aspect now = Aspect::of(image, spot, place.centre);
+    const auto is_near = [](int a, int b) { return std::abs(a - b) <= 1; };
+    const bool is_where_it_was =
+        is_near(now.column(), aspect.column()) && is_near(now.row(), aspect.row());
+    const int hit_row = (aspect.row() - image.first_row) >> lens.row_bits;
+    if (!is_where_it_was && !is_in_view(image, column, row, hit_row)) return false;
+  }
 
   const Window window = Window::of(image, spot, kSurroundM);
   for (int down = max(row - window.rows, 0); down <= min(row + window.rows, lens.rows() - 1);
        ++down) {
     for (int across = column - window.columns; across <= column + window.columns; ++across) {
       const float range = seeing::nearest_in(image, across, down);
-      if (range > 0 && range <= past) return Miss::kNone;
+      if (range > 0 && range <= past) return false;
     }
   }
-  return is_all_around ? Miss::kAllAround : Miss::kBySameRay;
+  return true;
 }
 
 }  // namespace gpblox::kernels

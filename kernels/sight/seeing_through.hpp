@@ -263,16 +263,19 @@ GPBLOX_SHARED bool is_stray(const RangeImage& image, Float3 offset) {
   return true;
 }
 
-/// A quick look, which holds wherever sees_through() does.
-GPBLOX_SHARED bool looks_past(const RangeImage& image, const Place& place) {
-  using namespace seeing;
-  return range_past(image, image.lens.spot_of(place.centre), place).has_value();
+/// Whether the rays towards a place end at it or before it. `spot` is that of its centre.
+GPBLOX_PORTABLE bool is_screened(const RangeImage& image, Spot spot, const Place& place) {
+  const Lens& lens = image.lens;
+  if (!lens.shows(spot)) return !lens.spherical;
+  const float range = std::abs(image.nearest[image.tile(lens.column_of(spot), lens.row_of(spot))]);
+  return range != 0 &&
+         (range <= spot.range + seeing::kMargin || range <= seeing::past_of(image, spot, place));
 }
 
-GPBLOX_SHARED bool sees_through(const RangeImage& image, const Place& place, Spans spans) {
+GPBLOX_SHARED bool sees_through(const RangeImage& image, Spot spot, const Place& place,
+                                Spans spans) {
   using namespace seeing;
   const Lens& lens = image.lens;
-  const Spot spot = lens.spot_of(place.centre);
   const std::optional<float> past = range_past(image, spot, place);
   if (!past) return false;
   const SpotSlopes slopes = lens.slopes_at(place.centre);

@@ -85,6 +85,7 @@ struct RangeScale {
   float min_range = 0;  ///< A nearer thing gives no return, so the lack of one says nothing there.
   /// Tells most sensors from each other. It is 0 for a frame without returns, which may be a fault.
   std::uint32_t sensor = 0;
+  std::uint32_t stance = 0;  ///< A hash of its pose, which tells whether it has moved at all.
   // For a lidar: the column of pixels that is ahead of it, the rows that have been cropped off
   // before the first, and its field of view, which has no columns unless it was stated.
   int heading = 0, first_row = 0;
@@ -130,7 +131,7 @@ struct RangeArrays : RangeScale {
   /// and so holds only from `min_range` on.
   std::vector<float> clear;
   /// The longest of `nearest` in squares of 1, 2, 4, ... tiles a side, level after level. It is
-  /// negated for a square with a tile that has no ray.
+  /// negated for a square with a hole in it, of tiles without a ray.
   std::vector<float> longest;
   std::vector<int> level_starts;
   /// For a camera, per tile: a bit for each pixel that has a ray, row by row.

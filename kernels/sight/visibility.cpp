@@ -57,16 +57,21 @@ void RangeArrays::build_pyramid() {
   longest.reserve(nearest.size() / 3 * 4 + 2 * (columns + rows) + 16);
   longest = nearest;
   for (float& range : longest) range = select(range == 0, -0.0F, std::abs(range));
-  const auto longer = [](float a, float b) {
-    constexpr std::uint32_t kSign = 1U << 31;
-    const std::uint32_t sign = (bit_cast<std::uint32_t>(a) | bit_cast<std::uint32_t>(b)) & kSign;
-    return bit_cast<float>(bit_cast<std::uint32_t>(max(std::abs(a), std::abs(b))) | sign);
-  };
+  // A hole is no miss unless it is this many levels wide, as a ray near it has met something.
+  const std::size_t hole_levels = lens.spherical ? 1 : 2;
   for (level_starts = {0}; columns * rows > 1; columns = (columns + 1) / 2, rows = (rows + 1) / 2) {
     const std::size_t half = (columns + 1) / 2;
     const std::size_t start = longest.size();
     level_starts.push_back(static_cast<int>(start));
     longest.resize(start + half * ((rows + 1) / 2));
+    const std::uint32_t if_any = level_starts.size() > 1 + hole_levels ? ~0U : 0;
+    const auto longer = [if_any](float a, float b) {
+      constexpr std::uint32_t kSign = 1U << 31;
+      const auto x = bit_cast<std::uint32_t>(a);
+      const auto y = bit_cast<std::uint32_t>(b);
+      return bit_cast<float>(max(x & ~kSign, y & ~kSign) |
+                             (((x & y) | ((x | y) & if_any)) & kSign));
+    };
     for (std::size_t row = 0; row < rows; row += 2) {
       const float* a = &longest[start - (rows - row) * columns];
       const float* b = row + 1 < rows ? a + columns : a;

@@ -38,7 +38,9 @@ TEST_P(Mapping, KeepsTheSumsAndObstaclesOfTheCpu) {
     const apps::Rig rig(kind);
     const Mapper cuda = visited_room(rig, Backend::kCuda, scene);
     EXPECT_EQ(cuda.backend(), "cuda") << cuda.backend_warning();
-    EXPECT_TRUE(are_identical(cuda, visited_room(rig, Backend::kCpu, scene))) << rig.name();
+    const Mapper cpu = visited_room(rig, Backend::kCpu, scene);
+    EXPECT_EQ(cuda.obstacle_digest(), cpu.obstacle_digest()) << rig.name();
+    EXPECT_TRUE(are_identical(cuda, cpu)) << rig.name();
   }
 }
 

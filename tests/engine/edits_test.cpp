@@ -123,6 +123,42 @@ TEST_P(Edits, ADeclaredVolumeIsFreeUntilReturnsFallInIt) {
   EXPECT_THROW(mapper.declare_free({Vector3d(1, 0, 0), Vector3d(0, 1, 1)}), InputError);
 }
 
+TEST_P(Edits, ADeclarationIsSavedButReachesNoTeammate) {
+  const TempFolder folder;
+  std::array<Mapper, 2> maps{new_mapper(), new_mapper()};
+  Robot first(maps[0], {});
+  Robot second(maps[1], {1, 1, kMaxMessageBytes, {}, {}});
+  const auto talk = [&] {
+    for (int round = 0; round < 4; ++round) {
+      second.receive(first.send({1})[0]);
+      first.receive(second.send({0})[0]);
+    }
+  };
+  second.add(look({kPerson}).sample_with(maps[1]).scaled(5));
+  talk();
+  const std::string before = maps[0].obstacle_digest();
+  maps[0].declare_free({kAhead - Vector3d(0.6, 0.6, 0.9), kAhead + Vector3d(0.6, 0.6, 0.9)});
+  EXPECT_EQ(maps[0].obstacle_digest(), before);
+  first.add(look({kPerson, apps::person_at({0, 0, 0})}).sample_with(maps[0]));
+  talk();
+  EXPECT_NE(maps[0].obstacle_digest(), before);
+  EXPECT_EQ(maps[0].obstacle_digest(), maps[1].obstacle_digest());
+  EXPECT_LT(maps[1].clearance(before_person(0)[17])[0].distance_m, 0.06);
+  maps[0].save(folder / "m.gpb");
+  EXPECT_GT(Mapper::load(folder / "m.gpb").clearance(before_person(0)[17])[0].distance_m, 0.2);
+}
+
+TEST_P(Edits, RemovedFramesLeaveNoFreeSpaceBehindAWall) {
+  Mapper mapper = new_mapper();
+  watch(mapper, {}, 3);
+  apps::Frame drifted = look({});
+  drifted.world_from_sensor.pretranslate(Vector3d(1, 0, 0));
+  mapper.remove(drifted.integrate_into(mapper));
+  for (int i = 0; i < 15; ++i)
+    EXPECT_NE(mapper.occupancy(Vector3d(3.15 + 0.05 * i, 0, 1))[0], Occupancy::kFree);
+  EXPECT_EQ(mapper.occupancy(kAhead)[0], Occupancy::kFree);
+}
+
 TEST_P(Edits, AMapWorksAtTheEndOfAUtmZone) {
   const Vector3d far(834'000, 10'000'000, rig_.is_planar() ? 0 : 3000);
   Mapper mapper = new_mapper();

@@ -35,7 +35,9 @@ std::vector<ObstacleBlock> random_blocks(Random& random, int count, int reach) {
   for (ObstacleBlock& block : blocks) {
     block.key = {random.integer(-reach, reach), random.integer(-reach, reach),
                  random.integer(-3, 3)};
-    block.seen = random.bits();
+    block.tally.add(random.bits(), random.integer(1, 3));
+    block.mark(static_cast<host::Mark::Kind>(random.integer(0, 4)), random.integer(0, 3),
+               random.bits());
     for (int i = random.integer(0, 20); i > 0; --i)
       block.present |= kernels::only(random.integer(0, 63));
     for (int i = kernels::count_bits(block.present); i > 0; --i)
@@ -46,7 +48,7 @@ std::vector<ObstacleBlock> random_blocks(Random& random, int count, int reach) {
 
 host::ObstacleLayer layer_of(const std::vector<ObstacleBlock>& blocks) {
   host::ObstacleLayer layer;
-  layer.take_in(blocks, &ObstacleBlock::catch_up);
+  layer.take_in(blocks, &ObstacleBlock::join);
   return layer;
 }
 
@@ -131,7 +133,7 @@ TEST(NearestObstacle, LiesWithinTheBoundsThatASearchPrunesBy) {
   }
 }
 
-TEST(ObstacleLayer, CatchesUpAlikeInAnyOrderAndSurvivesItsCodec) {
+TEST(ObstacleLayer, JoinsAlikeInAnyOrderAndSurvivesItsCodec) {
   Random random(2);
   std::vector<ObstacleBlock> blocks = random_blocks(random, 300, 2);
   const std::string expected = bytes_of(blocks_of(layer_of(blocks)));

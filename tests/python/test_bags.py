@@ -10,6 +10,7 @@ import gpblox
 import numpy as np
 import pytest
 from gpblox._messages.decoding import unpack_rvl
+from gpblox._messages.laser import limit_to_laser
 from gpblox._messages.poses import TfTree
 from gpblox.bags.command import main
 from PIL import Image
@@ -216,3 +217,27 @@ def test_unpacks_rvl():
     # One zero, then two values: 5 and 3, as the steps +5 and -2. Then one zero, and none.
     data = struct.pack("<III", 2, 2, 0x12A13100)
     assert unpack_rvl(data).tolist() == [[0, 5], [3, 0]]
+
+
+def test_a_laser_frees_only_what_it_could_have_measured():
+    ranges = np.full(301, np.inf)
+    ranges[100:130], ranges[170:200] = -np.inf, np.nan
+    scan = Plain(ranges=ranges, angle_min=-1.5, angle_increment=0.01, range_min=0.5, range_max=4)
+    options = {"no_return_is_free": True}
+    points = limit_to_laser(scan, 1, np.zeros((301, 3)), options)
+    mapper = gpblox.Mapper(dimensions=2)
+    mapper.integrate(gpblox.PointCloud(points, **options), np.eye(4))
+
+    def is_free(angle, distance):
+        return mapper.occupancy([distance * np.cos(angle), distance * np.sin(angle), 0])[0] == 1
+
+    assert all(is_free(angle, 3.8) for angle in (-1.4, 0, 1.4))
+    assert not any(is_free(*at) for at in ((0, 4.2), (0, 0.4), (1.7, 2), (-0.35, 2), (0.35, 2)))
+
+
+def test_a_clock_that_restarts_is_told_of_once():
+    mapper, points = gpblox.Mapper(), np.ones((5, 3))
+    with pytest.warns(RuntimeWarning, match="stamps of front") as caught:
+        for time_s in (100, 0, 50, 1):
+            mapper.integrate(gpblox.PointCloud(points, time_s=time_s, source="front"), np.eye(4))
+    assert len(caught) == 1

@@ -144,6 +144,8 @@ class Mapper {
 
   /// 32 hex digits that are equal for two maps just when their statistics are.
   std::string digest() const;
+  /// The same for its obstacles and free space, without what declare_free() has changed.
+  std::string obstacle_digest() const;
   MapInfo info() const;
   Counters counters() const;
   const Config& config() const;

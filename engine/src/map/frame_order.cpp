@@ -7,7 +7,7 @@
 namespace gpblox {
 namespace {
 
-/// Over half an hour at 30 Hz, in 1.5 MiB.
+/// Over half an hour at 30 Hz, in 2 MiB.
 constexpr std::size_t kMostArrivals = 1 << 16;
 
 /// No frame is earlier.
@@ -34,8 +34,12 @@ std::uint64_t identity_of(const FrameData& frame) {
 }  // namespace
 
 host::ObstacleLayer::Frame FrameOrder::place(const FrameData& frame, Present present) {
-  const host::Time time = frame.frames > 0 ? add(frame, present) : remove(frame, present);
-  return {*frame.sight, count_of(frame), time};
+  if (frame.frames < 0) return remove(frame, present);
+  return {*frame.sight, count_of(frame), add(frame, present)};
+}
+
+void FrameOrder::hand_over() {
+  for (Arrival& arrival : added_) arrival.is_handed_over = true;
 }
 
 host::Time FrameOrder::add(const FrameData& frame, Present present) {
@@ -58,7 +62,7 @@ host::Time FrameOrder::add(const FrameData& frame, Present present) {
   return added_.emplace_back(arrival).time;
 }
 
-host::Time FrameOrder::remove(const FrameData& frame, Present present) {
+host::ObstacleLayer::Frame FrameOrder::remove(const FrameData& frame, Present present) {
   const std::uint64_t identity = identity_of(frame);
   const std::uint64_t checksum = checksum_of(frame);
   const auto is_alike = [&](const Arrival& other) { return other.checksum == checksum; };
@@ -71,13 +75,13 @@ host::Time FrameOrder::remove(const FrameData& frame, Present present) {
   if (found == added_.end()) {
     // Nothing tells when it was, so if it comes again it must clear nothing.
     removed_.emplace(identity, frame.time.value_or(kDawn));
-    return frame.time.value_or(clock_.next(present));
+    return {*frame.sight, count_of(frame), frame.time.value_or(clock_.next(present)), false};
   }
   const Arrival arrival = *found;
   added_.erase(found);
   removed_.emplace(identity, arrival.time);
   if (arrival.identity != identity) removed_.emplace(arrival.identity, arrival.time);
-  return arrival.time;
+  return {*frame.sight, count_of(frame), arrival.time, !arrival.is_handed_over};
 }
 
 bool FrameOrder::is_cancelled(const FrameData& frame, bool is_early_removal) {

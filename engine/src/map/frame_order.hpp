@@ -19,6 +19,9 @@ class FrameOrder {
   /// frame; neither updates obstacles.
   bool is_cancelled(const FrameData& frame, bool is_early_removal);
 
+  /// The frames so far will be in another ledger than the frames to come.
+  void hand_over();
+
   const Clock& clock() const { return clock_; }
 
   void encode(host::ByteWriter& out) const;
@@ -30,10 +33,11 @@ class FrameOrder {
     std::uint64_t identity;  ///< Of its returns and its stamp, and so the same at any pose.
     std::uint64_t checksum;  ///< Of its returns at its pose.
     host::Time time;
+    bool is_handed_over = false;
   };
 
   host::Time add(const FrameData& frame, Present present);
-  host::Time remove(const FrameData& frame, Present present);
+  host::ObstacleLayer::Frame remove(const FrameData& frame, Present present);
 
   Clock clock_;
   std::deque<Arrival> added_;

@@ -22,7 +22,8 @@ std::optional<SpillFile> spill_file_for(const Execution& execution) {
 World::World(const Config& config, host::Executor& executor)
     : config_(config),
       executor_(&executor),
-      obstacles_({config.dimensions, gp_settings_of(config).geometry.observations.sensor_noise}),
+      obstacles_({config.dimensions, gp_settings_of(config).geometry.observations.sensor_noise,
+                  static_cast<float>(1 / config.voxel_size_m)}),
       gp_(gp_settings_of(config), layers_, executor.scheduler()),
       pager_(layers_, gp_,
              {[this](const Statistics& batch) { executor_->add_sums(batch, layers_, gp_); },
@@ -42,7 +43,8 @@ World::FrameEffects World::add(const FrameData& frame, Company company) {
   forget_before(frame, placed.count, effects);
   add_sums(frame.statistics);
   if (!is_cancelled) effects.obstacles = update_obstacles(placed, is_removal);
-  effects.pose.add(host::PoseSums(frame.sight->ranges.lens), is_removal ? -placed.count : placed.count);
+  effects.pose.add(host::PoseSums(frame.sight->ranges.lens),
+                   is_removal ? -placed.count : placed.count);
   poses_.add(effects.pose, 1);
   publish();
   forget_after(frame, effects);
@@ -99,21 +101,14 @@ bool World::can_take(const FrameData& frame) {
   return gpblox::can_take(layers_, frame.statistics);
 }
 
-void World::load(const host::Delta& delta) {
-  make_room_for_obstacles();
-  pager_.cover(delta.sums);
-  add_sums(delta.sums);
-  obstacles_.take_in(delta.obstacles, &host::ObstacleBlock::catch_up);
-  finish_taking(delta);
-}
-
-void World::catch_up(const host::Delta& delta) { meet(delta, &host::ObstacleBlock::catch_up); }
+void World::load(const host::Delta& delta) { take(delta, &host::ObstacleBlock::join); }
+void World::catch_up(const host::Delta& delta) { take(delta, &host::ObstacleBlock::replace_with); }
 
 void World::merge(const PartReader& read) {
   std::size_t added = 0;
   std::optional<host::ObstacleLayer> before;
   try {
-    // The obstacles go in together, as what one hides may lie in another part.
+    // The obstacles go in last, as they cannot be subtracted.
     host::Delta rest;
     read([&](const host::Delta& part) {
       pager_.cover(part.sums);
@@ -122,8 +117,9 @@ void World::merge(const PartReader& read) {
       rest.obstacles.insert(rest.obstacles.end(), part.obstacles.begin(), part.obstacles.end());
       rest.poses.add(part.poses, 1);
     });
+    for (host::ObstacleBlock& block : rest.obstacles) block.drop_declarations();
     before = obstacles_;
-    meet(rest, &host::ObstacleBlock::unite);
+    take(rest, &host::ObstacleBlock::unite);
   } catch (...) {
     if (before) obstacles_ = *before;
     // The disk may be full, so this takes memory instead.
@@ -139,15 +135,11 @@ void World::merge(const PartReader& read) {
   }
 }
 
-void World::meet(const host::Delta& delta, host::ObstacleLayer::Take take) {
+void World::take(const host::Delta& delta, host::ObstacleLayer::Take take_block) {
   make_room_for_obstacles();
-  pager_.cover(delta.sums, obstacles_.in_doubt(delta.obstacles));
+  pager_.cover(delta.sums);
   add_sums(delta.sums);
-  obstacles_.meet(delta.obstacles, take, layers_);
-  finish_taking(delta);
-}
-
-void World::finish_taking(const host::Delta& delta) {
+  obstacles_.take_in(delta.obstacles, take_block);
   poses_.add(delta.poses, 1);
   publish();
   if (!delta.lacks_obstacles) return;
@@ -167,7 +159,7 @@ void World::find_missing_obstacles(const ObstacleFinder& find) {
     constexpr std::size_t kChunksPerMesh = 512;
     for_each_run(chunks, kChunksPerMesh, [&](auto some) {
       make_room_for_obstacles();
-      obstacles_.take_in(find(some), &host::ObstacleBlock::catch_up);
+      obstacles_.take_in(find(some), &host::ObstacleBlock::join);
     });
   });
   bare_chunks_.clear();

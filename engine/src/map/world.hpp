@@ -85,8 +85,7 @@ class World {
   void forget_before(const FrameData& frame, int count, FrameEffects& effects);
   void forget_after(const FrameData& frame, FrameEffects& effects);
   void page_in(const FrameData& frame);
-  void meet(const host::Delta& delta, host::ObstacleLayer::Take take);
-  void finish_taking(const host::Delta& delta);
+  void take(const host::Delta& delta, host::ObstacleLayer::Take take_block);
   void make_room_for_obstacles();
   void publish();
 

@@ -47,6 +47,7 @@ std::vector<ObstacleBlock> stand_ins_for(World& world, kernels::Span<const Int3>
     Obstacle& obstacle = block.at(bit_of(point));
     if (!obstacle.is_live()) obstacle.extent = extent;
     obstacle.extent.extend(extent);
+    obstacle.is_original = 1;
     obstacle.needed = Obstacle::kMostPasses;
     obstacle.spans = spans_across(vertex.normal, config.dimensions);
     obstacle.variance = kernels::CoarseVariance::of(static_cast<float>(
@@ -59,8 +60,9 @@ std::vector<ObstacleBlock> stand_ins_for(World& world, kernels::Span<const Int3>
   tbb::parallel_for(std::size_t{0}, blocks.size(), [&](std::size_t i) {
     ObstacleBlock& block = blocks[i];
     host::FusedSurface surface(world.layers(), world.obstacles().model(), block.key);
-    block.seen = surface.free_points(0) & ~block.present;
-    if (config.dimensions == 2) block.seen &= block.key.z == 0 ? kernels::slab(2, 0, 1) : 0;
+    kernels::Mask free = surface.free_points() & ~block.present;
+    if (config.dimensions == 2) free &= block.key.z == 0 ? kernels::slab(2, 0, 1) : 0;
+    block.mark(host::Mark::Kind::kInferred, 0, free);
     kernels::for_each_bit(block.present, [&](int bit) {
       fit_facet(surface, block.at(bit), bit, block.at(bit).extent.centre());
     });

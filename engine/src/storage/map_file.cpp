@@ -108,22 +108,30 @@ kernels::Statistics decode_region(std::string_view& bytes) {
 }
 
 std::string encode_chunk(const host::Chunk& chunk) {
-  std::vector<host::ObstacleBlock> blocks;
-  kernels::for_each_bit(chunk.used(), [&](int bit) { chunk.read(bit, blocks.emplace_back()); });
-  host::ByteWriter out;
-  host::encode(blocks, out);
-  return kObstacles.seal(out.bytes(), host::Container::Packing::kQuick);
+  std::string bytes(reinterpret_cast<const char*>(&chunk.image()),
+                    chunk.image().words() * sizeof(kernels::Mask));
+  host::ByteWriter marks;
+  marks.varint(chunk.marks().size());
+  for (const host::Mark& mark : chunk.marks()) {
+    marks.zigzag(mark.time);
+    marks.fixed(mark.voxels);
+    marks.fixed(static_cast<std::uint8_t>(mark.kind));
+    marks.fixed(mark.block);
+  }
+  return kObstacles.seal(bytes + marks.bytes(), host::Container::Packing::kQuick);
 }
 
 std::shared_ptr<const host::Chunk> decode_chunk(std::string_view bytes) {
-  std::vector<host::ObstacleBlock> blocks = take_obstacles(bytes, kMapVersion);
-  kernels::Mask used = 0;
-  for (const host::ObstacleBlock& block : blocks) used |= kernels::only(bit_of(block.key));
-  auto next = blocks.begin();
-  return host::Chunk(block_of(blocks.at(0).key)).edited(used, [&](host::ObstacleBlock& block) {
-    std::swap(block, *next++);
-    return true;
-  });
+  const std::string body = kObstacles.open(bytes).body;
+  const auto& image = *reinterpret_cast<const host::ChunkImage*>(body.data());
+  std::vector<host::Mark> marks;
+  host::ByteReader in(std::string_view(body).substr(image.words() * sizeof(kernels::Mask)));
+  for (std::size_t left = in.count(11); left > 0; --left) {
+    marks.push_back({in.zigzag(), in.fixed<kernels::Mask>(),
+                     static_cast<host::Mark::Kind>(in.fixed<std::uint8_t>()),
+                     in.fixed<std::uint8_t>()});
+  }
+  return std::make_shared<const host::Chunk>(image, std::move(marks), nullptr);
 }
 
 void encode_obstacles(const host::ObstacleTree& obstacles, const host::PoseSums& poses,

@@ -38,7 +38,7 @@ std::string encode_region(const kernels::Statistics& statistics,
                           host::Container::Packing packing = host::Container::Packing::kTight);
 kernels::Statistics decode_region(std::string_view& bytes);
 
-/// One chunk of obstacles, as a section of its own for the spill file.
+/// One chunk of obstacles as it is in memory, for the spill file alone.
 std::string encode_chunk(const host::Chunk& chunk);
 std::shared_ptr<const host::Chunk> decode_chunk(std::string_view bytes);
 

@@ -72,7 +72,7 @@ std::pair<int, std::size_t> room_for(const Chunk* old, const SightingJob& job) {
   kernels::for_each_bit(job.hit, [&](int block) {
     cells += count_bits(hits++->mask & ~(old == nullptr ? 0 : old->image().page(block).present));
   });
-  const int pages = count_bits((old == nullptr ? 0 : old->image().paged) | job.hit | job.shaded);
+  const int pages = count_bits((old == nullptr ? 0 : old->image().paged) | job.hit);
   return {cells, ChunkImage::words_for(pages, cells, pages, cells)};
 }
 
@@ -88,14 +88,13 @@ const NodeImage* copy_to(kernels::cuda::ObstacleDevice& device, const ObstacleTr
 
 ObstacleTree sight_on_device(kernels::cuda::ObstacleDevice& device, const RunSighting& run,
                              const ObstacleTree& tree, const kernels::Sight& sight,
-                             const kernels::Sighting& frame, const kernels::PointSet& shadow,
-                             int dimensions, ChunkJobs<SightingJob>& jobs) {
+                             const kernels::Sighting& frame, int dimensions,
+                             ChunkJobs<SightingJob>& jobs) {
   const std::size_t count = jobs.all().size();
   if (count == 0) return tree;
   std::vector<std::shared_ptr<const Chunk>> old(count);
   std::vector<DeviceCopy> fresh(count);
   std::vector<kernels::cuda::ChunkSighting> chunks(count);
-  std::vector<Mask> shadows;
   std::size_t all_words = 0;
   std::size_t all_cells = 0;
   for (std::size_t i = 0; i < count; ++i) {
@@ -106,15 +105,10 @@ ObstacleTree sight_on_device(kernels::cuda::ObstacleDevice& device, const RunSig
     fresh[i] = device.allocate(words * sizeof(Mask));
     chunks[i] = {key,
                  job.hit == 0 ? 0 : static_cast<int>(job.hits - sight.hits.blocks.data()),
-                 static_cast<int>(shadows.size()),
                  job.hit,
-                 job.shaded,
                  nullptr,
                  static_cast<ChunkImage*>(fresh[i].get()),
                  all_words};
-    kernels::for_each_bit(job.shaded, [&](int block) {
-      shadows.push_back(shadow.mask_of(first_point(key) + kernels::offset_of(block)));
-    });
     all_words += words;
     all_cells += static_cast<std::size_t>(cells);
   }
@@ -126,15 +120,15 @@ ObstacleTree sight_on_device(kernels::cuda::ObstacleDevice& device, const RunSig
     shipment.finish();
   }
 
-  const kernels::cuda::Sighted sighted =
-      run({sight, frame.count, frame.time, dimensions, chunks, shadows, all_words, all_cells});
+  const kernels::cuda::Sighted sighted = run(
+      {sight, frame.count, frame.time, frame.is_late, dimensions, chunks, all_words, all_cells});
   std::vector<ObstacleTree::Entry> entries;
   for (std::size_t i = 0; i < count; ++i) {
     const kernels::cuda::ChunkOutcome& outcome = sighted.outcomes[i];
     if (outcome.changed == 0) continue;
     const auto chunk = std::make_shared<const Chunk>(
         *reinterpret_cast<const ChunkImage*>(sighted.images + chunks[i].first_word),
-        std::move(fresh[i]));
+        old[i] ? old[i]->marks() : std::vector<Mark>(), std::move(fresh[i]));
     SightingJob& job = jobs.all()[i].second;
     job.news = outcome.news;
     kernels::for_each_bit(outcome.blocks_cleared, [&](int block) {

@@ -19,7 +19,7 @@ using RunSighting = std::function<kernels::cuda::Sighted(const kernels::cuda::Si
 /// Does the jobs of a frame, and returns the tree that they leave.
 ObstacleTree sight_on_device(kernels::cuda::ObstacleDevice& device, const RunSighting& run,
                              const ObstacleTree& tree, const kernels::Sight& sight,
-                             const kernels::Sighting& frame, const kernels::PointSet& shadow,
-                             int dimensions, ChunkJobs<SightingJob>& jobs);
+                             const kernels::Sighting& frame, int dimensions,
+                             ChunkJobs<SightingJob>& jobs);
 
 }  // namespace gpblox::host

@@ -96,11 +96,10 @@ class CudaExecutor final : public Executor {
       return sighter_.sight(mirror_of(gp.as_it_is(0)).with_blocks(port_).view(), work);
     };
     try {
-      return obstacles.add(
-          frame, gp.layers(), [&](const auto& seen, const auto& shadow, auto& jobs) {
-            return sight_on_device(*obstacles_, run, obstacles.tree(), frame.sight, seen, shadow,
-                                   obstacles.model().dimensions, jobs);
-          });
+      return obstacles.add(frame, gp.layers(), [&](const auto& seen, auto& jobs) {
+        return sight_on_device(*obstacles_, run, obstacles.tree(), frame.sight, seen,
+                               obstacles.model().dimensions, jobs);
+      });
     } catch (const kernels::BackendFailure& failure) {
       survived_ = failure;
       return obstacles.add(frame, gp.layers());

@@ -19,6 +19,7 @@ TEST_P(Promise, HoldsInRandomRoomsWithMoversAndThinThings) {
     config.scene = kScenes[seed % 2];
     score += run_planner_trial(rig_, config, seed, 21);
   }
+  ASSERT_GT(score.touching, 1000);
   ASSERT_GT(score.clear, 100);
   EXPECT_LE(score.missed, 0.002 * score.touching);
   EXPECT_LE(score.blocked, 0.05 * score.clear);
@@ -127,6 +128,30 @@ TEST_P(Promise, AFrameNeverClearsWhatALaterOneSaw) {
   EXPECT_EQ(share_colliding(mapper), 1);
   for (int i = 0; i < 3; ++i) add_at(look({}), 1.7e9 + 2 + i);
   EXPECT_EQ(share_colliding(mapper), 0);
+}
+
+TEST_P(Promise, ALateFrameDoesNotFreeTheInsideOfWhatHasComeSince) {
+  Mapper mapper = new_mapper();
+  const auto add_at = [&](apps::Frame frame, double time_s) {
+    frame.stamp(time_s);
+    frame.integrate_into(mapper);
+  };
+  add_at(look({kPerson}), 101);
+  add_at(look({}, kAhead, {0.7, -2.2, 1}), 100.9);
+  EXPECT_NE(mapper.occupancy(kAhead)[0], Occupancy::kFree);
+}
+
+TEST_P(Promise, AWallThatHasDriftedHidesNoMoreThanAMetreOfTheNextRoom) {
+  const apps::Solid wall{apps::Solid::Shape::kBox, {0.013, 0, 1}, {0.06, 4, 2}, {}};
+  const Vector3d beyond(1.6, 0.1, 1);
+  Mapper mapper = new_mapper();
+  look({wall}, {0, 0, 1}, {2.7, 0, 1}).integrate_into(mapper);
+  for (int i = 0; i <= 10; ++i) {
+    apps::Frame frame = look({wall});
+    frame.world_from_sensor.pretranslate(Vector3d(0.025 * i, 0, 0));
+    frame.integrate_into(mapper);
+  }
+  EXPECT_EQ(mapper.occupancy(beyond)[0], Occupancy::kFree);
 }
 
 TEST_P(Promise, ReturnsBeyondTheRangeFreeTheSpaceWithinIt) {

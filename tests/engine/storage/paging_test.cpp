@@ -150,8 +150,8 @@ TEST(ObstaclePager, KeepsTheNearestChunksWithinItsBudgetAndLosesNone) {
   for (int chunk = 0; chunk < 200; ++chunk) {
     std::vector<host::ObstacleBlock> blocks(1);
     blocks[0].key = {4 * chunk, 0, 0};
-    blocks[0].seen = seen_in(chunk);
-    layer.take_in(blocks, &host::ObstacleBlock::catch_up);
+    blocks[0].tally.add(seen_in(chunk), 1);
+    layer.take_in(blocks, &host::ObstacleBlock::join);
     pager.make_room(layer, layer.tree(), {16 * chunk, 0, 0});
     ASSERT_LE(layer.tree().bytes(), kBudget);
     ASSERT_TRUE(layer.tree().holds(*layer.tree().find({chunk, 0, 0})));
