@@ -40,10 +40,6 @@ class Oracle {
     return hit && apps::Scene({*hit->solid}).distance(place) < 0;
   }
 
-  bool is_at_a_thing(const Vector3d& place) const {
-    return moments_.back()->scene.distance(place) < kSlackM;
-  }
-
  private:
   static constexpr double kSlackM = 0.12;
 
@@ -63,7 +59,7 @@ class Oracle {
 };
 
 struct Score {
-  long free = 0, lost = 0, freer = 0, occupied = 0, freed = 0, freed_things = 0;
+  long free = 0, lost = 0, freer = 0, occupied = 0, freed = 0;
   long inside = 0, free_inside = 0, free_unseen = 0;
 };
 
@@ -108,13 +104,11 @@ void score_schedule(const apps::Rig& rig, int seed, std::map<std::string, Score>
     count(score.freer, expected[i] == Occupancy::kUnknown && is_free);
     count(score.occupied, expected[i] == Occupancy::kOccupied);
     // Within its voxel, an obstacle is placed by the sums as they were at its hits.
-    const auto clearance = [&](const Mapper& map) {
-      return map.clearance(places[i])[0].distance_m;
+    const auto distance = [&](const Mapper& map) {
+      return std::abs(map.clearance(places[i])[0].distance_m);
     };
-    const bool is_missing = expected[i] == Occupancy::kOccupied && is_free &&
-                            clearance(told.maps[0]) > clearance(plain) + config.voxel_size_m;
-    count(score.freed, is_missing);
-    count(score.freed_things, is_missing && oracle.is_at_a_thing(places[i]));
+    count(score.freed, expected[i] == Occupancy::kOccupied && is_free &&
+                           distance(told.maps[0]) > distance(plain) + config.voxel_size_m);
     const bool is_inside = oracle.is_inside_a_thing(places[i]);
     count(score.inside, is_inside);
     count(score.free_inside, is_inside && is_free);
@@ -134,18 +128,15 @@ TEST_P(Schedules, LeaveWhatThePlainMapAndTheSceneAllow) {
   for (const auto& [name, score] : scores) {
     std::cout << name << ": of " << score.free << " free, " << score.lost << " lost and "
               << score.freer << " more; of " << score.occupied << " occupied, " << score.freed
-              << " missing, " << score.freed_things << " of them real; of " << score.inside
-              << " inside, " << score.free_inside << " free; " << score.free_unseen
-              << " free but never seen\n";
+              << " missing; of " << score.inside << " inside, " << score.free_inside << " free; "
+              << score.free_unseen << " free but never seen\n";
     EXPECT_GT(score.free, 0) << name;
-    EXPECT_EQ(score.freed_things, 0) << name;
-    all = {all.free + score.free, all.lost + score.lost, all.freer + score.freer,
-           all.occupied + score.occupied, all.freed + score.freed};
+    EXPECT_EQ(score.freed, 0) << name;
+    all = {all.free + score.free, all.lost + score.lost, all.freer + score.freer};
     EXPECT_EQ(score.free_inside, 0) << name;
     EXPECT_EQ(score.free_unseen, 0) << name;
   }
   // These are not nothing, as docs/planning.md says. They must not grow.
-  EXPECT_LE(all.freed, all.occupied / 1000);  // Ghosts that the plain map still has.
   EXPECT_LE(all.freer, all.free / 200);
   EXPECT_LE(all.lost, all.free / 10);
   EXPECT_EQ(scores["alone"].lost, 0);
