@@ -68,8 +68,8 @@ class Schedule {
   Schedule(const Config& config, const std::vector<Moment>& history, Random& random)
       : config_(config), history_(history), random_(random) {}
 
-  /// Each frame comes up to `disorder` frames late. Some are removed, and some of those are added
-  /// again.
+  /// Each frame comes up to `disorder` frames late. Some are removed, a few for a wrong pose, and
+  /// some of those are added again.
   Told run(Kind kind, double disorder, double removal_chance) {
     Told told{{}, std::vector<bool>(history_.size(), true)};
     for (int i = 0; i < (kind == Kind::kAlone ? 1 : 2); ++i)
@@ -82,11 +82,14 @@ class Schedule {
       options.max_message_bytes = std::size_t{4096} << random_.integer(0, 8);
       robots.emplace_back(told.maps[id], options);
     }
-    for (const auto& [frame, is_removal] : events(disorder, removal_chance, told.survives)) {
+    for (const auto& [frame, is_removal, drift_m] :
+         events(disorder, removal_chance, told.survives)) {
       const std::size_t owner =
           kind == Kind::kAlone ? 0 : static_cast<std::size_t>(history_[frame].robot);
       Mapper& map = told.maps[owner];
-      const Batch batch = history_[frame].frame.sample_with(map);
+      apps::Frame posed = history_[frame].frame;
+      posed.world_from_sensor.pretranslate(Eigen::Vector3d(drift_m, 0, 0));
+      const Batch batch = posed.sample_with(map);
       if (kind == Kind::kTeam) {
         robots[owner].add(is_removal ? batch.inverse() : batch);
         if (random_.chance(0.3)) talk(robots);
@@ -112,17 +115,20 @@ class Schedule {
   struct Event {
     std::size_t frame;
     bool is_removal;
+    double drift_m;
   };
 
   std::vector<Event> events(double disorder, double removal_chance, std::vector<bool>& survives) {
     std::multimap<double, Event> by_arrival;
     for (std::size_t i = 0; i < history_.size(); ++i) {
       double arrival = static_cast<double>(i) + random_.real(0, 1) * disorder;
-      by_arrival.insert({arrival, {i, false}});
-      if (!random_.chance(removal_chance)) continue;
-      by_arrival.insert({arrival += random_.real(0.1, 20), {i, true}});
+      const bool is_removed = random_.chance(removal_chance);
+      const double drift_m = is_removed && random_.chance(0.3) ? random_.real(-0.8, 0.8) : 0;
+      by_arrival.insert({arrival, {i, false, drift_m}});
+      if (!is_removed) continue;
+      by_arrival.insert({arrival += random_.real(0.1, 20), {i, true, drift_m}});
       survives[i] = random_.chance(0.5);
-      if (survives[i]) by_arrival.insert({arrival + random_.real(0.1, 5), {i, false}});
+      if (survives[i]) by_arrival.insert({arrival + random_.real(0.1, 5), {i, false, 0}});
     }
     std::vector<Event> all;
     for (const auto& [arrival, event] : by_arrival) all.push_back(event);
