@@ -109,6 +109,7 @@ Report run_node(const Arguments& arguments) {
           {"skipped_frames", counts.skipped},
           {"map", arguments.out.string()},
           {"digest", mapper.digest()},
+          {"obstacle_digest", mapper.obstacle_digest()},
           {"bytes_sent", outcome.bytes_sent},
           {"bytes_received", outcome.bytes_received},
           {"dropped_messages", outcome.dropped_messages},

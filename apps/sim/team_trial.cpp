@@ -62,6 +62,12 @@ class Campaign {
         play(0, false);
         if (!is_agreed()) fail("a robot failed without any fault");
       }
+      // A robot that replays its run after others have left may leave other obstacles.
+      const auto differs = [&](const Actor& actor) {
+        return actor.mapper->obstacle_digest() != actors_[0].mapper->obstacle_digest();
+      };
+      if (!was_killed_late_ && std::any_of(actors_.begin(), actors_.end(), differs))
+        fail("robots reported success with different obstacles");
       ++tally_.missions;
     }
     return tally_;

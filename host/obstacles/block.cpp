@@ -1,5 +1,7 @@
 #include "host/obstacles/block.hpp"
 
+#include <xxhash.h>
+
 #include <algorithm>
 #include <tuple>
 
@@ -45,6 +47,19 @@ Mask ObstacleBlock::live() const {
   const Obstacle* next = cells.data();
   for_each_bit(present, [&](int bit) { mask |= static_cast<Mask>(next++->is_live()) << bit; });
   return mask;
+}
+
+std::uint64_t ObstacleBlock::hash() const {
+  if (is_empty()) return 0;
+  const std::array head{key.x, key.y, key.z};
+  const std::array masks{tally.low, tally.high, present};
+  std::uint64_t sum = XXH3_64bits_withSeed(&masks, sizeof masks, XXH3_64bits(&head, sizeof head));
+  for (const Mark& one : marks) {
+    const std::array words{static_cast<Mask>(one.time), one.voxels, static_cast<Mask>(one.kind)};
+    sum = XXH3_64bits_withSeed(&words, sizeof words, sum);
+  }
+  static_assert(sizeof(Obstacle) == 40, "It has no padding.");
+  return XXH3_64bits_withSeed(cells.data(), cells.size() * sizeof(Obstacle), sum);
 }
 
 void ObstacleBlock::hold(Mask wanted) {
@@ -109,7 +124,17 @@ void ObstacleBlock::cover(const ObstacleBlock& other) {
   for_each_bit(present & other.present, [&](int bit) {
     Obstacle& ours = at(bit);
     const Obstacle& theirs = *other.find(bit);
-    if (!ours.stands() || !theirs.stands()) return;
+    if (!theirs.stands()) return;
+    // What was cleared came long after their last hit, unless their clock is slow.
+    if (!ours.stands() && ours.came() > theirs.time + kernels::kMostLateness) {
+      const Obstacle cleared = std::exchange(ours, theirs);
+      ours.time = cleared.time + 1;
+      ours.hits = cleared.hits;
+      ours.passes = ours.misses = 0;
+      ours.needed = Obstacle::kLeastPasses;
+      return;
+    }
+    if (!ours.stands()) return;
     widen(ours, theirs);
     if (theirs.hits < ours.hits) ours.needed = Obstacle::kMostPasses;  // Others have hit it too.
   });
@@ -148,6 +173,7 @@ void ObstacleBlock::replace_with(const ObstacleBlock& joined) {
     Obstacle kept = *theirs;
     kept.passes = ours.passes;
     kept.misses = ours.misses;
+    kept.is_recounted = ours.is_recounted;
     if (kept.stands() == theirs->stands()) at(bit) = kept;
     at(bit).is_waived = ours.is_waived;
   });
@@ -183,12 +209,12 @@ void ObstacleBlock::follow(const ObstacleBlock& before, const ObstacleBlock& aft
     at(bit) = *is;
     at(bit).hits = hits;
   });
-  drop_declarations();
+  drop_what_is_local();
 }
 
-void ObstacleBlock::drop_declarations() {
+void ObstacleBlock::drop_what_is_local() {
   unmark(~Mask{0}, [](const Mark& one) { return one.kind == Mark::Kind::kDeclared; });
-  for (Obstacle& cell : cells) cell.is_waived = 0;
+  for (Obstacle& cell : cells) cell.is_waived = cell.is_recounted = 0;
 }
 
 void ObstacleBlock::unite(const ObstacleBlock& other) {

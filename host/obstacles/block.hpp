@@ -45,6 +45,8 @@ struct ObstacleBlock {
   const Obstacle* find(int bit) const;
   bool is_empty() const { return (tally.any() | present) == 0 && marks.empty(); }
   Mask live() const;
+  /// Of all its evidence; 0 if it is empty.
+  std::uint64_t hash() const;
   /// Whether the same cells stand in both.
   bool has_obstacles_of(const ObstacleBlock& other) const;
 
@@ -65,7 +67,8 @@ struct ObstacleBlock {
 
   /// For a teammate's. Counts add, and of two cells the later stands, so the order does not matter.
   void join(const ObstacleBlock& other);
-  /// After all joins: widens each box that stands to a teammate's.
+  /// After all joins: widens each box that stands to a teammate's, and lets stand again what was
+  /// cleared without knowledge of it.
   void cover(const ObstacleBlock& other);
   /// For an unrelated map's, whose times may be of another clock. An obstacle of either stays.
   void unite(const ObstacleBlock& other);
@@ -74,8 +77,8 @@ struct ObstacleBlock {
   void replace_with(const ObstacleBlock& joined);
   /// For one robot's own evidence: does to it what a frame has done to the block of its map.
   void follow(const ObstacleBlock& before, const ObstacleBlock& after);
-  /// Leaves what frames have shown.
-  void drop_declarations();
+  /// Leaves what frames have shown, without what holds for one map alone.
+  void drop_what_is_local();
 
  private:
   void drop_empty_marks();

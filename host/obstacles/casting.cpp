@@ -24,6 +24,8 @@ constexpr float kDriftM = 0.3F;
 /// and so it hides no more than this.
 constexpr float kDeepestAfterDriftM = 1;
 
+constexpr Time kTick = 1 << kernels::Arrival::kTickBits;
+
 /// The voxels of a mask whose neighbours within the block are in it too.
 Mask eroded(Mask voxels, int axes) {
   Mask inner = voxels;
@@ -42,7 +44,7 @@ class ShadowCaster {
 
   void cast(Int3 point, const Obstacle& obstacle) {
     if (!is_in_the_open(point)) return;
-    since_ = std::max(since_, obstacle.came());
+    if (obstacle.came() != since_) start_shade(obstacle.came());
     const kernels::Arrival& arrival = obstacle.arrival;
     const Float3 ray = Facet{arrival.direction, 0}.normal();
     // A lidar's rings leave gaps between the voxels that it hits, so its shadows are wider.
@@ -71,12 +73,10 @@ class ShadowCaster {
   }
 
   Shadow finish() {
-    Shadow shadow{since_, shade_.blocks(), {}};
-    for (const auto& [block, voxels] : relied_.blocks()) {
-      const Chunk::Masks masks = voxels_.block(block);
-      shadow.premises.push_back({block, voxels, masks.seen & voxels, masks.live & voxels});
-    }
-    return shadow;
+    start_shade(0);
+    for (const auto& [block, voxels] : relied_.blocks())
+      shadow_.premises.push_back(Premise::of(voxels_.chunk_of(block), block, voxels));
+    return std::move(shadow_);
   }
 
  private:
@@ -84,6 +84,13 @@ class ShadowCaster {
     Int3 point;
     Time came;
   };
+
+  void start_shade(Time since) {
+    for (const auto& [block, voxels] : shade_.blocks())
+      shadow_.shades.push_back({block, voxels, since_});
+    shade_ = {};
+    since_ = since;
+  }
 
   void rely_on(Int3 point) { relied_.insert(block_of(point), only(bit_of(point))); }
 
@@ -102,14 +109,16 @@ class ShadowCaster {
   bool may_be_drift(Int3 point, Float3 ray, Time came) {
     const float reach = kDriftM * rules_.voxels_per_metre;
     if (!originals_) originals_ = originals_near(block_of(point), static_cast<int>(reach));
-    return std::any_of(originals_->begin(), originals_->end(), [&](const Original& other) {
+    const auto found = std::find_if(originals_->begin(), originals_->end(), [&](Original other) {
       const Float3 offset = (other.point - point).cast<float>();
       const float along = std::abs(dot(offset, ray));
       const float squared = dot(offset, offset);
       // One that is beside it, or no farther than noise, may be a part of the same thing.
-      return other.came < came && squared <= reach * reach && along >= 1.5F &&
-             2 * along * along >= squared;
+      return other.came + kernels::kSameTime + kTick < came && squared <= reach * reach &&
+             along >= 1.5F && 2 * along * along >= squared;
     });
+    if (found != originals_->end()) rely_on(found->point);
+    return found != originals_->end();
   }
 
   std::vector<Original> originals_near(Int3 block, int reach) {
@@ -125,7 +134,7 @@ class ShadowCaster {
           found.push_back({first_point(key) + offset_of(bit), cell.came()});
       });
     });
-    // So that it is cast again when a teammate or a removal changes those chunks.
+    // So that it is cast again when a late frame, a teammate or a removal changes those chunks.
     for_each_in_box(low >> kChunkBits, high >> kChunkBits,
                     [&](Int3 chunk) { rely_on(chunk * kChunkSide); });
     return found;
@@ -133,12 +142,29 @@ class ShadowCaster {
 
   VoxelReader voxels_;
   CastingRules rules_;
-  Time since_ = 0;
+  Shadow shadow_;
+  Time since_ = 0;  ///< Of the shade that is being drawn.
   kernels::PointSet shade_, relied_;
   std::optional<std::vector<Original>> originals_;
 };
 
 }  // namespace
+
+Premise Premise::of(const Chunk* chunk, Int3 block, Mask voxels) {
+  if (chunk == nullptr) return {block, voxels, 0, 0, 0};
+  const Chunk::Masks masks = chunk->masks(bit_of(block));
+  Premise premise{block, voxels, masks.seen & voxels, masks.live & voxels, 0};
+  for_each_bit(voxels & chunk->image().page(bit_of(block)).present, [&](int bit) {
+    const Obstacle& cell = chunk->at(bit_of(block), bit);
+    premise.arrivals += cell.is_original != 0 ? cell.arrival.tick : 0;
+  });
+  return premise;
+}
+
+bool Premise::holds_for(const Chunk& now) const {
+  const Premise other = of(&now, block, voxels);
+  return other.seen == seen && other.live == live && other.arrivals == arrivals;
+}
 
 Casters Casters::of(const Chunk& chunk, int block, const CastingRules& rules) {
   Casters casters;
@@ -158,9 +184,13 @@ Shadow shadow_of(const ObstacleTree& tree, Int3 block, Mask casters, const Casti
   if (casters == 0) return {};
   const std::shared_ptr<const Chunk> chunk = tree.find(block_of(block));
   ShadowCaster caster(tree, rules);
+  std::vector<std::pair<Time, int>> by_arrival;
   for_each_bit(casters, [&](int bit) {
-    caster.cast(first_point(block) + offset_of(bit), chunk->at(bit_of(block), bit));
+    by_arrival.emplace_back(chunk->at(bit_of(block), bit).came(), bit);
   });
+  std::sort(by_arrival.begin(), by_arrival.end());
+  for (const auto& [came, bit] : by_arrival)
+    caster.cast(first_point(block) + offset_of(bit), chunk->at(bit_of(block), bit));
   return caster.finish();
 }
 

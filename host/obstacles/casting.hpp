@@ -11,20 +11,25 @@ struct CastingRules {
   float voxels_per_metre;
 };
 
-/// What a shadow was worked out from: some voxels of a block, with those that were seen and live.
+/// What a shadow was worked out from: some voxels of a block, as they were.
 struct Premise {
   Int3 block;
   Mask voxels, seen, live;
+  std::uint32_t arrivals;  ///< The sum of the ticks of the original obstacles among them.
 
-  bool holds_for(const Chunk::Masks& now) const {
-    return (now.seen & voxels) == seen && (now.live & voxels) == live;
-  }
+  static Premise of(const Chunk* chunk, Int3 block, Mask voxels);
+  bool holds_for(const Chunk& now) const;
+};
+
+struct Shade {
+  Int3 block;
+  Mask voxels;
+  Time since;  ///< What has been seen free from then on is out of it.
 };
 
 struct Shadow {
-  Time since = 0;  ///< What has been seen free from then on is out of it.
-  std::vector<kernels::BlockMask> blocks;
-  /// It changes only with these, or with its casters, unless space ceases to be seen.
+  std::vector<Shade> shades;
+  /// It changes only with these, or with its casters, as long as frames come in order.
   std::vector<Premise> premises;
 };
 

@@ -67,12 +67,6 @@ void fill_from(const Bytes& bytes, Obstacle& obstacle) {
     throw Malformed("an obstacle could never be cleared");
 }
 
-Time next_time(Time previous, ByteReader& in) {
-  const std::int64_t step = in.zigzag();
-  if (step < -previous || step > kLatest - previous) throw Malformed("a time is out of range");
-  return previous + step;
-}
-
 void encode_space(kernels::Span<const ObstacleBlock> blocks, ByteWriter& out) {
   for (const ObstacleBlock& block : blocks) out.fixed(block.tally.any());
   for (const ObstacleBlock& block : blocks) out.fixed(block.tally.any() ^ block.tally.at_least(2));
@@ -99,15 +93,15 @@ Time decode_space(std::vector<ObstacleBlock>& blocks, ByteReader& in) {
   for (ObstacleBlock& block : blocks) block.tally.add(block.tally.high & ~in.fixed<Mask>(), 1);
   for (ObstacleBlock& block : blocks) block.present = in.fixed<Mask>();
   Time time = 0;
-  for (ObstacleBlock& block : blocks) block.tally.until = time = next_time(time, in);
-  for (ObstacleBlock& block : blocks) block.dropped_until = next_time(0, in);
+  for (ObstacleBlock& block : blocks) block.tally.until = time = decode_time(in, time);
+  for (ObstacleBlock& block : blocks) block.dropped_until = decode_time(in);
   std::vector<std::size_t> counts(blocks.size());
   for (std::size_t& count : counts) count = in.count(10);
   for (std::size_t i = 0; i < blocks.size(); ++i) {
     for (std::size_t left = counts[i]; left > 0; --left) {
       const auto kind = static_cast<Mark::Kind>(in.fixed<std::uint8_t>());
       if (kind > Mark::Kind::kDeclared) throw Malformed("a mark is of no known kind");
-      const Time when = next_time(0, in);
+      const Time when = decode_time(in);
       blocks[i].mark(kind, when, in.fixed<Mask>());
     }
   }
@@ -121,13 +115,19 @@ Time decode_space_of_version_2(std::vector<ObstacleBlock>& blocks, ByteReader& i
   for (ObstacleBlock& block : blocks) block.present = in.fixed<Mask>();
   Time time = 0;
   for (ObstacleBlock& block : blocks) {
-    time = next_time(time, in);
+    time = decode_time(in, time);
     block.mark(Mark::Kind::kDoubted, time, std::exchange(block.hidden, 0) & block.tally.any());
   }
   return time;
 }
 
 }  // namespace
+
+Time decode_time(ByteReader& in, Time previous) {
+  const std::int64_t step = in.zigzag();
+  if (step < -previous || step > kLatest - previous) throw Malformed("a time is out of range");
+  return previous + step;
+}
 
 void encode(kernels::Span<const ObstacleBlock> blocks, ByteWriter& out) {
   out.varint(blocks.size());
@@ -167,7 +167,7 @@ std::vector<ObstacleBlock> decode_obstacles(ByteReader& in, std::uint32_t versio
   in.require(count, 2 + fields);
   for (ObstacleBlock& block : blocks) {
     block.cells.resize(static_cast<std::size_t>(kernels::count_bits(block.present)));
-    for (Obstacle& obstacle : block.cells) obstacle.time = time = next_time(time, in);
+    for (Obstacle& obstacle : block.cells) obstacle.time = time = decode_time(in, time);
   }
   for (ObstacleBlock& block : blocks) {
     for (Obstacle& obstacle : block.cells)

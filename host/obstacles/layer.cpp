@@ -91,7 +91,7 @@ std::string ObstacleLayer::digest() const {
     ObstacleBlock block;
     kernels::for_each_bit(chunk.used(), [&](int bit) {
       chunk.read(bit, block);
-      block.drop_declarations();
+      block.drop_what_is_local();
       if ((block.tally.any() | block.live()) == 0 && block.marks.empty()) return;
       Int3 origin{};
       encode_key(block.key, origin, out);

@@ -17,9 +17,14 @@ class ObstacleLayer {
     const kernels::Sight& sight;
     int count;  ///< It stands for so many like frames.
     Time time;
+    bool is_late = false;  ///< The map had a later frame when this one was added.
     /// For a removal: whether this map added it at that time, since its robot started if it has
     /// one.
     bool is_counted_here = true;
+    /// For a removal: the latest time, up to its own, of the late frames that were added before it.
+    std::optional<Time> late_before = {};
+
+    kernels::Sighting sighting() const { return {sight.image(), count, time, is_late}; }
   };
 
   struct Outcome {

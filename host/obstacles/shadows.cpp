@@ -36,7 +36,7 @@ void Shadows::follow(ObstacleTree& tree, Chunks changed, std::optional<Time> dou
 std::vector<BlockMask> Shadows::follow(ObstacleTree& tree, Chunks changed,
                                        kernels::Span<const Int3> in_view,
                                        const kernels::Sighting& frame) {
-  std::set<Int3> chunks = cast_again(tree, changed, false);
+  std::set<Int3> chunks = cast_again(tree, changed, frame.is_late);
   for (const Int3 key : in_view) {
     const std::shared_ptr<const Chunk> chunk = tree.find(key);
     if (chunk != nullptr && (!chunk->marks().empty() || targets_.count(key) != 0))
@@ -51,8 +51,7 @@ std::vector<BlockMask> Shadows::follow(ObstacleTree& tree, Chunks changed,
   });
 }
 
-std::set<Int3> Shadows::cast_again(const ObstacleTree& tree, Chunks changed,
-                                   bool may_have_lost_space) {
+std::set<Int3> Shadows::cast_again(const ObstacleTree& tree, Chunks changed, bool is_out_of_order) {
   std::map<Int3, Casters> stale;
   const auto casters_in = [&](Int3 block) {
     return sources_.at(block_of(block)).at(bit_of(block)).casters;
@@ -76,12 +75,11 @@ std::set<Int3> Shadows::cast_again(const ObstacleTree& tree, Chunks changed,
     if (target == targets_.end()) continue;
     for (const auto& [source, premise] : target->second.premises) {
       const int bit = bit_of(premise.block);
-      if (may_have_lost_space ||
-          ((change.mask & only(bit)) != 0 && !premise.holds_for(chunk->masks(bit))))
+      if (is_out_of_order || ((change.mask & only(bit)) != 0 && !premise.holds_for(*chunk)))
         stale.try_emplace(source, casters_in(source));
     }
-    if (!may_have_lost_space) continue;
-    for (const Shade& shade : target->second.shades)
+    if (!is_out_of_order) continue;
+    for (const Cast& shade : target->second.shades)
       stale.try_emplace(shade.source, casters_in(shade.source));
   }
 
@@ -104,7 +102,7 @@ void Shadows::replace(Int3 block, const Casters& casters, const Shadow& shadow,
   for (const Int3 key : std::exchange(source.targets, {})) {
     auto& [shades, premises] = targets_.at(key);
     const std::size_t before = shades.size();
-    erase_where(shades, [&](const Shade& shade) { return shade.source == block; });
+    erase_where(shades, [&](const Cast& shade) { return shade.source == block; });
     erase_where(premises, [&](const auto& premise) { return premise.first == block; });
     if (shades.size() != before) touched.insert(key);
     if (shades.empty() && premises.empty()) targets_.erase(key);
@@ -116,8 +114,8 @@ void Shadows::replace(Int3 block, const Casters& casters, const Shadow& shadow,
       source.targets.push_back(key);
     return targets_[key];
   };
-  for (const auto& [key, voxels] : shadow.blocks) {
-    target_of(key).shades.push_back({block, bit_of(key), voxels, shadow.since});
+  for (const auto& [key, voxels, since] : shadow.shades) {
+    target_of(key).shades.push_back({block, bit_of(key), voxels, since});
     touched.insert(block_of(key));
   }
   for (const Premise& premise : shadow.premises)
@@ -132,13 +130,13 @@ std::vector<BlockMask> Shadows::hide(ObstacleTree& tree, const std::set<Int3>& c
   ChunkJobs<Mask> amended;
   for (const Int3 key : chunks) amended[key];
   tree = amended.apply(tree, [&](const Chunk& chunk, Mask& found) {
-    std::vector<Shade> shades;
+    std::vector<Cast> shades;
     if (const auto target = targets_.find(chunk.key()); target != targets_.end())
       shades = target->second.shades;
     std::sort(shades.begin(), shades.end(),
-              [](const Shade& a, const Shade& b) { return a.block < b.block; });
+              [](const Cast& a, const Cast& b) { return a.block < b.block; });
     Mask blocks = 0;
-    for (const Shade& shade : shades) blocks |= only(shade.block);
+    for (const Cast& shade : shades) blocks |= only(shade.block);
     for (const Mark& mark : chunk.marks())
       blocks |= mark.kind != Mark::Kind::kWitnessed ? only(mark.block) : 0;
     kernels::for_each_bit(chunk.image().paged,
@@ -146,8 +144,8 @@ std::vector<BlockMask> Shadows::hide(ObstacleTree& tree, const std::set<Int3>& c
 
     return chunk.edited(blocks, [&](ObstacleBlock& block) {
       const int bit = bit_of(block.key);
-      const auto first = std::partition_point(
-          shades.begin(), shades.end(), [&](const Shade& shade) { return shade.block < bit; });
+      const auto first = std::partition_point(shades.begin(), shades.end(),
+                                              [&](const Cast& shade) { return shade.block < bit; });
       const auto hidden_now = [&] {
         const Mask grounded = block.tally.any() | block.marked(Mark::Kind::kInferred) |
                               block.marked(Mark::Kind::kDeclared);

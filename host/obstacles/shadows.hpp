@@ -27,7 +27,7 @@ class Shadows {
                                          const kernels::Sighting& frame);
 
  private:
-  struct Shade {
+  struct Cast {
     Int3 source;
     int block;
     Mask voxels;
@@ -36,7 +36,7 @@ class Shadows {
 
   /// What lies in one chunk of the shadows of any blocks.
   struct Target {
-    std::vector<Shade> shades;
+    std::vector<Cast> shades;
     std::vector<std::pair<Int3, Premise>> premises;  ///< With the block that relies on it.
   };
 
@@ -46,7 +46,7 @@ class Shadows {
   };
 
   /// Returns the chunks whose shades have changed.
-  std::set<Int3> cast_again(const ObstacleTree& tree, Chunks changed, bool may_have_lost_space);
+  std::set<Int3> cast_again(const ObstacleTree& tree, Chunks changed, bool is_out_of_order);
   void replace(Int3 block, const Casters& casters, const Shadow& shadow, std::set<Int3>& touched);
   /// Works out `hidden` in some chunks. `amend(block, hidden)` may add marks to a block, and
   /// returns whether it did. The result has those blocks.

@@ -97,6 +97,7 @@ class BlockSighting {
           frame_.time > block_.dropped_until || !frame_.is_before(obstacle.came());
       if (!is_counted || obstacle.hits == 0 || obstacle.hits == Obstacle::kCountless) return;
       obstacle.hits = static_cast<std::uint16_t>(std::max(obstacle.hits - frame_.count, 0));
+      if (frame_.is_late) obstacle.is_recounted = 0;
       if (!obstacle.stands()) return;
       ++obstacle.time;
       if (obstacle.hits == 0) gone |= only(bit);
@@ -107,21 +108,22 @@ class BlockSighting {
     block_.hold(block_.present & ~gone);
   }
 
-  /// It is not known which frames counted against an obstacle, so it loses what this one would add.
-  void remove_passes() {
+  /// An obstacle loses what this frame would count against it, unless a late hit is sure to have
+  /// wiped that. Else a loop closure would take each pass away as it adds it again.
+  void remove_passes(std::optional<Time> late_before) {
+    Mask unfounded = 0;
     for_each_bit(block_.present & ~hit_, [&](int bit) {
       Obstacle& obstacle = block_.at(bit);
       if ((obstacle.passes | obstacle.misses) == 0 || frame_.is_before(obstacle.time)) return;
+      if (obstacle.is_recounted != 0 &&
+          (!late_before || *late_before < obstacle.time - 2 * Obstacle::kRecountTime))
+        return;
       const auto [passes, misses] =
           frame_.evidence_against(obstacle, kernels::Sighting::place_of(obstacle, corner_, bit));
       if ((passes | misses) == 0) return;
       const bool stood = obstacle.stands();
+      const bool is_from_surface = obstacle.time <= 1;
       changed_ = true;
-      if (stood && obstacle.is_recounted != 0) {
-        // A loop closure would take each pass away as it adds it again, so it needs more instead.
-        obstacle.needed = Obstacle::kMostPasses;
-        return;
-      }
       const auto lowered = [&](int old, int less) {
         return static_cast<std::uint8_t>(std::max(old - less * frame_.count, 0));
       };
@@ -131,9 +133,9 @@ class BlockSighting {
       ++obstacle.time;
       is_news_ = true;
       // Only a cell that was cleared outlasts its last hit.
-      if (obstacle.hits == 0 && obstacle.time > 2) withdrawn_ |= only(bit);
+      if (obstacle.hits == 0 && !is_from_surface) unfounded |= only(bit);
     });
-    block_.hold(block_.present & ~withdrawn_);
+    block_.hold(block_.present & ~unfounded);
   }
 
   /// A frame that is not `counted_here` may be in another robot's tally, or at another time.
@@ -182,7 +184,7 @@ class BlockSighting {
   const Float3 corner_;  ///< From the sensor to the block's first point.
   Mask hit_ = 0;
   const Extent* extents_ = nullptr;
-  Mask cleared_ = 0, withdrawn_ = 0;
+  Mask cleared_ = 0;
   bool is_news_ = false;
   bool changed_ = false;
 };
@@ -203,8 +205,7 @@ void ObstacleLayer::advance_clock(Time time) { clock_ = std::max(clock_, time) +
 
 ObstacleLayer::Outcome ObstacleLayer::add(const Frame& frame, const Layers& sums,
                                           const Offload& offload) {
-  const kernels::Sighting seen{frame.sight.image(), frame.count, frame.time,
-                               frame.time + kernels::kSameTime < clock_};
+  const kernels::Sighting seen = frame.sighting();
   ChunkJobs<Job> jobs = jobs_for(tree_, frame.sight);
   const auto sight = [&](const Chunk& chunk, Job& job) {
     const Reached blocks = reached(seen, chunk, chunk.unsettled());
@@ -234,15 +235,14 @@ ObstacleLayer::Outcome ObstacleLayer::add(const Frame& frame, const Layers& sums
 }
 
 ObstacleLayer::Outcome ObstacleLayer::remove(const Frame& frame, const Layers& sums) {
-  const kernels::Sighting seen{frame.sight.image(), frame.count, frame.time,
-                               frame.time + kernels::kSameTime < clock_};
+  const kernels::Sighting seen = frame.sighting();
   ChunkJobs<Job> jobs = jobs_for(tree_, frame.sight);
   advance_clock(frame.time);
   tree_ = jobs.apply(tree_, [&](const Chunk& chunk, Job& job) {
     return chunk.edited(chunk.used() | job.hit, [&](ObstacleBlock& block) {
       BlockSighting sighting(seen, {sums, model_, block.key}, job, block);
       sighting.remove_returns();
-      sighting.remove_passes();
+      sighting.remove_passes(frame.late_before);
       sighting.remove_space(frame.is_counted_here);
       return sighting.finish();
     });

@@ -24,6 +24,15 @@ std::uint64_t hash_of_past(const Holdings& holdings, const Roster& roster) {
   return hash;
 }
 
+/// That of the members' present runs. The others may be folded meanwhile, and a fold comes from one
+/// robot.
+std::uint64_t evidence_of(const Holdings& holdings, const Roster& roster) {
+  std::uint64_t sum = 0;
+  for (const auto& [robot, member] : roster.members())
+    sum += holdings.summary_of({robot, member.run}).evidence;
+  return sum;
+}
+
 bool lacks_a_part(const Holdings& holdings) {
   for (const auto& [origin, ledger] : holdings.ledgers()) {
     if (origin.kind != Origin::Kind::kRun && ledger.summary().version == 0) return true;
@@ -71,7 +80,8 @@ void Accord::review(Holdings& holdings, Roster& roster, std::uint64_t run, Versi
 
   const std::uint64_t map = holdings.checksum();
   const bool have_all_ended = roster.all([](const Member& member) { return member.last != 0; });
-  word.present = have_all_ended ? mixed({roster.hash_of_boots(), map}) : 0;
+  word.present =
+      have_all_ended ? mixed({roster.hash_of_boots(), map, evidence_of(holdings, roster)}) : 0;
   const bool is_whole = !lacks_a_part(holdings) && roster.all([&](const Member& member) {
     return has_all_of(member, holdings);
   });

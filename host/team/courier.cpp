@@ -130,16 +130,14 @@ void Courier::review(const Holdings& holdings, const Order& order) {
     const Ledger& ledger = holdings.ledgers().at(origin);
     const bool is_behind = theirs->second.version < account.reached;
     // Two replays of one run have differed, so any page may.
-    const bool differs = theirs->second.version == ledger.summary().version &&
-                         ledger.summary().version != 0 &&
-                         theirs->second.newest == ledger.summary().newest &&
-                         theirs->second.checksum != ledger.summary().checksum &&
-                         (ledger.summary().newest == ledger.summary().version ||
-                          ledger.moment() <= account.swept_at);
-    if (!is_behind && (!differs || account.doubted == ledger.summary().version)) continue;
+    const Summary& ours = ledger.summary();
+    const bool differs = theirs->second.version == ours.version && ours.version != 0 &&
+                         theirs->second.newest == ours.newest && !(theirs->second == ours) &&
+                         (ours.newest == ours.version || ledger.moment() <= account.swept_at);
+    if (!is_behind && (!differs || account.doubted == ours)) continue;
     account = {};
     account.doubts = differs;
-    account.doubted = differs ? ledger.summary().version : 0;
+    account.doubted = differs ? ours : Summary{};
   }
 }
 

@@ -42,9 +42,9 @@ class Courier {
     /// Where the finished sweeps have brought the neighbour, and when the last of them began.
     Version reached = 0;
     std::uint64_t swept_at = 0;
-    /// The neighbour's version is not to be trusted, and the last one that was not.
+    /// The neighbour's version is not to be trusted, and our ledger when it last was not.
     bool doubts = false;
-    Version doubted = 0;
+    Summary doubted;
     std::size_t owed = 0;
   };
 

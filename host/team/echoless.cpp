@@ -171,7 +171,7 @@ class Echoless final : public Protocol {
   /// Compression may add a few bytes to a fragment, and the numbers about it take some more.
   std::size_t room_in(const Message& message) const {
     const std::size_t header =
-        128 + message.model.size() + 28 * message.held.size() + 2 * message.neighbours.size();
+        128 + message.model.size() + 36 * message.held.size() + 2 * message.neighbours.size();
     const std::size_t limit = settings_.max_message_bytes - settings_.max_message_bytes / 128;
     return std::max(limit, header + kLeastRoomBytes) - header;
   }

@@ -50,7 +50,7 @@ Summaries Holdings::parts() const {
   Summaries all;
   for (const auto& [origin, ledger] : ledgers_) {
     if (origin.kind != Origin::Kind::kFold) {
-      all[origin] = ledger.summary();
+      all[origin] = ledger.summary().of_sums();
     } else if (ledger.summary().version != 0) {
       all.insert(charters_.at(origin).begin(), charters_.at(origin).end());
     }
@@ -132,7 +132,7 @@ void Holdings::start_from(const std::function<void(const std::function<void(cons
   if (ledger.summary().checksum == 0) return;
   const Origin map = map_with(ledger.summary().checksum);
   Charter contents = saved.charter;
-  if (!contents.empty() && !(saved.origin == map)) contents[map] = ledger.summary();
+  if (!contents.empty() && !(saved.origin == map)) contents[map] = ledger.summary().of_sums();
   maps_.learn(map, contents);
   ledgers_[map] = std::move(ledger);
 }
@@ -161,7 +161,7 @@ void Holdings::fold(const std::vector<Origin>& origins) {
     if (origin.kind == Origin::Kind::kFold) {
       charter.merge(charter_of(origin));
     } else {
-      charter[origin] = summary_of(origin);
+      charter[origin] = summary_of(origin).of_sums();
     }
   }
   std::uint64_t name = 0;
@@ -193,7 +193,7 @@ void Holdings::adopt(Origin fold, const Charter& charter) {
   for (const auto& [origin, summary] : summaries()) {
     const bool is_fold = origin.kind == Origin::Kind::kFold;
     if (is_fold ? !share_a_run(charter_of(origin), charter) : charter.count(origin) == 0) continue;
-    had.merge(is_fold ? charter_of(origin) : Charter{{origin, summary}});
+    had.merge(is_fold ? charter_of(origin) : Charter{{origin, summary.of_sums()}});
     sum.absorb(ledgers_.at(origin));
     reserve.ledgers.insert(ledgers_.extract(origin));
     reserve.charters.insert(charters_.extract(origin));

@@ -152,6 +152,7 @@ void Ledger::replace_obstacles(Page& page, const ObstacleBlock& block, Version v
     page.flips = static_cast<std::uint16_t>(flips + page.flips * 3 / 4);
     page.flipped = version;
   }
+  summary_.evidence += block.hash() - ours.hash();
   ours = block;
   page.cells = static_cast<std::uint16_t>(block.cells.size());
 }
@@ -252,7 +253,9 @@ Delta Ledger::take(const Pages& pages, Cause cause) {
   for (const ObstacleBlock& block : pages.totals.obstacles) {
     const Version version = *changed++;
     Page& page = page_at(Page::kObstacles, block.key);
-    if (page.changed != 0 && version <= page.changed) continue;
+    if (page.changed != 0 &&
+        std::pair(version, block.hash()) <= std::pair(page.changed, obstacles_[page.slot].hash()))
+      continue;
     replace_obstacles(page, block, version);
     mark(page, version, cause);
     news.obstacles.push_back(block);
@@ -270,6 +273,7 @@ Delta Ledger::settle(Version version, const PoseSums& poses) {
     if (page.list == Page::kObstacles) {
       ObstacleBlock none;
       none.key = page.key;
+      summary_.evidence -= obstacles_[page.slot].hash();
       if (!std::exchange(obstacles_[page.slot], none).is_empty()) news.obstacles.push_back(none);
     } else if (sums_[page.slot].checksum != 0) {
       with_list(news.sums, page.list, [&](auto& list) { append(page, list); });
@@ -291,9 +295,11 @@ void Ledger::absorb(const Ledger& other) {
     Page& page = page_at(theirs.list, theirs.key);
     page.is_bare = page.is_bare || theirs.is_bare;
     if (page.list != Page::kObstacles) continue;
-    obstacles_[page.slot].join(other.obstacles_[theirs.slot]);
-    obstacles_[page.slot].cover(other.obstacles_[theirs.slot]);
-    page.cells = static_cast<std::uint16_t>(obstacles_[page.slot].cells.size());
+    ObstacleBlock both = obstacles_[page.slot];
+    both.join(other.obstacles_[theirs.slot]);
+    both.cover(obstacles_[page.slot]);
+    both.cover(other.obstacles_[theirs.slot]);
+    replace_obstacles(page, both, 0);
   }
   poses_.add(other.poses_, 1);
 }

@@ -52,9 +52,14 @@ struct Summary {
   Version newest = 0;
   /// A linear function of the sums, so that the checksums of ledgers add as they do.
   std::uint64_t checksum = 0;
+  /// The sum of the hashes of its pages of obstacles. A charter has 0.
+  std::uint64_t evidence = 0;
+
+  Summary of_sums() const { return {version, newest, checksum}; }
 
   friend bool operator==(const Summary& a, const Summary& b) {
-    return a.version == b.version && a.newest == b.newest && a.checksum == b.checksum;
+    return std::tie(a.version, a.newest, a.checksum, a.evidence) ==
+           std::tie(b.version, b.newest, b.checksum, b.evidence);
   }
 };
 

@@ -11,7 +11,8 @@ constexpr int kMostStrandedRounds = 32;
 bool has_more(const Summary& theirs, const Summary& ours) {
   return theirs.version > ours.version || theirs.newest > ours.newest ||
          (theirs.checksum != ours.checksum && theirs.newest > 0 &&
-          (theirs.newest > ours.version || theirs.version == ours.version));
+          (theirs.newest > ours.version || theirs.version == ours.version)) ||
+         (theirs.evidence != ours.evidence && theirs.newest > 0 && theirs.version == ours.version);
 }
 
 }  // namespace

@@ -174,6 +174,7 @@ std::string encode_message(const Message& message) {
   for (const auto& [origin, summary] : message.held) {
     put_origin(origin, out);
     put_summary(summary, out);
+    out.fixed(summary.evidence);
     out.fixed(static_cast<std::uint8_t>(value_in(message.wishes, origin)));
   }
   out.text(message.fragment);
@@ -202,9 +203,10 @@ Message decode_message(std::string_view bytes) {
   if (take_choice(in, true)) message.position = decode_key({}, in);
   message.neighbours.resize(in.count(1));
   for (RobotId& robot : message.neighbours) robot = take_robot(in);
-  for (std::size_t left = in.count(21); left > 0; --left) {
+  for (std::size_t left = in.count(29); left > 0; --left) {
     const Origin origin = take_origin(in);
     message.held[origin] = take_summary(in);
+    message.held[origin].evidence = in.fixed<std::uint64_t>();
     message.wishes[origin] = take_choice(in, Wish::kFromAnother);
   }
   message.fragment = in.text();

@@ -77,6 +77,7 @@ struct Obstacle {
   static constexpr int kLastPass = 120;
   /// A count of hits that has reached this stays there.
   static constexpr int kCountless = 0xFFFF;
+  static constexpr Time kRecountTime = 1'000'000;
 
   Time time = 0;  ///< Of its latest hit; 0 if it was taken from a surface.
   Extent extent{};
@@ -93,7 +94,7 @@ struct Obstacle {
   std::uint8_t is_stray : 1;
   Aspect aspect{};          ///< At one of its latest hits.
   std::uint8_t misses : 7;  ///< Since its latest hit.
-  /// A hit that came late has wiped its passes, so a frame that is removed may not be among them.
+  /// Its passes were wiped by a late frame of this map, from within kRecountTime of `time`.
   std::uint8_t is_recounted : 1;
   Arrival arrival{};
 

@@ -10,6 +10,8 @@ namespace gpblox::kernels {
 
 /// Each change adds one to a time, so those within a millisecond count as the same.
 constexpr Time kSameTime = 1000;
+/// A stamp that is behind by no more than this is that of a late frame.
+constexpr Time kMostLateness = 5'000'000;
 
 struct Sighting {
   /// The standard deviation of returns that agree with no surface is at least this, in voxels.
@@ -17,6 +19,9 @@ struct Sighting {
   /// An obstacle is measured at its first hits, when returns disagree with it, and at every so
   /// many.
   static constexpr int kHitsPerMeasure = 8;
+  /// A thing may prove broad for so long after it came. Any later, its shadow would fall on space
+  /// that has been seen since.
+  static constexpr Time kArrivalTime = 3'000'000;
 
   /// What became of an obstacle that the frame did not hit.
   struct Pass {
@@ -68,8 +73,9 @@ struct Sighting {
     const bool is_settled = obstacle.needed == Obstacle::kMostPasses;
     const bool is_due = obstacle.hits % kHitsPerMeasure == 0;
     const bool is_doubted = (obstacle.passes | obstacle.misses) != 0;
+    const bool arrives = is_new || obstacle.passes != 0;
     if (is_new || is_due || is_doubted || (!is_settled && obstacle.spans.axes() < 2))
-      measure(obstacle, offset);
+      measure(obstacle, offset, arrives || time < obstacle.came() + kArrivalTime);
     const bool is_point = all(returns.low[0] == returns.high[0], returns.low[1] == returns.high[1],
                               returns.low[2] == returns.high[2]);
     obstacle.is_stray =
@@ -77,10 +83,9 @@ struct Sighting {
     if (is_narrow(obstacle)) obstacle.aspect.pin_to(image);
     const Extent before = obstacle.extent;
     obstacle.extent.extend(returns);
-    obstacle.is_recounted = is_late ? 1 : 0;
+    obstacle.is_recounted = is_late && time > obstacle.time - Obstacle::kRecountTime ? 1 : 0;
     obstacle.time = max(obstacle.time + 1, time);
-    if (is_new || obstacle.passes != 0)
-      obstacle.arrival = Arrival::of(obstacle.time, image.lens, offset);
+    if (arrives) obstacle.arrival = Arrival::of(obstacle.time, image.lens, offset);
     obstacle.is_waived = 0;
     obstacle.hits = static_cast<std::uint16_t>(min(obstacle.hits + count, Obstacle::kCountless));
     obstacle.needed = min(obstacle.needed + count, Obstacle::kMostPasses) & 7;
@@ -131,14 +136,14 @@ struct Sighting {
     tally.until = max(tally.until, time);
   }
 
-  GPBLOX_PORTABLE void measure(Obstacle& obstacle, Float3 offset) const {
+  GPBLOX_PORTABLE void measure(Obstacle& obstacle, Float3 offset, bool is_arriving) const {
     const Spot spot = image.lens.spot_of(offset);
     obstacle.spans = spans_at(image, spot, offset, obstacle.spans);
     obstacle.aspect = Aspect::of(image, spot, offset);
     obstacle.is_wide = fills_the_gaps(image, spot) ? 1 : 0;
+    if (!is_arriving || obstacle.is_broad != 0) return;
     const bool is_sheet = obstacle.spans.axes() >= (image.lens.planar ? 1 : 2);
-    if (obstacle.is_broad == 0 && (is_sheet || (obstacle.is_wide != 0 && is_broad(image, offset))))
-      obstacle.is_broad = 1;
+    if (is_sheet || (obstacle.is_wide != 0 && is_broad(image, offset))) obstacle.is_broad = 1;
   }
 
   GPBLOX_SHARED Evidence evidence_against(const Obstacle& obstacle, const Place& place) const {

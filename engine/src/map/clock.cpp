@@ -5,9 +5,13 @@
 #include <algorithm>
 #include <chrono>
 
+#include "host/obstacles/codec.hpp"
+
 namespace gpblox {
 
+using host::decode_time;
 using host::Time;
+using kernels::kMostLateness;
 
 namespace {
 
@@ -125,12 +129,6 @@ void Clock::decode(host::ByteReader& in) {
     if (source.offsets.size() > kMostEpochs) throw host::Malformed("a clock has too many epochs");
     for (Time& offset : source.offsets) offset = decode_time(in);
   }
-}
-
-Time decode_time(host::ByteReader& in) {
-  const Time time = in.zigzag();
-  if (time < 0 || time > Time{1} << 62) throw host::Malformed("a time is out of range");
-  return time;
 }
 
 }  // namespace gpblox

@@ -28,9 +28,6 @@ struct Present {
 /// which the source's next stamps get too.
 class Clock {
  public:
-  /// A stamp that is behind by no more than this is that of a late frame.
-  static constexpr host::Time kMostLateness = 5'000'000;
-
   /// The time of a frame that the map has not had before.
   host::Time admit(const FrameData& frame, Present present);
   /// Whether that would start an epoch.
@@ -63,8 +60,5 @@ class Clock {
   std::string warning_;                      ///< Written once, before the flag is.
   std::atomic<bool> has_warning_{false};
 };
-
-/// Reads a time or an offset, and throws host::Malformed if it is out of range.
-host::Time decode_time(host::ByteReader& in);
 
 }  // namespace gpblox

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "host/obstacles/codec.hpp"
+
 namespace gpblox {
 namespace {
 
@@ -35,14 +37,15 @@ std::uint64_t identity_of(const FrameData& frame) {
 
 host::ObstacleLayer::Frame FrameOrder::place(const FrameData& frame, Present present) {
   if (frame.frames < 0) return remove(frame, present);
-  return {*frame.sight, count_of(frame), add(frame, present)};
+  const Arrival& arrival = add(frame, present);
+  return {*frame.sight, count_of(frame), arrival.time, arrival.is_late};
 }
 
 void FrameOrder::hand_over() {
   for (Arrival& arrival : added_) arrival.is_handed_over = true;
 }
 
-host::Time FrameOrder::add(const FrameData& frame, Present present) {
+const FrameOrder::Arrival& FrameOrder::add(const FrameData& frame, Present present) {
   Arrival arrival{identity_of(frame), checksum_of(frame), 0};
   // A corrected frame may also come before the removal of its old self. A recording that loops has
   // the same frames at the same poses.
@@ -58,8 +61,9 @@ host::Time FrameOrder::add(const FrameData& frame, Present present) {
   } else {
     arrival.time = clock_.admit(frame, present);
   }
+  arrival.is_late = arrival.time + kernels::kSameTime < present.latest;
   if (added_.size() >= kMostArrivals) added_.pop_front();
-  return added_.emplace_back(arrival).time;
+  return added_.emplace_back(arrival);
 }
 
 host::ObstacleLayer::Frame FrameOrder::remove(const FrameData& frame, Present present) {
@@ -75,13 +79,20 @@ host::ObstacleLayer::Frame FrameOrder::remove(const FrameData& frame, Present pr
   if (found == added_.end()) {
     // Nothing tells when it was, so if it comes again it must clear nothing.
     removed_.emplace(identity, frame.time.value_or(kDawn));
-    return {*frame.sight, count_of(frame), frame.time.value_or(clock_.next(present)), false};
+    const host::Time time = frame.time.value_or(clock_.next(present));
+    return {*frame.sight, count_of(frame), time, true, false, time};
   }
   const Arrival arrival = *found;
+  std::optional<host::Time> late_before;
+  for (auto other = added_.begin(); other != found; ++other) {
+    if (other->is_late && other->time <= arrival.time + kernels::kSameTime)
+      late_before = std::max(late_before.value_or(0), other->time);
+  }
   added_.erase(found);
   removed_.emplace(identity, arrival.time);
   if (arrival.identity != identity) removed_.emplace(arrival.identity, arrival.time);
-  return {*frame.sight, count_of(frame), arrival.time, !arrival.is_handed_over};
+  return {*frame.sight,    count_of(frame),         arrival.time,
+          arrival.is_late, !arrival.is_handed_over, late_before};
 }
 
 bool FrameOrder::is_cancelled(const FrameData& frame, bool is_early_removal) {
@@ -97,6 +108,7 @@ void FrameOrder::encode(host::ByteWriter& out) const {
     out.fixed(arrival.identity);
     out.fixed(arrival.checksum);
     out.zigzag(arrival.time);
+    out.fixed(static_cast<std::uint8_t>(arrival.is_late));
   }
   out.varint(removed_.size());
   for (const auto& [identity, time] : removed_) {
@@ -109,11 +121,13 @@ void FrameOrder::encode(host::ByteWriter& out) const {
 
 void FrameOrder::decode(host::ByteReader& in) {
   clock_.decode(in);
-  for (std::size_t left = in.count(17); left > 0; --left)
-    added_.push_back({in.fixed<std::uint64_t>(), in.fixed<std::uint64_t>(), decode_time(in)});
+  for (std::size_t left = in.count(18); left > 0; --left) {
+    added_.push_back({in.fixed<std::uint64_t>(), in.fixed<std::uint64_t>(), host::decode_time(in),
+                      in.fixed<std::uint8_t>() != 0});
+  }
   for (std::size_t left = in.count(9); left > 0; --left) {
     const auto identity = in.fixed<std::uint64_t>();
-    removed_.emplace(identity, decode_time(in));
+    removed_.emplace(identity, host::decode_time(in));
   }
   for (std::size_t left = in.count(8); left > 0; --left)
     early_removals_.insert(in.fixed<std::uint64_t>());

@@ -33,10 +33,11 @@ class FrameOrder {
     std::uint64_t identity;  ///< Of its returns and its stamp, and so the same at any pose.
     std::uint64_t checksum;  ///< Of its returns at its pose.
     host::Time time;
+    bool is_late = false;
     bool is_handed_over = false;
   };
 
-  host::Time add(const FrameData& frame, Present present);
+  const Arrival& add(const FrameData& frame, Present present);
   host::ObstacleLayer::Frame remove(const FrameData& frame, Present present);
 
   Clock clock_;

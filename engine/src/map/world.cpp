@@ -117,7 +117,7 @@ void World::merge(const PartReader& read) {
       rest.obstacles.insert(rest.obstacles.end(), part.obstacles.begin(), part.obstacles.end());
       rest.poses.add(part.poses, 1);
     });
-    for (host::ObstacleBlock& block : rest.obstacles) block.drop_declarations();
+    for (host::ObstacleBlock& block : rest.obstacles) block.drop_what_is_local();
     before = obstacles_;
     take(rest, &host::ObstacleBlock::unite);
   } catch (...) {

@@ -128,6 +128,30 @@ TEST_P(Clocks, ARobotThatIsBehindMovesToItsTeamsClockUnlessTheyShareOne) {
   }
 }
 
+TEST_P(Clocks, WhatASlowRobotSawBeforeItMetItsTeamStandsUntilItIsSeenThrough) {
+  Mapper slow = new_mapper();
+  Mapper other = new_mapper();
+  RobotOptions options;
+  Robot robot(slow, options);
+  options.id = 1;
+  Robot teammate(other, options);
+  const auto talk = [&] {
+    for (int round = 0; round < 20; ++round) {
+      for (const std::string& message : robot.send({1})) teammate.receive(message);
+      for (const std::string& message : teammate.send({0})) robot.receive(message);
+    }
+    EXPECT_EQ(slow.obstacle_digest(), other.obstacle_digest());
+  };
+  teammate.add(shot(other, {kPerson}, 100));
+  for (int i = 0; i < 15; ++i) teammate.add(shot(other, {}, 101 + 0.1 * i));
+  robot.add(shot(slow, {kPerson}, 50));
+  talk();
+  EXPECT_EQ(share_colliding(slow), 1);
+  for (int i = 0; i < 15; ++i) teammate.add(shot(other, {}, 110 + 0.1 * i));
+  talk();
+  EXPECT_EQ(share_colliding(slow), 0);
+}
+
 INSTANTIATE_TEST_SUITE_P(Rigs, Clocks,
                          testing::Values(apps::Rig::Kind::kDepth, apps::Rig::Kind::kLaser),
                          rig_name);

@@ -40,7 +40,26 @@ class Oracle {
     return hit && apps::Scene({*hit->solid}).distance(place) < 0;
   }
 
+  /// The returns whose things were still there in every later frame.
+  std::vector<Vector3d> lasting_returns() const {
+    std::vector<Vector3d> returns;
+    for (auto moment = moments_.begin(); moment != moments_.end(); ++moment) {
+      for (const Vector3d& point : (*moment)->frame.hits(rig_.is_planar() ? 7 : 301)) {
+        const auto has_it = [&](const Moment* one) {
+          return std::abs(one->scene.distance(point)) < kNoiseM;
+        };
+        if (std::all_of(moment, moments_.end(), has_it)) returns.push_back(point);
+      }
+    }
+    return returns;
+  }
+
+  std::vector<Vector3d> latest_returns() const {
+    return moments_.back()->frame.hits(rig_.is_planar() ? 1 : 31);
+  }
+
  private:
+  static constexpr double kNoiseM = 0.02;
   static constexpr double kSlackM = 0.12;
 
   bool sees_near(const Moment& moment, const Vector3d& place) const {
@@ -61,6 +80,7 @@ class Oracle {
 struct Score {
   long free = 0, lost = 0, freer = 0, occupied = 0, freed = 0;
   long inside = 0, free_inside = 0, free_unseen = 0;
+  long returns = 0, free_returns = 0;
 };
 
 void score_schedule(const apps::Rig& rig, int seed, std::map<std::string, Score>& scores) {
@@ -114,6 +134,12 @@ void score_schedule(const apps::Rig& rig, int seed, std::map<std::string, Score>
     count(score.free_inside, is_inside && is_free);
     count(score.free_unseen, is_free && oracle.was_never_seen(places[i]));
   }
+  for (const auto& returns : {oracle.lasting_returns(), oracle.latest_returns()}) {
+    for (const auto& answer : told.maps.front().clearance(returns)) {
+      ++score.returns;
+      score.free_returns += answer.distance_m > 2 * config.voxel_size_m ? 1 : 0;
+    }
+  }
 }
 
 TEST_P(Schedules, LeaveWhatThePlainMapAndTheSceneAllow) {
@@ -129,7 +155,10 @@ TEST_P(Schedules, LeaveWhatThePlainMapAndTheSceneAllow) {
     std::cout << name << ": of " << score.free << " free, " << score.lost << " lost and "
               << score.freer << " more; of " << score.occupied << " occupied, " << score.freed
               << " missing; of " << score.inside << " inside, " << score.free_inside << " free; "
-              << score.free_unseen << " free but never seen\n";
+              << score.free_unseen << " free but never seen; of " << score.returns << " returns, "
+              << score.free_returns << " clear\n";
+    EXPECT_GT(score.returns, 0) << name;
+    EXPECT_EQ(score.free_returns, 0) << name;
     EXPECT_GT(score.free, 0) << name;
     EXPECT_EQ(score.freed, 0) << name;
     all = {all.free + score.free, all.lost + score.lost, all.freer + score.freer};

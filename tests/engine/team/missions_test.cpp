@@ -72,6 +72,29 @@ TEST(Missions, AMapDoesNotCountBesideTheStateThatItWasSavedWith) {
   }
 }
 
+TEST(Missions, AReplayThatLeftOtherObstaclesIsMadeGoodBeforeTheRobotsAgree) {
+  Crew crew(2);
+  RobotOptions options;
+  options.replay = 7;
+  crew.start(1).finish();
+  crew.start(2).finish();
+  // The frames have no stamps, so each replay gives them other times.
+  for (const RobotId listener : {1U, 2U}) {
+    Robot& robot = crew.start(options);
+    for (const Batch& batch : crew.batches) robot.add(batch);
+    robot.finish();
+    crew.talk({0, listener});
+  }
+  crew.talk({1, 2}, 1);
+  EXPECT_FALSE(crew.robot(1).is_level_with(2));
+  crew.talk({0, 1, 2}, 30);
+  EXPECT_THAT(crew.robot(1).status().agreed, ElementsAre(0, 1, 2));
+  for (const RobotId id : {1U, 2U}) {
+    EXPECT_TRUE(crew.robot(id).is_level_with(0));
+    EXPECT_EQ(crew.map(id).obstacle_digest(), crew.map(0).obstacle_digest());
+  }
+}
+
 TEST(Missions, AMapSavedInMidMissionIsKnownByItsRuns) {
   Crew crew(4);
   const TempFolder folder;
