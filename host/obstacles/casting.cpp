@@ -85,10 +85,14 @@ class ShadowCaster {
     Time came;
   };
 
+  /// The latest come first, and the others leave their voxels to them.
   void start_shade(Time since) {
-    for (const auto& [block, voxels] : shade_.blocks())
-      shadow_.shades.push_back({block, voxels, since_});
-    shade_ = {};
+    for (const auto& [block, voxels] : shade_.blocks()) {
+      const Mask rest = voxels & ~shaded_.mask_of(block);
+      if (rest != 0) shadow_.shades.push_back({block, rest, since_});
+      shaded_.insert(block, rest);
+    }
+    shade_.clear();
     since_ = since;
   }
 
@@ -144,7 +148,7 @@ class ShadowCaster {
   CastingRules rules_;
   Shadow shadow_;
   Time since_ = 0;  ///< Of the shade that is being drawn.
-  kernels::PointSet shade_, relied_;
+  kernels::PointSet shade_, shaded_, relied_;
   std::optional<std::vector<Original>> originals_;
 };
 
@@ -188,7 +192,7 @@ Shadow shadow_of(const ObstacleTree& tree, Int3 block, Mask casters, const Casti
   for_each_bit(casters, [&](int bit) {
     by_arrival.emplace_back(chunk->at(bit_of(block), bit).came(), bit);
   });
-  std::sort(by_arrival.begin(), by_arrival.end());
+  std::sort(by_arrival.rbegin(), by_arrival.rend());
   for (const auto& [came, bit] : by_arrival)
     caster.cast(first_point(block) + offset_of(bit), chunk->at(bit_of(block), bit));
   return caster.finish();

@@ -9,6 +9,22 @@ using kernels::for_each_bit;
 using kernels::kBlockPoints;
 using kernels::only;
 
+namespace {
+
+bool have_same_pieces(const ChunkImage& a, const ChunkImage& b, int block) {
+  const ChunkImage::Page ours = a.page(block);
+  const ChunkImage::Page theirs = b.page(block);
+  const Obstacle* const first = a.cells() + ours.first;
+  return ours.present == theirs.present && ours.live == theirs.live &&
+         std::equal(first, first + count_bits(ours.present), b.cells() + theirs.first,
+                    [](const Obstacle& one, const Obstacle& other) {
+                      return one.extent == other.extent && one.facet.shift == other.facet.shift &&
+                             one.facet.direction == other.facet.direction;
+                    });
+}
+
+}  // namespace
+
 Chunk::Chunk(Int3 key) : Chunk(ChunkImage{key, 0, 0, ChunkImage::no_box(), 0, 0, {}}) {}
 
 Chunk::Chunk(const ChunkImage& header)
@@ -16,7 +32,7 @@ Chunk::Chunk(const ChunkImage& header)
 
 Chunk::Chunk(const ChunkImage& image, std::vector<Mark> marks, kernels::DeviceCopy original)
     : Chunk(image) {
-  marks_ = std::move(marks);
+  keep(std::move(marks));
   std::memcpy(image_->writable(image_->pages()), image.pages(),
               image.words() * sizeof(Mask) - sizeof image);
   on_device = std::move(original);
@@ -27,7 +43,7 @@ void Chunk::read(int block, ObstacleBlock& out) const {
   out.key = block_key(block);
   out.tally = image_->tallies[block];
   out.marks.clear();
-  if (!marks_.empty()) out.marks.assign(marks_from(block), marks_from(block + 1));
+  if ((marked_ & only(block)) != 0) out.marks.assign(marks_from(block), marks_from(block + 1));
   out.hidden = page.hidden;
   out.dropped_until = page.dropped_until;
   out.present = page.present;
@@ -45,13 +61,17 @@ Mask Chunk::used() const {
   Mask blocks = image_->paged;
   for (int i = 0; i < kBlockPoints; ++i)
     blocks |= static_cast<Mask>(image_->tallies[i].any() != 0) << i;
-  for (const Mark& mark : marks_) blocks |= only(mark.block);
-  return blocks;
+  return blocks | marked_;
 }
 
 std::size_t Chunk::bytes() const {
   constexpr std::size_t kOverhead = 96;  // Of the allocator, and of its place in a tree.
   return sizeof(Chunk) + kOverhead + image_->words() * sizeof(Mask) + marks_.size() * sizeof(Mark);
+}
+
+void Chunk::keep(std::vector<Mark> marks) {
+  marks_ = std::move(marks);
+  for (const Mark& mark : marks_) marked_ |= only(mark.block);
 }
 
 std::vector<Mark>::const_iterator Chunk::marks_from(int block) const {
@@ -68,21 +88,24 @@ Chunk::Draft& Chunk::start_draft() const {
   draft.pages.clear();
   draft.cells.clear();
   draft.marks.clear();
+  draft.appended = 0;
   return draft;
 }
 
 void Chunk::Draft::copy_blocks(const Chunk& chunk, int first, int end) {
   if (first == end) return;
-  if (!chunk.marks_.empty())
+  const Mask blocks = ~Mask{0} >> (kBlockPoints - (end - first)) << first;
+  if ((chunk.marked_ & blocks) != 0)
     marks.insert(marks.end(), chunk.marks_from(first), chunk.marks_from(end));
   const ChunkImage& from = chunk.image();
-  for_each_bit(from.paged & (~Mask{0} >> (kBlockPoints - (end - first)) << first), [&](int bit) {
+  for_each_bit(from.paged & blocks, [&](int bit) {
     add_page(bit, from.page(bit), from.cells() + from.page(bit).first);
   });
 }
 
 void Chunk::Draft::append(int bit, const ObstacleBlock& block) {
   header.tallies[bit] = block.tally;
+  appended |= only(bit);
   Mask granted = 0;
   for (const Mark& mark : block.marks) {
     marks.emplace_back(mark).block = static_cast<std::uint8_t>(bit);
@@ -103,15 +126,17 @@ void Chunk::Draft::add_page(int bit, ChunkImage::Page page, const Obstacle* its_
   header.live_blocks |= static_cast<Mask>(page.live != 0) << bit;
 }
 
-std::shared_ptr<const Chunk> Chunk::Draft::sealed() const {
+std::shared_ptr<const Chunk> Chunk::Draft::sealed(const ChunkImage& old) const {
   const auto chunk = std::make_shared<Chunk>(header);
-  chunk->marks_ = marks;
+  chunk->keep(marks);
   ChunkImage& image = *chunk->image_;
   std::copy(pages.begin(), pages.end(), image.writable(image.pages()));
   std::copy(cells.begin(), cells.end(), image.writable(image.cells()));
   int done = 0;
   for_each_bit(image.live_blocks, [&](int block) {
-    image.box.extend(image.index_block(block, done));
+    const bool is_alike = (appended & only(block)) == 0 || have_same_pieces(image, old, block);
+    image.box.extend(is_alike ? image.index_block_as(old, block, done)
+                              : image.index_block(block, done));
     done += count_bits(image.page(block).live);
   });
   return chunk;

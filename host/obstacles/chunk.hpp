@@ -60,7 +60,7 @@ class Chunk {
     });
     if (draft == nullptr) return nullptr;
     draft->copy_blocks(*this, copied, kernels::kBlockPoints);
-    return draft->sealed();
+    return draft->sealed(image());
   }
 
   /// Null until a device needs it. ObstacleDevice::copies guards it.
@@ -72,13 +72,15 @@ class Chunk {
     std::vector<ChunkImage::Page> pages;
     std::vector<Obstacle> cells;
     std::vector<Mark> marks;
+    Mask appended = 0;
 
     void copy_blocks(const Chunk& chunk, int first, int end);
     void append(int bit, const ObstacleBlock& block);
     void add_page(int bit, ChunkImage::Page page, const Obstacle* its_cells);
-    std::shared_ptr<const Chunk> sealed() const;
+    std::shared_ptr<const Chunk> sealed(const ChunkImage& old) const;
   };
 
+  void keep(std::vector<Mark> marks);
   /// The first mark of this block or a later one.
   std::vector<Mark>::const_iterator marks_from(int block) const;
 
@@ -91,6 +93,7 @@ class Chunk {
 
   std::unique_ptr<ChunkImage, Free> image_;
   std::vector<Mark> marks_;
+  Mask marked_ = 0;  ///< The blocks that have any.
 };
 
 }  // namespace gpblox::host

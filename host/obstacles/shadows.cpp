@@ -15,6 +15,26 @@ Mask vouched_since(const ObstacleBlock& block, Time since) {
   return block.marked(Mark::Kind::kWitnessed, since) | block.marked(Mark::Kind::kDeclared, since);
 }
 
+/// `shaded` lies in shadows, and has not been vouched for since they fell.
+Mask hidden_in(const ObstacleBlock& block, Mask shaded) {
+  const Mask grounded =
+      block.tally.any() | block.marked(Mark::Kind::kInferred) | block.marked(Mark::Kind::kDeclared);
+  const Mask withdrawn = block.marked(Mark::Kind::kWithdrawn) & ~grounded;
+  Mask hidden = shaded | (withdrawn & ~vouched_since(block, 0));
+  for (const Mark& mark : block.marks) {
+    if (mark.kind == Mark::Kind::kDoubted) hidden |= mark.voxels & ~vouched_since(block, mark.time);
+  }
+  return hidden & (grounded | withdrawn);
+}
+
+Mask hiding_blocks(const Chunk& chunk) {
+  Mask blocks = 0;
+  const ChunkImage::Page* page = chunk.image().pages();
+  kernels::for_each_bit(chunk.image().paged,
+                        [&](int bit) { blocks |= page++->hidden != 0 ? only(bit) : 0; });
+  return blocks;
+}
+
 template <class List, class IsMeant>
 void erase_where(List& list, IsMeant is_meant) {
   list.erase(std::remove_if(list.begin(), list.end(), is_meant), list.end());
@@ -23,9 +43,7 @@ void erase_where(List& list, IsMeant is_meant) {
 }  // namespace
 
 void Shadows::follow(ObstacleTree& tree, Chunks changed, std::optional<Time> doubted_at) {
-  std::set<Int3> chunks = cast_again(tree, changed, true);
-  for (const BlockMask& chunk : changed) chunks.insert(chunk.key);
-  hide(tree, chunks, [&](ObstacleBlock& block, Mask hidden) {
+  hide(tree, cast_again(tree, changed, true), [&](ObstacleBlock& block, Mask hidden) {
     const Mask lifted = block.hidden & ~hidden;
     if (!doubted_at || lifted == 0) return false;
     block.mark(Mark::Kind::kDoubted, *doubted_at, lifted);
@@ -36,13 +54,12 @@ void Shadows::follow(ObstacleTree& tree, Chunks changed, std::optional<Time> dou
 std::vector<BlockMask> Shadows::follow(ObstacleTree& tree, Chunks changed,
                                        kernels::Span<const Int3> in_view,
                                        const kernels::Sighting& frame) {
-  std::set<Int3> chunks = cast_again(tree, changed, frame.is_late);
+  Blocks touched = cast_again(tree, changed, frame.is_late);
   for (const Int3 key : in_view) {
     const std::shared_ptr<const Chunk> chunk = tree.find(key);
-    if (chunk != nullptr && (!chunk->marks().empty() || targets_.count(key) != 0))
-      chunks.insert(key);
+    if (chunk != nullptr && hiding_blocks(*chunk) != 0) touched.try_emplace(key, 0);
   }
-  return hide(tree, chunks, [&](ObstacleBlock& block, Mask hidden) {
+  return hide(tree, touched, [&](ObstacleBlock& block, Mask hidden) {
     hidden &= ~block.marked(Mark::Kind::kWitnessed, frame.time);
     if (hidden == 0 || frame.reach_of_blocks(block.key, 1) != kernels::Reach::kRay) return false;
     const Mask free = hidden & free_points(frame.image, block.key);
@@ -51,8 +68,10 @@ std::vector<BlockMask> Shadows::follow(ObstacleTree& tree, Chunks changed,
   });
 }
 
-std::set<Int3> Shadows::cast_again(const ObstacleTree& tree, Chunks changed, bool is_out_of_order) {
+Shadows::Blocks Shadows::cast_again(const ObstacleTree& tree, Chunks changed,
+                                    bool is_out_of_order) {
   std::map<Int3, Casters> stale;
+  Blocks touched;
   const auto casters_in = [&](Int3 block) {
     return sources_.at(block_of(block)).at(bit_of(block)).casters;
   };
@@ -72,15 +91,18 @@ std::set<Int3> Shadows::cast_again(const ObstacleTree& tree, Chunks changed, boo
     });
 
     const auto target = targets_.find(change.key);
+    if (is_out_of_order || target != targets_.end() || !chunk->marks().empty())
+      touched[change.key] |= change.mask;
     if (target == targets_.end()) continue;
+    if (is_out_of_order) {
+      for (const Int3 source : target->second.sources)
+        stale.try_emplace(source, casters_in(source));
+      continue;
+    }
     for (const auto& [source, premise] : target->second.premises) {
-      const int bit = bit_of(premise.block);
-      if (is_out_of_order || ((change.mask & only(bit)) != 0 && !premise.holds_for(*chunk)))
+      if ((change.mask & only(bit_of(premise.block))) != 0 && !premise.holds_for(*chunk))
         stale.try_emplace(source, casters_in(source));
     }
-    if (!is_out_of_order) continue;
-    for (const Cast& shade : target->second.shades)
-      stale.try_emplace(shade.source, casters_in(shade.source));
   }
 
   const std::vector<std::pair<Int3, Casters>> jobs(stale.begin(), stale.end());
@@ -89,34 +111,36 @@ std::set<Int3> Shadows::cast_again(const ObstacleTree& tree, Chunks changed, boo
     for (std::size_t i = range.begin(); i < range.end(); ++i)
       shadows[i] = shadow_of(tree, jobs[i].first, jobs[i].second.voxels, rules_);
   });
-  std::set<Int3> touched;
   for (std::size_t i = 0; i < jobs.size(); ++i)
     replace(jobs[i].first, jobs[i].second, shadows[i], touched);
   return touched;
 }
 
-void Shadows::replace(Int3 block, const Casters& casters, const Shadow& shadow,
-                      std::set<Int3>& touched) {
+void Shadows::replace(Int3 block, const Casters& casters, const Shadow& shadow, Blocks& touched) {
   std::map<int, Source>& of_chunk = sources_[block_of(block)];
   Source& source = of_chunk[bit_of(block)];
   for (const Int3 key : std::exchange(source.targets, {})) {
-    auto& [shades, premises] = targets_.at(key);
-    const std::size_t before = shades.size();
-    erase_where(shades, [&](const Cast& shade) { return shade.source == block; });
+    auto& [sources, shades, premises] = targets_.at(key);
+    erase_where(shades, [&](const Cast& shade) {
+      if (shade.source == block) touched[key] |= only(shade.block);
+      return shade.source == block;
+    });
     erase_where(premises, [&](const auto& premise) { return premise.first == block; });
-    if (shades.size() != before) touched.insert(key);
-    if (shades.empty() && premises.empty()) targets_.erase(key);
+    erase_where(sources, [&](Int3 one) { return one == block; });
+    if (sources.empty()) targets_.erase(key);
   }
   source.casters = casters;
   const auto target_of = [&](Int3 other) -> Target& {
     const Int3 key = block_of(other);
-    if (std::find(source.targets.begin(), source.targets.end(), key) == source.targets.end())
+    if (std::find(source.targets.begin(), source.targets.end(), key) == source.targets.end()) {
       source.targets.push_back(key);
+      targets_[key].sources.push_back(block);
+    }
     return targets_[key];
   };
   for (const auto& [key, voxels, since] : shadow.shades) {
     target_of(key).shades.push_back({block, bit_of(key), voxels, since});
-    touched.insert(block_of(key));
+    touched[block_of(key)] |= only(bit_of(key));
   }
   for (const Premise& premise : shadow.premises)
     target_of(premise.block).premises.emplace_back(block, premise);
@@ -125,39 +149,32 @@ void Shadows::replace(Int3 block, const Casters& casters, const Shadow& shadow,
 }
 
 template <class Amend>
-std::vector<BlockMask> Shadows::hide(ObstacleTree& tree, const std::set<Int3>& chunks,
-                                     Amend amend) const {
+std::vector<BlockMask> Shadows::hide(ObstacleTree& tree, const Blocks& touched, Amend amend) {
   ChunkJobs<Mask> amended;
-  for (const Int3 key : chunks) amended[key];
+  for (const auto& [key, blocks] : touched) amended[key];
   tree = amended.apply(tree, [&](const Chunk& chunk, Mask& found) {
-    std::vector<Cast> shades;
-    if (const auto target = targets_.find(chunk.key()); target != targets_.end())
-      shades = target->second.shades;
-    std::sort(shades.begin(), shades.end(),
-              [](const Cast& a, const Cast& b) { return a.block < b.block; });
-    Mask blocks = 0;
-    for (const Cast& shade : shades) blocks |= only(shade.block);
+    std::vector<Cast> none;
+    const auto target = targets_.find(chunk.key());
+    std::vector<Cast>& shades = target != targets_.end() ? target->second.shades : none;
+    const auto by_block = [](const Cast& a, const Cast& b) { return a.block < b.block; };
+    const auto fresh = std::is_sorted_until(shades.begin(), shades.end(), by_block);
+    std::sort(fresh, shades.end(), by_block);
+    std::inplace_merge(shades.begin(), fresh, shades.end(), by_block);
+    Mask may_hide = 0;
+    for (const Cast& shade : shades) may_hide |= only(shade.block);
     for (const Mark& mark : chunk.marks())
-      blocks |= mark.kind != Mark::Kind::kWitnessed ? only(mark.block) : 0;
-    kernels::for_each_bit(chunk.image().paged,
-                          [&](int bit) { blocks |= chunk.masks(bit).hidden != 0 ? only(bit) : 0; });
+      may_hide |= mark.kind != Mark::Kind::kWitnessed ? only(mark.block) : 0;
 
-    return chunk.edited(blocks, [&](ObstacleBlock& block) {
+    const Mask blocks = (may_hide & touched.at(chunk.key())) | hiding_blocks(chunk);
+    auto edited = chunk.edited(blocks, [&](ObstacleBlock& block) {
       const int bit = bit_of(block.key);
-      const auto first = std::partition_point(shades.begin(), shades.end(),
-                                              [&](const Cast& shade) { return shade.block < bit; });
+      const auto own =
+          std::equal_range(shades.begin(), shades.end(), Cast{{}, bit, 0, 0}, by_block);
       const auto hidden_now = [&] {
-        const Mask grounded = block.tally.any() | block.marked(Mark::Kind::kInferred) |
-                              block.marked(Mark::Kind::kDeclared);
-        const Mask withdrawn = block.marked(Mark::Kind::kWithdrawn) & ~grounded;
-        Mask hidden = withdrawn & ~vouched_since(block, 0);
-        for (auto shade = first; shade != shades.end() && shade->block == bit; ++shade)
-          hidden |= shade->voxels & ~vouched_since(block, shade->since);
-        for (const Mark& mark : block.marks)
-          hidden |= mark.kind == Mark::Kind::kDoubted
-                        ? mark.voxels & ~vouched_since(block, mark.time)
-                        : 0;
-        return hidden & (grounded | withdrawn);
+        Mask shaded = 0;
+        for (auto shade = own.first; shade != own.second; ++shade)
+          shaded |= shade->voxels &= ~vouched_since(block, shade->since);
+        return hidden_in(block, shaded);
       };
       Mask hidden = hidden_now();
       const bool is_amended = amend(block, hidden);
@@ -165,6 +182,9 @@ std::vector<BlockMask> Shadows::hide(ObstacleTree& tree, const std::set<Int3>& c
       found |= is_amended ? only(bit) : 0;
       return std::exchange(block.hidden, hidden) != hidden || is_amended;
     });
+    erase_where(shades, [](const Cast& shade) { return shade.voxels == 0; });
+    if (shades.capacity() > 2 * shades.size() + 16) shades.shrink_to_fit();
+    return edited;
   });
   std::vector<BlockMask> result = listed(amended);
   erase_where(result, [](const BlockMask& chunk) { return chunk.mask == 0; });

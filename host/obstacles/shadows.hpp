@@ -1,7 +1,6 @@
 #pragma once
 
 #include <map>
-#include <set>
 
 #include "host/obstacles/casting.hpp"
 
@@ -27,6 +26,9 @@ class Shadows {
                                          const kernels::Sighting& frame);
 
  private:
+  using Blocks = std::map<Int3, Mask>;  ///< By chunk.
+
+  /// What is left of a shade once the voxels that have been witnessed are taken out.
   struct Cast {
     Int3 source;
     int block;
@@ -36,6 +38,7 @@ class Shadows {
 
   /// What lies in one chunk of the shadows of any blocks.
   struct Target {
+    std::vector<Int3> sources;
     std::vector<Cast> shades;
     std::vector<std::pair<Int3, Premise>> premises;  ///< With the block that relies on it.
   };
@@ -45,14 +48,15 @@ class Shadows {
     std::vector<Int3> targets;
   };
 
-  /// Returns the chunks whose shades have changed.
-  std::set<Int3> cast_again(const ObstacleTree& tree, Chunks changed, bool is_out_of_order);
-  void replace(Int3 block, const Casters& casters, const Shadow& shadow, std::set<Int3>& touched);
-  /// Works out `hidden` in some chunks. `amend(block, hidden)` may add marks to a block, and
-  /// returns whether it did. The result has those blocks.
+  /// Returns the blocks that have changed, or whose shades have. An edit that `is_out_of_order` may
+  /// have taken evidence away, or added some from the past.
+  Blocks cast_again(const ObstacleTree& tree, Chunks changed, bool is_out_of_order);
+  void replace(Int3 block, const Casters& casters, const Shadow& shadow, Blocks& touched);
+  /// Works out `hidden` in some blocks, and in those of the same chunks that have any.
+  /// `amend(block, hidden)` may add marks to a block, and returns whether it did. The result has
+  /// those blocks.
   template <class Amend>
-  std::vector<kernels::BlockMask> hide(ObstacleTree& tree, const std::set<Int3>& chunks,
-                                       Amend amend) const;
+  std::vector<kernels::BlockMask> hide(ObstacleTree& tree, const Blocks& touched, Amend amend);
 
   CastingRules rules_;
   std::map<Int3, std::map<int, Source>> sources_;  ///< By chunk, and then by block.

@@ -2,6 +2,7 @@
 // and a device keep the same form, so a chunk moves between them by a plain copy.
 #pragma once
 
+#include <cstring>
 #include <memory>
 
 #include "kernels/obstacles/tally.hpp"
@@ -142,6 +143,31 @@ struct ChunkImage {
                              static_cast<std::uint8_t>(count), static_cast<std::uint8_t>(block)};
     const Int3 first = first_point(first_point(key));
     return {first + (all.low >> Extent::kBits), first + (all.high >> Extent::kBits)};
+  }
+
+  /// The same, by a copy from an image in which the block has the same pieces.
+  Box index_block_as(const ChunkImage& old, int block, int first_piece) {
+    const int run = rank(live_blocks, block);
+    const int old_run = rank(old.live_blocks, block);
+    Run copy = old.runs()[old_run];
+    std::memcpy(writable(pieces()) + index_of(0, first_piece, kPieceRows),
+                old.pieces() + index_of(0, copy.first, kPieceRows),
+                index_of(0, copy.count, kPieceRows));
+    copy.first = static_cast<std::uint16_t>(first_piece);
+    writable(runs())[run] = copy;
+    const std::uint8_t* const from = old.bounds() + old_run;
+    std::uint8_t* const to = writable(bounds()) + run;
+    const auto bound = [&, runs = run_count(), old_runs = old.run_count()](int row) -> int {
+      return to[index_of(0, row, runs)] = from[index_of(0, row, old_runs)];
+    };
+    const auto point = [&](Int3 steps) {
+      constexpr int kSteps = static_cast<int>(kBoundSteps);
+      return first_point(first_point(key)) +
+             Int3{steps.x / kSteps, steps.y / kSteps, steps.z / kSteps} -
+             splat(static_cast<int>(kBoundMargin));
+    };
+    return {point({bound(0), bound(1), bound(2)}),
+            point(Int3{bound(3), bound(4), bound(5)} - splat(1))};
   }
 
  private:

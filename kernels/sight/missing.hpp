@@ -110,15 +110,33 @@ GPBLOX_SHARED bool is_in_view(const RangeImage& image, int column, int row, int 
     return all(((column - image.field.first) & (image.lens.columns() - 1)) < image.field.columns,
                row >= image.field.top, row <= image.field.bottom);
   }
-  int top = INT32_MAX, bottom = INT32_MIN;
-  for (int other = 0; other < image.lens.rows(); ++other) {
-    if (seeing::nearest_in(image, column, other) == 0) continue;
-    top = min(top, other);
-    bottom = other;
-  }
+  int top = 0, bottom = image.lens.rows() - 1;
+  while (top <= bottom && seeing::nearest_in(image, column, top) == 0) ++top;
+  while (top < bottom && seeing::nearest_in(image, column, bottom) == 0) --bottom;
   // A sensor that shakes moves a thing by a row.
   const int slack = image.lens.spherical ? 2 : 0;
   return top <= bottom && row >= min(top, hit_row - slack) && row <= max(bottom, hit_row + slack);
+}
+
+/// Whether a ray within a window of tiles ends no farther than `past`. Most often one does, near
+/// the middle, so the window is searched from there.
+GPBLOX_SHARED bool has_return_within(const RangeImage& image, int column, int row, Window window,
+                                     float past) {
+  const auto stops = [&](int across, int down) {
+    const float range = seeing::nearest_in(image, column + across, row + down);
+    return all(range > 0, range <= past);
+  };
+  for (int ring = 0; ring <= max(window.columns, window.rows); ++ring) {
+    const int columns = min(ring, window.columns);
+    const int rows = min(ring - 1, window.rows);
+    for (int across = -columns; across <= columns && ring <= window.rows; ++across) {
+      if (stops(across, ring) || stops(across, -ring)) return true;
+    }
+    for (int down = -rows; down <= rows && ring <= window.columns; ++down) {
+      if (stops(ring, down) || stops(-ring, down)) return true;
+    }
+  }
+  return false;
 }
 
 }  // namespace missing
@@ -177,26 +195,17 @@ GPBLOX_SHARED bool misses(const RangeImage& image, Spot spot, const Place& place
   if (!has_ray && (spot.range < image.min_range + 1 || length_of(place.centre) < blind_zone))
     return false;
 
-  if (is_narrow) {
-    if (has_ray || !aspect.is_pinned_to(image)) return false;
-  } else if (own == 0) {
-    const Aspect now = Aspect::of(image, spot, place.centre);
-    const auto is_near = [](int a, int b) { return std::abs(a - b) <= 1; };
-    const bool is_where_it_was =
-        is_near(now.column(), aspect.column()) && is_near(now.row(), aspect.row());
-    const int hit_row = (aspect.row() - image.first_row) >> lens.row_bits;
-    if (!is_where_it_was && !is_in_view(image, column, row, hit_row)) return false;
-  }
+  if (is_narrow && (has_ray || !aspect.is_pinned_to(image))) return false;
+  if (has_return_within(image, column, row, Window::of(image, spot, kSurroundM), past))
+    return false;
+  if (is_narrow || own != 0) return true;
 
-  const Window window = Window::of(image, spot, kSurroundM);
-  for (int down = max(row - window.rows, 0); down <= min(row + window.rows, lens.rows() - 1);
-       ++down) {
-    for (int across = column - window.columns; across <= column + window.columns; ++across) {
-      const float range = seeing::nearest_in(image, across, down);
-      if (range > 0 && range <= past) return false;
-    }
-  }
-  return true;
+  const Aspect now = Aspect::of(image, spot, place.centre);
+  const auto is_near = [](int a, int b) { return std::abs(a - b) <= 1; };
+  const bool is_where_it_was =
+      is_near(now.column(), aspect.column()) && is_near(now.row(), aspect.row());
+  const int hit_row = (aspect.row() - image.first_row) >> lens.row_bits;
+  return is_where_it_was || is_in_view(image, column, row, hit_row);
 }
 
 }  // namespace gpblox::kernels

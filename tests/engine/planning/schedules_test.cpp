@@ -166,7 +166,7 @@ TEST_P(Schedules, LeaveWhatThePlainMapAndTheSceneAllow) {
     EXPECT_EQ(score.free_unseen, 0) << name;
   }
   // These are not nothing, as docs/planning.md says. They must not grow.
-  EXPECT_LE(all.freer, all.free / 200);
+  EXPECT_LE(all.freer, all.free / 500);
   EXPECT_LE(all.lost, all.free / 10);
   EXPECT_EQ(scores["alone"].lost, 0);
 }
