@@ -39,6 +39,7 @@ add_library(gpblox_readers STATIC
   io/ply_file.cpp
   io/points_file.cpp
   io/scan_files.cpp
+  io/shape_text.cpp
   io/table.cpp
   io/text.cpp
   io/yaml_file.cpp)
@@ -77,6 +78,8 @@ add_library(gpblox_apps STATIC
   analysis/honesty.cpp
   analysis/surface_score.cpp
   analysis/tuner.cpp
+  analysis/vertical.cpp
+  render/costmap_picture.cpp
   render/floor_plan.cpp
   render/paint.cpp
   render/picture.cpp

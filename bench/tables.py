@@ -148,6 +148,7 @@ class Tables:
             "All of those, median": depth["loop_p50_ms"],
             "All of those, p99": depth["loop_p99_ms"],
             "200,000 clearances": 2e8 / depth["clearances_per_s"],
+            "Ground costmap, 10 x 7 m": depth["ground_costmap_ms"],
             "Ray cast, 320 x 240": depth["ray_cast_ms"],
             "Open3D's ray cast": reports["peer"]["ray_cast_ms"],
         }

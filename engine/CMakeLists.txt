@@ -6,11 +6,13 @@ add_library(gpblox
   src/frame_jobs.cpp
   src/loop_parity.cpp
   src/map/clock.cpp
+  src/map/fixtures.cpp
   src/map/forgetting.cpp
   src/map/frame_order.cpp
   src/map/obstacle_pager.cpp
   src/map/pager.cpp
   src/map/snapshot.cpp
+  src/map/trajectory.cpp
   src/map/world.cpp
   src/mapper.cpp
   src/mapper_device.cpp
@@ -24,14 +26,23 @@ add_library(gpblox
   src/mesh/mesher.cpp
   src/mesh/ply.cpp
   src/mesh/ray_view.cpp
+  src/noise.cpp
   src/planning/class_field.cpp
+  src/planning/columns.cpp
   src/planning/costmap.cpp
   src/planning/distance_transform.cpp
+  src/planning/footing.cpp
+  src/planning/ground.cpp
+  src/planning/ground_costmap.cpp
+  src/planning/level_grid.cpp
+  src/planning/room.cpp
   src/planning/stand_ins.cpp
   src/pose_uncertainty.cpp
   src/registration.cpp
+  src/return_filters.cpp
   src/robot.cpp
   src/settings.cpp
+  src/shapes.cpp
   src/storage/file.cpp
   src/storage/map_file.cpp
   src/storage/spill_file.cpp

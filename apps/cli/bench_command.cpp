@@ -2,6 +2,7 @@
 #include <numeric>
 #include <random>
 
+#include "apps/analysis/vertical.hpp"
 #include "apps/cli/steps.hpp"
 #include "apps/frontend/frame_loop.hpp"
 #include "apps/frontend/terminal.hpp"
@@ -83,6 +84,31 @@ Loop time_loop(const std::vector<Frame>& frames, Mapper& mapper) {
   return loop;
 }
 
+/// The mean time of a ground costmap of 200 × 140 cells around the sensor, after each frame.
+double time_ground_costmaps(const std::vector<Frame>& frames, const Config& config,
+                            const Eigen::Vector3d& up) {
+  Mapper mapper(config);
+  GroundOptions options;
+  options.up = up;
+  options.robot_height_m = std::max(2.0, 4 * config.voxel_size_m);
+  options.area_m.extend(Eigen::Vector2d::Zero());
+  const Eigen::Matrix3d level_from_world =
+      mapper.ground_costmap(options).world_from_level.transpose();
+  const Eigen::Vector2d half_m = Eigen::Vector2d(100, 70) * config.voxel_size_m;
+  double total_ms = 0;
+  for (const Frame& frame : frames) {
+    frame.integrate_into(mapper);
+    const Eigen::Vector2d centre_m =
+        (level_from_world * frame.world_from_sensor.translation()).head<2>();
+    options.start_m = frame.world_from_sensor.translation();
+    options.area_m = {centre_m - half_m, centre_m + half_m};
+    const Stopwatch clock;
+    mapper.ground_costmap(options);
+    total_ms += clock.milliseconds();
+  }
+  return total_ms / static_cast<double>(frames.size());
+}
+
 /// The mean time of 320 × 240 images from some of the frames' poses. A lidar looks along its x.
 double time_ray_casts(const std::vector<Frame>& frames, const Mapper& mapper) {
   const Stopwatch clock;
@@ -154,6 +180,7 @@ Report time_stages(const Recording& recording, const Arguments& arguments) {
   Loop best_loop{HUGE_VAL, HUGE_VAL, {}};
   double mesh_ms = HUGE_VAL;
   double ray_cast_ms = HUGE_VAL;
+  double ground_ms = HUGE_VAL;
   Counters counters;
   Mesh mesh;
   for (int i = 0; i < arguments.passes; ++i) {
@@ -165,8 +192,10 @@ Report time_stages(const Recording& recording, const Arguments& arguments) {
     if (pass.fuse_ms + pass.update_ms < best.fuse_ms + best.update_ms) best = pass;
     counters = mapper.counters();
     mesh_ms = std::min(mesh_ms, best_ms(1, [&] { mesh = mapper.mesh(arguments.meshing); }));
-    if (mapper.config().dimensions == 3)
-      ray_cast_ms = std::min(ray_cast_ms, time_ray_casts(frames, mapper));
+    if (mapper.config().dimensions == 2) continue;
+    ray_cast_ms = std::min(ray_cast_ms, time_ray_casts(frames, mapper));
+    const Eigen::Vector3d up = up_of(mesh, mapper.info().up.value_or(Eigen::Vector3d::UnitZ()));
+    ground_ms = std::min(ground_ms, time_ground_costmaps(frames, mapper.config(), up));
   }
   if (mesh.vertices.empty()) {
     throw InputError(arguments.input.string() + ": it gave no surface to time; 'map' will say why");
@@ -198,7 +227,8 @@ Report time_stages(const Recording& recording, const Arguments& arguments) {
           {"loop_p50_ms", rounded(best_loop.frame_ms[frames.size() / 2])},
           {"loop_p99_ms", rounded(best_loop.frame_ms[frames.size() * 99 / 100])},
           {"clearances_per_s", std::llround(1000 * kQueries / clearances_ms)},
-          {"ray_cast_ms", std::isinf(ray_cast_ms) ? Report() : Report(rounded(ray_cast_ms))}};
+          {"ray_cast_ms", std::isinf(ray_cast_ms) ? Report() : Report(rounded(ray_cast_ms))},
+          {"ground_costmap_ms", std::isinf(ground_ms) ? Report() : Report(rounded(ground_ms))}};
 }
 
 Report run_bench(const Arguments& arguments) {

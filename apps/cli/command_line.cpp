@@ -65,13 +65,20 @@ void declare_mapping(const Commands& command, Arguments& a) {
       .draws()
       .names_classes()
       .meshes();
-  command("slice", run_slice, "Write a level slice as a costmap for ROS's map_server",
+  command("slice", run_slice, "Write a costmap that follows the ground, for ROS's map_server",
+          "  gpblox slice room.gpb --out room.yaml --robot-height 0.6 --png room.png\n"
           "  gpblox slice room.gpb --out room.yaml --height 0.2 --thickness 1")
       .reads_map()
       .require("--out", a.out, "The YAML file; a PGM image goes beside it")
       .orients()
+      .allow("--png", a.picture, "Draw it too, with the sensor's path")
+      .number("--robot-height", a.robot_height_m, 1e-3, 1e3,
+              "In m [as high as the sensor was carried]")
+      .number("--max-step", a.max_step_m, 0, 1e3, "In m [0.1, or 3/4 of a voxel]")
+      .number("--max-slope", a.max_slope_deg, 0, 60, "In degrees [20]")
+      .place("--start", a.start_m, "A point of the robot [the sensor's path]")
       .number("--height", a.height_m, -1e7, 1e7,
-              "The slice's lowest height [0.4 m above the floor]")
+              "Cut a flat band instead, from this height [0.4 m above the floor]")
       .number("--thickness", a.thickness_m, 0, 1e3, "From there up, in m [0]");
 }
 

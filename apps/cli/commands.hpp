@@ -60,7 +60,10 @@ struct Arguments {
   std::filesystem::path truth;
   double threshold_m = 0.01;
   std::optional<double> height_m;
-  double thickness_m = 0;
+  std::optional<double> thickness_m;
+  std::optional<double> robot_height_m, max_step_m, max_slope_deg;
+  std::optional<Eigen::Vector3d> start_m;
+  std::filesystem::path picture;
   int passes = 3;
   TeamArguments team;
   NodeArguments node;

@@ -6,6 +6,7 @@
 
 #include "apps/cli/commands.hpp"
 #include "apps/io/config_file.hpp"
+#include "apps/io/shape_text.hpp"
 #include "apps/io/text.hpp"
 
 namespace gpblox::apps {
@@ -67,6 +68,12 @@ class Command {
     return *this;
   }
 
+  Command& place(const std::string& name, std::optional<Eigen::Vector3d>& value,
+                 const std::string& help) {
+    vector(name, value, help);
+    return *this;
+  }
+
   Command& names_classes() {
     return text("--classes", "PATH", "Names and colours of classes: id,name,red,green,blue",
                 [&all = arguments_](const std::string& path) {
@@ -99,6 +106,11 @@ class Command {
         ->type_name("ID,ID,...");
     flag("--no-return-is-free", read.no_return_is_free,
          "Take rays without a return to have met nothing");
+    flag("--filter-noise", read.filter_noise, "Drop specks, and the veils at edges");
+    text("--body", "SHAPE[;SHAPE...]",
+         "The robot's own parts in the sensor's frame, such as box:X0,Y0,Z0,X1,Y1,Z1; see "
+         "docs/cli.md",
+         [&read](const std::string& all) { read.body = parse_shapes(all); });
     number("--depth-scale", read.depth_scale, 1e-3, 1e9,
            "Units per metre of depths or points [by layout]");
     number("--min-range", read.min_range_m, 0, 1e4,

@@ -23,6 +23,8 @@ struct ReadOptions {
   std::optional<double> min_range_m;
   std::optional<double> max_range_m;
   bool no_return_is_free = false;
+  std::vector<Shape> body;
+  bool filter_noise = false;
   bool color = true;
   bool labels = true;
   std::vector<Label> ignored_labels;
@@ -54,6 +56,8 @@ struct ReadOptions {
     sensor.min_range_m = min_range_m.value_or(sensor.min_range_m);
     sensor.max_range_m = max_range_m.value_or(sensor.max_range_m);
     sensor.no_return_is_free = no_return_is_free;
+    sensor.body = body;
+    sensor.filter_noise = filter_noise;
     sensor.ignored_labels = ignored_labels;
     if constexpr (std::is_same_v<Sensor, DepthFrame>) {
       sensor.units_per_metre = depth_scale.value_or(sensor.units_per_metre);

@@ -19,6 +19,19 @@ std::string name_of(const Config& config) {
   return std::to_string(XXH3_64bits(all.data(), all.size()) % 100'000'000);
 }
 
+std::vector<double> numbers_of(const Shape& shape) {
+  std::vector<double> all;
+  const auto add = [&](const auto&... parts) {
+    (all.insert(all.end(), parts.data(), parts.data() + parts.size()), ...);
+  };
+  if (const auto* box = std::get_if<Box>(&shape)) add(box->min_m, box->max_m, box->pose.matrix());
+  if (const auto* ball = std::get_if<Sphere>(&shape))
+    add(ball->centre_m, std::array{ball->radius_m});
+  if (const auto* rod = std::get_if<Capsule>(&shape))
+    add(rod->from_m, rod->to_m, std::array{rod->radius_m});
+  return all;
+}
+
 }  // namespace
 
 void Progress::add(const Frame& frame) {
@@ -30,6 +43,8 @@ void Progress::add(const Frame& frame) {
   const auto mix_settings = [&](const auto& sensor) {
     mix(std::array{sensor.min_range_m, sensor.max_range_m, sensor.no_return_is_free ? 1.0 : 0.0});
     mix(sensor.ignored_labels);
+    if (sensor.filter_noise) mix(std::array{1.0});
+    for (const Shape& shape : sensor.body) mix(numbers_of(shape));
   };
   mix(frame.world_from_sensor.matrix());
   if (frame.lidar) {

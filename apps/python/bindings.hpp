@@ -48,6 +48,7 @@ void bind_front_end(py::module_& module);
 void bind_mapper(py::module_& module);
 void bind_planning(py::module_& module, py::class_<Mapper>& mapper);
 void bind_recording(py::module_& module);
+void bind_shapes(py::module_& module);
 void bind_team(py::module_& module);
 
 }  // namespace gpblox::python

@@ -67,7 +67,8 @@ py::dict options_of(const Held<Frame>& held) {
                   "min_range_m"_a = frame.min_range_m, "max_range_m"_a = frame.max_range_m,
                   "no_return_is_free"_a = frame.no_return_is_free, "time_s"_a = frame.time_s,
                   "pose_covariance"_a = std::optional(frame.pose_covariance),
-                  "source"_a = frame.source);
+                  "source"_a = frame.source, "body"_a = std::vector(frame.body),
+                  "filter_noise"_a = frame.filter_noise);
 }
 
 std::array<double, 4> numbers_of(const Camera& k) { return {k.fx, k.fy, k.cx, k.cy}; }
@@ -156,7 +157,8 @@ void bind_frames(py::module_& module) {
                   const py::object& color, const py::object& labels, std::vector<Label> ignored,
                   double min_m, double max_m, bool no_return_is_free, std::optional<double> time_s,
                   const Side& color_camera, const Side& label_camera,
-                  const std::optional<PoseCovariance>& covariance, std::string source) {
+                  const std::optional<PoseCovariance>& covariance, std::string source,
+                  std::vector<Shape> body, bool filter_noise) {
         return hold_depth({{},
                            scale,
                            {k[0], k[1], k[2], k[3]},
@@ -170,14 +172,17 @@ void bind_frames(py::module_& module) {
                            side_camera_of(color_camera),
                            side_camera_of(label_camera),
                            covariance,
-                           std::move(source)},
+                           std::move(source),
+                           std::move(body),
+                           filter_noise},
                           depth, color, labels);
       }),
       "depth"_a, "camera"_a, py::kw_only(), "units_per_metre"_a = 0, "color"_a = py::none(),
       "labels"_a = py::none(), "ignored_labels"_a = py::tuple(),
       "min_range_m"_a = DepthFrame().min_range_m, "max_range_m"_a = DepthFrame().max_range_m,
       "no_return_is_free"_a = false, "time_s"_a = py::none(), "color_camera"_a = py::none(),
-      "label_camera"_a = py::none(), "pose_covariance"_a = py::none(), "source"_a = "");
+      "label_camera"_a = py::none(), "pose_covariance"_a = py::none(), "source"_a = "",
+      "body"_a = py::tuple(), "filter_noise"_a = false);
   depth_frame.def_property_readonly("camera", [](const Held<DepthFrame>& held) {
     const Camera& k = held.frame.camera;
     return py::make_tuple(k.fx, k.fy, k.cx, k.cy);
@@ -197,8 +202,11 @@ void bind_frames(py::module_& module) {
                   const py::object& colors, const py::object& offsets_s,
                   const Eigen::Vector3d& velocity, const Eigen::Vector3d& spin,
                   const std::optional<PoseCovariance>& covariance, std::string source,
-                  std::optional<std::array<double, 4>> field) {
+                  std::optional<std::array<double, 4>> field, std::vector<Shape> body,
+                  bool filter_noise) {
         PointCloud cloud;
+        cloud.body = std::move(body);
+        cloud.filter_noise = filter_noise;
         cloud.source = std::move(source);
         if (field) cloud.field_of_view = {(*field)[0], (*field)[1], (*field)[2], (*field)[3]};
         cloud.sweep = {nullptr, velocity, spin};
@@ -215,7 +223,7 @@ void bind_frames(py::module_& module) {
       "no_return_is_free"_a = false, "time_s"_a = py::none(), "colors"_a = py::none(),
       "offsets_s"_a = py::none(), "velocity_m_s"_a = py::make_tuple(0, 0, 0),
       "spin_rad_s"_a = py::make_tuple(0, 0, 0), "pose_covariance"_a = py::none(), "source"_a = "",
-      "field_of_view"_a = py::none());
+      "field_of_view"_a = py::none(), "body"_a = py::tuple(), "filter_noise"_a = false);
   expose_arrays(point_cloud, {"points", "labels", "colors"});
   make_picklable(point_cloud, [](const PointCloud& cloud, const py::dict& arguments) {
     arguments["velocity_m_s"] = Eigen::Vector3d(cloud.sweep.velocity_m_s);

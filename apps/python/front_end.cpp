@@ -6,6 +6,7 @@
 #include "apps/frontend/session.hpp"
 #include "apps/io/class_file.hpp"
 #include "apps/io/config_file.hpp"
+#include "apps/io/shape_text.hpp"
 #include "apps/python/bindings.hpp"
 
 #include <pybind11/functional.h>
@@ -78,6 +79,13 @@ void bind_inputs(py::module_& module) {
                              [](const apps::Frame& self) -> Eigen::Vector3d {
                                return self.world_from_sensor.translation();
                              })
+      .def_property_readonly(
+          "pose",
+          [](const apps::Frame& self) { return Eigen::Matrix4d(self.world_from_sensor.matrix()); })
+      .def("set_body",
+           [](apps::Frame& self, std::vector<Shape> body) {
+             (self.lidar ? self.lidar->body : self.sensor.body) = std::move(body);
+           })
       .def(
           "sample_with",
           [](const apps::Frame& self, const Mapper& mapper) {
@@ -110,6 +118,7 @@ void bind_front_end(py::module_& module) {
   bind_inputs(module);
   py::add_ostream_redirect(module, "_Redirect");
   module.def("_warn", &apps::warn)
+      .def("_parse_shapes", &apps::parse_shapes)
       .def("_note", &apps::note)
       .def("_interrupted", &apps::interrupted)
       .def("_guard_outputs", &apps::guard_outputs);

@@ -7,6 +7,7 @@ PYBIND11_MODULE(_core, module) {
   py::register_exception<gpblox::InputError>(module, "InputError", error);
   py::register_exception<gpblox::FileError>(module, "FileError", error);
   py::register_exception<gpblox::BackendError>(module, "BackendError", error);
+  gpblox::python::bind_shapes(module);
   gpblox::python::bind_frames(module);
   gpblox::python::bind_front_end(module);
   gpblox::python::bind_mapper(module);

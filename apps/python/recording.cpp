@@ -88,6 +88,8 @@ apps::ReadOptions read_options_of(Keywords words) {
   read.min_range_m = words.take<double>("min_range_m");
   read.max_range_m = words.take<double>("max_range_m");
   words.fill("no_return_is_free", read.no_return_is_free);
+  words.fill("body", read.body);
+  words.fill("filter_noise", read.filter_noise);
   words.fill("use_color", read.color);
   words.fill("use_labels", read.labels);
   words.fill("ignored_labels", read.ignored_labels);

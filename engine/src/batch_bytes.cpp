@@ -25,7 +25,7 @@ void visit_memory(Frame& frame, Sight& sight, Visit visit, Resize resize) {
   };
   auto& ranges = sight.ranges;
   plain(frame.voxel_size_m, frame.dimensions, frame.returns, frame.time, frame.fingerprint,
-        frame.frames);
+        frame.frames, frame.world_from_sensor);
   lists(frame.source, sight.hits.blocks, sight.hits.cells, ranges.nearest, ranges.clear,
         ranges.longest, ranges.level_starts, ranges.valid, ranges.rays);
 }

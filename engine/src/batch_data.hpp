@@ -1,5 +1,6 @@
 #pragma once
 
+#include <Eigen/Geometry>
 #include <optional>
 #include <string>
 
@@ -21,6 +22,12 @@ struct FrameData {
   std::uint64_t fingerprint = 0;
   /// The product of the factors that it was scaled by; negative for an inverse.
   double frames = 1;
+  /// As a 4 × 4 matrix, column by column.
+  std::array<double, 16> world_from_sensor{};
+
+  Eigen::Isometry3d pose() const {
+    return Eigen::Isometry3d(Eigen::Matrix4d(world_from_sensor.data()));
+  }
 };
 
 struct Batch::Data : FrameData {};

@@ -7,6 +7,7 @@
 #include "engine/src/planning/stand_ins.hpp"
 #include "engine/src/pose_uncertainty.hpp"
 #include "engine/src/registration.hpp"
+#include "engine/src/return_filters.hpp"
 #include "engine/src/settings.hpp"
 #include "engine/src/storage/map_file.hpp"
 #include "host/layers/codec.hpp"
@@ -52,6 +53,8 @@ template <class Frame>
 Batch Mapper::State::sample(const Frame& frame, const Eigen::Isometry3d& world_from_sensor) {
   auto whole = job_of(frame, world_from_sensor, config);
   if (frame.pose_covariance) validate(*frame.pose_covariance);
+  std::vector<float> filtered;
+  filter_returns(frame, whole, filtered);  // A body moves with its sensor, so this comes first.
   RegisteredData registered;
   register_job(frame, whole, registered);
   auto job = whole;
@@ -62,6 +65,7 @@ Batch Mapper::State::sample(const Frame& frame, const Eigen::Isometry3d& world_f
   data->dimensions = config.dimensions;
   data->time = time_of(frame.time_s);
   data->source = frame.source;
+  std::copy_n(world_from_sensor.data(), 16, data->world_from_sensor.begin());
   const auto sight = std::make_shared<kernels::Sight>();
   data->sight = sight;
   const auto [used, out_of_range] = run_unlocked([&](host::Executor& executor) {
@@ -73,8 +77,10 @@ Batch Mapper::State::sample(const Frame& frame, const Eigen::Isometry3d& world_f
   sight->ranges.sensor = sight->hits.cells.empty() ? 0 : sensor_of(frame.source, returns_of(whole));
   sight->ranges.stance = static_cast<std::uint32_t>(XXH3_64bits(&whole.pose, sizeof whole.pose));
   add_own_colors(frame, job, data->statistics);
-  if (frame.pose_covariance)
+  if (frame.pose_covariance) {
     weigh_by(*frame.pose_covariance, world_from_sensor.translation(), config, data->statistics);
+    widen_by(*frame.pose_covariance, config, sight->ranges);
+  }
   const std::int64_t all = std::int64_t{returns_of(job).width} * returns_of(job).height;
   data->returns = {used, all - used - out_of_range, out_of_range};
   return Batch(std::move(data));
@@ -133,7 +139,7 @@ Mapper Mapper::load(const std::filesystem::path& path, const Execution& executio
     mapper.state_->provenance->last = decode_provenance(rest);
     World& world = mapper.state_->world;
     if (header.version >= 3)
-      decode_order(rest, [&](host::ByteReader& in) { world.order().decode(in); });
+      decode_notes(rest, [&](host::ByteReader& in) { world.decode_notes(in); });
     mapper.state_->run([&] {
       read_contents(rest, header.version, [&](const host::Delta& part) { world.load(part); });
       mapper.state_->find_missing_obstacles();
@@ -152,7 +158,7 @@ void Mapper::save(const std::filesystem::path& path) const {
     const std::lock_guard lock(provenance->mutex);
     append(encode_provenance(provenance->now()));
     state_->run([&] {
-      append(encode_order([&](host::ByteWriter& out) { state_->world.order().encode(out); }));
+      append(encode_notes([&](host::ByteWriter& out) { state_->world.encode_notes(out); }));
       state_->write_contents(append);
     });
   });

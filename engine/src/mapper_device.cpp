@@ -93,12 +93,13 @@ void Mapper::query_on_device(const DevicePoints& points_m, DeviceAnswer* answers
   });
 }
 
-void Mapper::clearance_on_device(const DevicePoints& points_m, DeviceClearance* answers) const {
+void Mapper::clearance_on_device(const DevicePoints& points_m, DeviceClearance* answers,
+                                 const ClearanceOptions& options) const {
   const Snapshot now = state_->snapshot();
   state_->run_unlocked([&](host::Executor& executor) {
     const kernels::Positions positions = admitted(executor, points_m, config());
     admit_array(executor, "array of answers", answers, positions.count);
-    executor.clearance({now.tree(), positions, now.calibration()},
+    executor.clearance({now.tree(), positions, now.rules(options)},
                        {reinterpret_cast<kernels::ClearanceReading*>(answers), true});
   });
 }

@@ -76,6 +76,7 @@ void Mapper::merge(const Mapper& other) {
   std::unique_lock their_lock(theirs->mutex);
   const host::Charter runs = theirs->now().charter;
   const std::string contents = other.state_->contents();
+  const Snapshot notes = other.state_->snapshot();
   their_lock.unlock();
 
   const std::shared_ptr<Provenance> ours = std::atomic_load(&state_->provenance);
@@ -84,6 +85,7 @@ void Mapper::merge(const Mapper& other) {
   state_->edit([&] {
     state_->find_missing_obstacles();
     state_->world.merge([&](const auto& take) { read_contents(contents, kMapVersion, take); });
+    state_->world.unite(notes);
   });
   ours->merged.insert(runs.begin(), runs.end());
 }
@@ -104,8 +106,8 @@ void Mapper::forget_beyond(const Vector3d& centre_m, double radius_m) {
   state_->edit([&] { state_->world.erase(volume); });
 }
 
-void Mapper::declare_free(const Eigen::AlignedBox3d& box_m,
-                          const Eigen::Isometry3d& world_from_box) {
+void Mapper::declare_free(const Eigen::AlignedBox3d& box_m, const Eigen::Isometry3d& world_from_box,
+                          bool only_unknown) {
   const double voxel_m = config().voxel_size_m;
   grid_pose_of(world_from_box, voxel_m);  // For its checks.
   const host::Volume volume = volume_of(box_m, world_from_box, config());
@@ -117,8 +119,18 @@ void Mapper::declare_free(const Eigen::AlignedBox3d& box_m,
     throw InputError("the box is off the grid, or holds over 2^27 voxels; is it in metres?");
   state_->run([&] {
     state_->find_missing_obstacles();
-    state_->world.declare_free(volume, {nearest_point(low), nearest_point(high)});
+    state_->world.declare_free(volume, {nearest_point(low), nearest_point(high)}, only_unknown);
   });
+}
+
+FixtureId Mapper::add_fixture(const Shape& shape) {
+  FixtureId id = 0;
+  state_->run([&] { state_->world.edit_fixtures([&](Fixtures& all) { id = all.add(shape); }); });
+  return id;
+}
+
+void Mapper::remove_fixture(FixtureId id) {
+  state_->run([&] { state_->world.edit_fixtures([&](Fixtures& all) { all.remove(id); }); });
 }
 
 }  // namespace gpblox

@@ -36,8 +36,9 @@ static_assert(sizeof(Clearance) == sizeof(kernels::ClearanceReading) &&
 
 }  // namespace
 
-void Mapper::State::find_clearances(const Snapshot& now, const Points& points_m, Clearance* out) {
-  const host::ClearanceQuery query{now.tree(), positions_of(points_m, config), now.calibration()};
+void Mapper::State::find_clearances(const Snapshot& now, const Points& points_m,
+                                    const ClearanceOptions& options, Clearance* out) {
+  const host::ClearanceQuery query{now.tree(), positions_of(points_m, config), now.rules(options)};
   const auto ask = [&](host::Executor& executor) {
     const auto work = [&] {
       executor.clearance(query, {reinterpret_cast<kernels::ClearanceReading*>(out)});
@@ -58,9 +59,9 @@ std::vector<Occupancy> Mapper::occupancy(Points points_m) const {
   });
 }
 
-std::vector<Clearance> Mapper::clearance(Points points_m) const {
+std::vector<Clearance> Mapper::clearance(Points points_m, const ClearanceOptions& options) const {
   std::vector<Clearance> answers(points_m.size());
-  state_->find_clearances(state_->snapshot(), points_m, answers.data());
+  state_->find_clearances(state_->snapshot(), points_m, options, answers.data());
   return answers;
 }
 
@@ -85,7 +86,25 @@ Costmap Mapper::costmap(const CostmapOptions& options) const {
   return state_->planning_arena.execute([&] { return build_costmap(now, options); });
 }
 
-ClearanceGrid Mapper::clearance_grid(const Eigen::AlignedBox3d& box_m, double spacing_m) const {
+Costmap Mapper::ground_costmap(const GroundOptions& options) const {
+  const Snapshot now = state_->snapshot();
+  return state_->planning_arena.execute([&] { return build_costmap(now, options); });
+}
+
+std::map<FixtureId, Shape> Mapper::fixtures() const {
+  return state_->world.snapshot().fixtures().shapes();
+}
+
+std::vector<StampedPose> Mapper::trajectory() const {
+  const Snapshot now = state_->world.snapshot();
+  std::vector<StampedPose> poses;
+  for (const auto& [time, pose] : now.trajectory().places())
+    poses.push_back({static_cast<double>(time) / 1e6, pose});
+  return poses;
+}
+
+ClearanceGrid Mapper::clearance_grid(const Eigen::AlignedBox3d& box_m, double spacing_m,
+                                     const ClearanceOptions& options) const {
   ClearanceGrid grid{box_m.min(), spacing_m == 0 ? config().voxel_size_m : spacing_m, {}, {}};
   Eigen::Array3d size = (box_m.sizes().array() / grid.spacing_m + 1e-9).floor() + 1;
   if (config().dimensions == 2) size.z() = 1;
@@ -105,7 +124,7 @@ ClearanceGrid Mapper::clearance_grid(const Eigen::AlignedBox3d& box_m, double sp
       const kernels::Int3 step = steps.at(static_cast<int>(first + i));
       points[i] = grid.origin_m + grid.spacing_m * Eigen::Vector3d(step.x, step.y, step.z);
     }
-    state_->find_clearances(now, points, &grid.samples[first]);
+    state_->find_clearances(now, points, options, &grid.samples[first]);
   }
   return grid;
 }

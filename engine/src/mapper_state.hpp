@@ -73,7 +73,8 @@ struct Mapper::State {
   }
 
   Snapshot snapshot();
-  void find_clearances(const Snapshot& now, const Points& points_m, Clearance* out);
+  void find_clearances(const Snapshot& now, const Points& points_m, const ClearanceOptions& options,
+                       Clearance* out);
 
   /// mesh_changes() with a tolerance. It lets other threads in between runs of chunks.
   MeshChanges changes_in_turns(std::uint64_t since, const MeshOptions& options);

@@ -29,6 +29,14 @@ void validate(const PoseCovariance& covariance) {
   }
 }
 
+void widen_by(const PoseCovariance& covariance, const Config& config, kernels::RangeScale& scale) {
+  const Eigen::Matrix<double, 6, 1> own = covariance.diagonal();
+  const bool planar = config.dimensions == 2;
+  scale.position_variance =
+      static_cast<float>(own.head(config.dimensions).maxCoeff() / std::pow(config.voxel_size_m, 2));
+  scale.turn_variance = static_cast<float>(planar ? own[5] : own.tail<3>().maxCoeff());
+}
+
 void weigh_by(const PoseCovariance& covariance, const Eigen::Vector3d& sensor_m,
               const Config& config, kernels::Statistics& sums) {
   const double halving_m = kernels::VarianceModel().halving_pose_error_m;

@@ -2,7 +2,7 @@
 
 #include "gpblox/config.hpp"
 #include "gpblox/frame.hpp"
-#include "kernels/statistics.hpp"
+#include "kernels/sight/sight.hpp"
 
 namespace gpblox {
 
@@ -13,5 +13,8 @@ void validate(const PoseCovariance& covariance);
 /// to their spread.
 void weigh_by(const PoseCovariance& covariance, const Eigen::Vector3d& sensor_m,
               const Config& config, kernels::Statistics& sums);
+
+/// Gives the obstacles of a frame that error too.
+void widen_by(const PoseCovariance& covariance, const Config& config, kernels::RangeScale& scale);
 
 }  // namespace gpblox

@@ -1,6 +1,8 @@
 // Like sampling, this uses only correctly rounded operations, so a batch is the same everywhere.
 #include "engine/src/registration.hpp"
 
+#include "engine/src/return_filters.hpp"
+#include "engine/src/vectors.hpp"
 #include "gpblox/error.hpp"
 #include "kernels/grid_index.hpp"
 #include "kernels/sampling/training_value.hpp"
@@ -181,11 +183,8 @@ void register_job(const PointCloud& cloud, kernels::CloudJob& job, RegisteredDat
   require_host(job.points.on_device, "sweep");
   if (!sweep.velocity_m_s.allFinite() || !sweep.spin_rad_s.allFinite())
     throw InputError("the sweep's velocity or spin holds NaN or infinity");
-  const auto plain = [](const Eigen::Vector3d& v) {
-    return kernels::Double3{v.x(), v.y(), v.z()}.cast<float>();
-  };
-  const Float3 velocity = plain(sweep.velocity_m_s);
-  const Float3 spin = plain(sweep.spin_rad_s);
+  const Float3 velocity = plain(sweep.velocity_m_s).cast<float>();
+  const Float3 spin = plain(sweep.spin_rad_s).cast<float>();
   data.points.reserve(3 * cloud.size);
   for (int i = 0; i < job.size(); ++i) {
     Float3 point = point_at(job, i);
@@ -193,7 +192,8 @@ void register_job(const PointCloud& cloud, kernels::CloudJob& job, RegisteredDat
     if (dot(spin, spin) * offset * offset > 1)
       throw InputError(
           "the sweep turns by over a radian; give its offsets in seconds from the pose");
-    if (point != Float3{}) point = turned(point, spin * offset) + velocity * offset;
+    if (length_of(point) * job.voxels_per_metre >= kLeastRange)
+      point = turned(point, spin * offset) + velocity * offset;
     data.points.insert(data.points.end(), {point.x, point.y, point.z});
   }
   job.points = {data.points.data(), 1, job.size(), 3 * sizeof(float), false};

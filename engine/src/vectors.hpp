@@ -11,4 +11,8 @@ Eigen::Vector3<T> vector_of(kernels::Vec3<T> vector) {
   return {vector.x, vector.y, vector.z};
 }
 
+inline kernels::Double3 plain(const Eigen::Vector3d& vector) {
+  return {vector.x(), vector.y(), vector.z()};
+}
+
 }  // namespace gpblox

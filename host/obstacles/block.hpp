@@ -17,6 +17,7 @@ using kernels::Time;
 struct Mark {
   enum class Kind : std::uint8_t {
     kWitnessed,  ///< A frame saw them free while they lay in a shadow.
+    kPassed,     ///< A frame saw through their obstacles, which cast a shadow.
     kDoubted,    ///< They are not free unless they have been witnessed since.
     kWithdrawn,  ///< They were free, by frames that have been removed.
     kInferred,   ///< They are free by sums that came without obstacles.

@@ -37,14 +37,26 @@ Mask eroded(Mask voxels, int axes) {
   return inner;
 }
 
+/// An obstacle that was seen through between two hits has come again since, though the map that
+/// took the later hit may not have known.
+Time last_arrival(const Obstacle& cell, int bit, kernels::Span<const Mark> marks) {
+  Time came = cell.came();
+  for (const Mark& mark : marks) {
+    if (mark.kind == Mark::Kind::kPassed && (mark.voxels & only(bit)) != 0 &&
+        mark.time + kernels::kSameTime < cell.time)
+      came = std::max(came, mark.time + 1);
+  }
+  return came;
+}
+
 class ShadowCaster {
  public:
   ShadowCaster(const ObstacleTree& tree, const CastingRules& rules)
       : voxels_(tree), rules_(rules) {}
 
-  void cast(Int3 point, const Obstacle& obstacle) {
+  void cast(Int3 point, const Obstacle& obstacle, Time came) {
     if (!is_in_the_open(point)) return;
-    if (obstacle.came() != since_) start_shade(obstacle.came());
+    if (came != since_) start_shade(came);
     const kernels::Arrival& arrival = obstacle.arrival;
     const Float3 ray = Facet{arrival.direction, 0}.normal();
     // A lidar's rings leave gaps between the voxels that it hits, so its shadows are wider.
@@ -62,7 +74,7 @@ class ShadowCaster {
       const float growth = static_cast<float>(depth) / arrival.range();
       const int half = std::clamp(static_cast<int>(0.6F * growth + 1.4F), least, kWidest);
       if (depth + half > after_drift && !std::exchange(is_drift_ruled_out, true) &&
-          may_be_drift(point, ray, obstacle.came()))
+          may_be_drift(point, ray, came))
         return;
       next = depth + half + 1;
       const Int3 low = here - kernels::splat(half);
@@ -173,13 +185,14 @@ bool Premise::holds_for(const Chunk& now) const {
 Casters Casters::of(const Chunk& chunk, int block, const CastingRules& rules) {
   Casters casters;
   const Mask open = eroded(chunk.masks(block).seen, rules.is_planar ? 2 : 3);
+  const kernels::Span<const Mark> marks = chunk.marks_of(block);
   for_each_bit(open & chunk.masks(block).live, [&](int bit) {
     const Obstacle& cell = chunk.at(block, bit);
     if (cell.is_broad == 0) return;
     casters.voxels |= only(bit);
-    casters.signature = XXH3_64bits_withSeed(&cell.arrival, sizeof cell.arrival,
-                                             casters.signature + casters.voxels) |
-                        1;
+    const std::array words{kernels::bit_cast<Time>(cell.arrival), last_arrival(cell, bit, marks)};
+    casters.signature =
+        XXH3_64bits_withSeed(&words, sizeof words, casters.signature + casters.voxels) | 1;
   });
   return casters;
 }
@@ -190,11 +203,12 @@ Shadow shadow_of(const ObstacleTree& tree, Int3 block, Mask casters, const Casti
   ShadowCaster caster(tree, rules);
   std::vector<std::pair<Time, int>> by_arrival;
   for_each_bit(casters, [&](int bit) {
-    by_arrival.emplace_back(chunk->at(bit_of(block), bit).came(), bit);
+    by_arrival.emplace_back(
+        last_arrival(chunk->at(bit_of(block), bit), bit, chunk->marks_of(bit_of(block))), bit);
   });
   std::sort(by_arrival.rbegin(), by_arrival.rend());
   for (const auto& [came, bit] : by_arrival)
-    caster.cast(first_point(block) + offset_of(bit), chunk->at(bit_of(block), bit));
+    caster.cast(first_point(block) + offset_of(bit), chunk->at(bit_of(block), bit), came);
   return caster.finish();
 }
 

@@ -38,12 +38,18 @@ Chunk::Chunk(const ChunkImage& image, std::vector<Mark> marks, kernels::DeviceCo
   on_device = std::move(original);
 }
 
+kernels::Span<const Mark> Chunk::marks_of(int block) const {
+  if ((marked_ & only(block)) == 0) return {};
+  const auto first = marks_from(block);
+  return {&*first, static_cast<std::size_t>(marks_from(block + 1) - first)};
+}
+
 void Chunk::read(int block, ObstacleBlock& out) const {
   const ChunkImage::Page page = image_->page(block);
   out.key = block_key(block);
   out.tally = image_->tallies[block];
-  out.marks.clear();
-  if ((marked_ & only(block)) != 0) out.marks.assign(marks_from(block), marks_from(block + 1));
+  const kernels::Span<const Mark> marks = marks_of(block);
+  out.marks.assign(marks.begin(), marks.end());
   out.hidden = page.hidden;
   out.dropped_until = page.dropped_until;
   out.present = page.present;

@@ -27,6 +27,7 @@ class Chunk {
   const ChunkImage& image() const { return *image_; }
   /// Those of all its blocks in turn. No kernel reads them.
   const std::vector<Mark>& marks() const { return marks_; }
+  kernels::Span<const Mark> marks_of(int block) const;
   Int3 key() const { return image_->key; }
   Int3 block_key(int bit) const { return image_->block_key(bit); }
 

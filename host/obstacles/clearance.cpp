@@ -15,7 +15,7 @@ constexpr std::size_t kPointsPerSort = 1 << 20;
 
 ClearanceReading reading_at(const ClearanceQuery& query, VoxelReader& voxels, Double3 position,
                             const std::optional<NearestObstacle>& nearest) {
-  return clearance_of(voxels, position, nearest ? &*nearest : nullptr, query.calibration,
+  return clearance_of(voxels, position, nearest ? &*nearest : nullptr, query.rules,
                       query.positions.planar);
 }
 

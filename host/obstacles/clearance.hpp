@@ -12,7 +12,7 @@ struct ClearanceQuery {
 
   const ObstacleTree& obstacles;
   kernels::Positions positions;
-  kernels::Calibration calibration;
+  kernels::ClearanceRules rules;
 };
 
 /// For positions in host memory. Any number of threads may call it at once.

@@ -56,7 +56,7 @@ void ObstacleLayer::erase(const Volume& volume) {
   shadows_.follow(tree_, listed(jobs), clock_ += 2);
 }
 
-void ObstacleLayer::declare_free(const Volume& volume, kernels::Box bounds) {
+void ObstacleLayer::declare_free(const Volume& volume, kernels::Box bounds, bool only_unknown) {
   // What a frame then finds there comes in a later tick.
   const Time now = clock_;
   clock_ += 1 << kernels::Arrival::kTickBits;
@@ -70,7 +70,7 @@ void ObstacleLayer::declare_free(const Volume& volume, kernels::Box bounds) {
       inside &= kernels::slab(2, bounds.low.z - first.z, bounds.high.z - first.z + 1);
       block.mark(Mark::Kind::kDeclared, now, inside);
       bool changed = inside != 0;
-      kernels::for_each_bit(block.live(), [&](int bit) {
+      kernels::for_each_bit(only_unknown ? 0 : block.live(), [&](int bit) {
         const kernels::Extent& extent = block.at(bit).extent;
         const kernels::Double3 centre =
             (first + kernels::offset_of(bit)).cast<double>() + extent.centre().cast<double>();

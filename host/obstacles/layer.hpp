@@ -54,7 +54,7 @@ class ObstacleLayer {
   /// Leaves no trace of a volume.
   void erase(const Volume& volume);
   /// Makes free the grid points that are in both a volume and a box around it.
-  void declare_free(const Volume& volume, kernels::Box bounds);
+  void declare_free(const Volume& volume, kernels::Box bounds, bool only_unknown);
 
   /// Takes the spilled forms of some of its chunks.
   void spill(std::vector<ObstacleTree::Entry> chunks) { tree_ = tree_.with(std::move(chunks)); }

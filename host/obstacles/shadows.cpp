@@ -43,7 +43,7 @@ void erase_where(List& list, IsMeant is_meant) {
 }  // namespace
 
 void Shadows::follow(ObstacleTree& tree, Chunks changed, std::optional<Time> doubted_at) {
-  hide(tree, cast_again(tree, changed, true), [&](ObstacleBlock& block, Mask hidden) {
+  hide(tree, cast_again(tree, changed, true), {}, [&](ObstacleBlock& block, Mask hidden) {
     const Mask lifted = block.hidden & ~hidden;
     if (!doubted_at || lifted == 0) return false;
     block.mark(Mark::Kind::kDoubted, *doubted_at, lifted);
@@ -59,13 +59,44 @@ std::vector<BlockMask> Shadows::follow(ObstacleTree& tree, Chunks changed,
     const std::shared_ptr<const Chunk> chunk = tree.find(key);
     if (chunk != nullptr && hiding_blocks(*chunk) != 0) touched.try_emplace(key, 0);
   }
-  return hide(tree, touched, [&](ObstacleBlock& block, Mask hidden) {
+  const kernels::PointSet passed = passed_casters(tree, in_view, frame);
+  Blocks wanted;
+  for (const BlockMask& block : passed.blocks()) {
+    wanted[block_of(block.key)] |= only(bit_of(block.key));
+    touched.try_emplace(block_of(block.key), 0);
+  }
+  return hide(tree, touched, wanted, [&](ObstacleBlock& block, Mask hidden) {
     hidden &= ~block.marked(Mark::Kind::kWitnessed, frame.time);
-    if (hidden == 0 || frame.reach_of_blocks(block.key, 1) != kernels::Reach::kRay) return false;
-    const Mask free = hidden & free_points(frame.image, block.key);
+    const bool is_reached =
+        hidden != 0 && frame.reach_of_blocks(block.key, 1) == kernels::Reach::kRay;
+    const Mask free = is_reached ? hidden & free_points(frame.image, block.key) : 0;
     block.mark(Mark::Kind::kWitnessed, frame.time, free);
-    return free != 0;
+    block.mark(Mark::Kind::kPassed, frame.time, passed.mask_of(block.key));
+    return (free | passed.mask_of(block.key)) != 0;
   });
+}
+
+kernels::PointSet Shadows::passed_casters(const ObstacleTree& tree,
+                                          kernels::Span<const Int3> in_view,
+                                          const kernels::Sighting& frame) const {
+  kernels::PointSet passed;
+  for (const Int3 key : in_view) {
+    const auto sources = sources_.find(key);
+    if (sources == sources_.end()) continue;
+    const std::shared_ptr<const Chunk> chunk = tree.find(key);
+    for (const auto& source : sources->second) {
+      const Int3 block = chunk->block_key(source.first);
+      const Float3 corner = frame.image.lens.offset_to(first_point(block));
+      kernels::for_each_bit(source.second.casters.voxels, [&](int bit) {
+        const Obstacle& cell = chunk->at(source.first, bit);
+        if (cell.passes != 0 && !frame.is_before(cell.time) &&
+            frame.evidence_against(cell, kernels::Sighting::place_of(cell, corner, bit)).passes !=
+                0)
+          passed.insert(block, only(bit));
+      });
+    }
+  }
+  return passed;
 }
 
 Shadows::Blocks Shadows::cast_again(const ObstacleTree& tree, Chunks changed,
@@ -149,7 +180,8 @@ void Shadows::replace(Int3 block, const Casters& casters, const Shadow& shadow, 
 }
 
 template <class Amend>
-std::vector<BlockMask> Shadows::hide(ObstacleTree& tree, const Blocks& touched, Amend amend) {
+std::vector<BlockMask> Shadows::hide(ObstacleTree& tree, const Blocks& touched,
+                                     const Blocks& wanted, Amend amend) {
   ChunkJobs<Mask> amended;
   for (const auto& [key, blocks] : touched) amended[key];
   tree = amended.apply(tree, [&](const Chunk& chunk, Mask& found) {
@@ -163,9 +195,10 @@ std::vector<BlockMask> Shadows::hide(ObstacleTree& tree, const Blocks& touched, 
     Mask may_hide = 0;
     for (const Cast& shade : shades) may_hide |= only(shade.block);
     for (const Mark& mark : chunk.marks())
-      may_hide |= mark.kind != Mark::Kind::kWitnessed ? only(mark.block) : 0;
+      may_hide |= mark.kind >= Mark::Kind::kDoubted ? only(mark.block) : 0;
 
-    const Mask blocks = (may_hide & touched.at(chunk.key())) | hiding_blocks(chunk);
+    Mask blocks = (may_hide & touched.at(chunk.key())) | hiding_blocks(chunk);
+    if (const auto more = wanted.find(chunk.key()); more != wanted.end()) blocks |= more->second;
     auto edited = chunk.edited(blocks, [&](ObstacleBlock& block) {
       const int bit = bit_of(block.key);
       const auto own =

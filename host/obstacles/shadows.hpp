@@ -3,6 +3,7 @@
 #include <map>
 
 #include "host/obstacles/casting.hpp"
+#include "kernels/point_set.hpp"
 
 namespace gpblox::host {
 
@@ -52,11 +53,15 @@ class Shadows {
   /// have taken evidence away, or added some from the past.
   Blocks cast_again(const ObstacleTree& tree, Chunks changed, bool is_out_of_order);
   void replace(Int3 block, const Casters& casters, const Shadow& shadow, Blocks& touched);
-  /// Works out `hidden` in some blocks, and in those of the same chunks that have any.
-  /// `amend(block, hidden)` may add marks to a block, and returns whether it did. The result has
-  /// those blocks.
+  /// The casters that a frame has just seen through.
+  kernels::PointSet passed_casters(const ObstacleTree& tree, kernels::Span<const Int3> in_view,
+                                   const kernels::Sighting& frame) const;
+  /// Works out `hidden` where it may have changed, going by `touched`. In those blocks and the
+  /// `wanted` ones, `amend(block, hidden)` may add marks, and returns whether it did. The result
+  /// has the blocks where it did.
   template <class Amend>
-  std::vector<kernels::BlockMask> hide(ObstacleTree& tree, const Blocks& touched, Amend amend);
+  std::vector<kernels::BlockMask> hide(ObstacleTree& tree, const Blocks& touched,
+                                       const Blocks& wanted, Amend amend);
 
   CastingRules rules_;
   std::map<Int3, std::map<int, Source>> sources_;  ///< By chunk, and then by block.

@@ -196,8 +196,8 @@ __global__ void find_clearances(ClearanceJob job, ClearanceReading* out) {
   NearestObstacle nearest{};
   if (search.has_found()) nearest = search.result();
   Voxels voxels(job.top);
-  out[index] = clearance_of(voxels, position, search.has_found() ? &nearest : nullptr,
-                            job.calibration, job.positions.planar);
+  out[index] = clearance_of(voxels, position, search.has_found() ? &nearest : nullptr, job.rules,
+                            job.positions.planar);
 }
 
 void launch_clearances(const Stream& stream, const ClearanceJob& job, ClearanceReading* out) {

@@ -56,12 +56,16 @@ void ObstacleDevice::clearances(const ClearanceJob& job, ClearanceReading* out,
                                 bool out_is_on_device) {
   use_queue("gpblox::clearance", [&](Queue& queue) {
     if (out_is_on_device) queue.stream.follow(callers_);
+    ClearanceRules rules = job.rules;
+    if (rules.fixture_count > 0 && job.positions.count > 0)
+      rules.fixtures = queue.fixtures.send(
+          queue.stream, {rules.fixtures, static_cast<std::size_t>(rules.fixture_count)});
     for (std::size_t first = 0; first < job.positions.count; first += kPointsPerLaunch) {
       const Positions some =
           to_device(queue.stream, job.positions.part(first, kPointsPerLaunch), queue.positions);
       ClearanceReading* const answers =
           out_is_on_device ? out + first : queue.answers.reserve(some.count);
-      launch_clearances(queue.stream, {job.top, some, job.calibration}, answers);
+      launch_clearances(queue.stream, {job.top, some, rules}, answers);
       if (!out_is_on_device)
         queue.stream.copy(queue.answers_on_host.reserve(some.count), answers, some.count);
       queue.stream.synchronize();

@@ -32,7 +32,7 @@ struct Transfer {
 struct ClearanceJob {
   const NodeImage* top;  ///< On the device, or null for no obstacles.
   Positions positions;
-  Calibration calibration;
+  ClearanceRules rules;
 };
 
 /// Any number of threads may call it at once. Its work waits for the stream that it was made with
@@ -57,6 +57,7 @@ class ObstacleDevice : public std::enable_shared_from_this<ObstacleDevice> {
     Stream stream{nullptr};
     PinnedBuffer<char> outgoing;
     Upload<char> positions;
+    Upload<Primitive> fixtures;
     DeviceBuffer<ClearanceReading> answers;
     PinnedBuffer<ClearanceReading> answers_on_host;
   };

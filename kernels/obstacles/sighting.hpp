@@ -189,7 +189,8 @@ struct Sighting {
   /// Gives an obstacle with no facet the variance of a return at this offset from the sensor.
   GPBLOX_PORTABLE void doubt(Obstacle& obstacle, Float3 offset) const {
     const float deviation = max(image.deviation(length_of(offset)), kLeastLoneDeviation);
-    obstacle.variance = CoarseVariance::of(deviation * deviation);
+    obstacle.variance = CoarseVariance::of(deviation * deviation + image.position_variance +
+                                           image.turn_variance * dot(offset, offset));
   }
 };
 

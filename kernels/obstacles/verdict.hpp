@@ -3,6 +3,7 @@
 #pragma once
 
 #include "kernels/obstacles/chunk_image.hpp"
+#include "kernels/obstacles/primitive.hpp"
 #include "kernels/reading.hpp"
 
 namespace gpblox::kernels {
@@ -19,6 +20,14 @@ struct ClearanceReading {
   GPBLOX_PORTABLE static ClearanceReading off_the_grid() { return {NAN, 0, {}, Space::kUnknown}; }
 };
 
+/// What a query asks, besides where.
+struct ClearanceRules {
+  Calibration calibration;
+  bool is_signed;
+  const Primitive* fixtures;
+  int fixture_count;
+};
+
 struct Verdict {
   Space space;
   bool is_behind;  ///< The nearest obstacle, as seen from free space.
@@ -32,6 +41,9 @@ constexpr float kSkin = 0.3F;
 constexpr float kThickness = 1.05F;
 /// Beyond this, the voxel's own state decides.
 constexpr float kVicinity = 1.8F;
+
+/// So near a fixture is occupied, for the same reason as kThickness.
+constexpr float kFixtureSkin = 0.5F;
 
 /// Whether there is a free voxel within so many steps.
 template <class Voxels>
@@ -84,12 +96,25 @@ GPBLOX_SHARED Verdict judge(Voxels& voxels, Double3 position, const NearestObsta
   return {is_solid ? Space::kFree : Space::kOccupied, is_behind};
 }
 
+/// For a position that is not free: whether it lies behind its nearest obstacle, however far.
 template <class Voxels>
-GPBLOX_SHARED ClearanceReading clearance_of(Voxels& voxels, Double3 position,
-                                            const NearestObstacle* nearest,
-                                            const Calibration& calibration, bool planar) {
-  const auto [space, is_behind] = judge(voxels, position, nearest);
+GPBLOX_SHARED bool is_deep_behind(Voxels& voxels, Double3 position,
+                                  const NearestObstacle& nearest) {
+  const auto& [offset, height] = nearest.bearing;
+  if (nearest.obstacle.facet.exists()) return height < 0;
+  const Float3 step = offset * (1 / length_of(offset));
+  return !reaches_free(voxels, position - offset.cast<double>(), step, 2);
+}
+
+template <class Voxels>
+GPBLOX_SHARED ClearanceReading clearance_to(const NearestObstacle* nearest, Voxels& voxels,
+                                            Double3 position, const ClearanceRules& rules,
+                                            bool planar) {
+  const Calibration& calibration = rules.calibration;
+  auto [space, is_behind] = judge(voxels, position, nearest);
   if (nearest == nullptr) return {HUGE_VALF, 0, {}, space};
+  if (rules.is_signed && space != Space::kFree && length_of(nearest->bearing.offset) > kThickness)
+    is_behind = is_deep_behind(voxels, position, *nearest);
 
   const float side = is_behind ? -1 : 1;
   const float distance = length_of(nearest->bearing.offset);
@@ -105,6 +130,21 @@ GPBLOX_SHARED ClearanceReading clearance_of(Voxels& voxels, Double3 position,
   const float variance = nearest->obstacle.variance.value() + calibration.view_error * per_view;
   return {side * distance * calibration.voxel_m, in_m2(variance + calibration.floor, calibration),
           gradient, space};
+}
+
+/// `nearest` is null if there is no obstacle.
+template <class Voxels>
+GPBLOX_SHARED ClearanceReading clearance_of(Voxels& voxels, Double3 position,
+                                            const NearestObstacle* nearest,
+                                            const ClearanceRules& rules, bool planar) {
+  ClearanceReading reading = clearance_to(nearest, voxels, position, rules, planar);
+  for (int i = 0; i < rules.fixture_count; ++i) {
+    const auto [distance, gradient] = rules.fixtures[i].distance_to(position);
+    if (distance <= kFixtureSkin) reading.space = Space::kOccupied;
+    if (distance * rules.calibration.voxel_m < reading.distance)
+      reading = {distance * rules.calibration.voxel_m, 0, gradient, reading.space};
+  }
+  return reading;
 }
 
 }  // namespace gpblox::kernels

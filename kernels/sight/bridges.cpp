@@ -26,7 +26,9 @@ void bridge(RangeArrays& image, TileAt tile_at, int from, int count, float radia
   }
 }
 
-TileSpan span_of_returns(const RangeArrays& image) {
+/// The columns within the span of the returns. The widest stretch without any may be the sensor's
+/// blind side, and so may one that is behind it.
+std::vector<int> columns_in_view(const RangeArrays& image) {
   const int columns = image.lens.columns();
   std::vector<int> used;
   for (int column = 0; column < columns; ++column) {
@@ -35,18 +37,21 @@ TileSpan span_of_returns(const RangeArrays& image) {
       has_ray |= image.nearest[image.tile(column, row)] != 0;
     if (has_ray) used.push_back(column);
   }
-  // The widest stretch without returns may be the back of the sensor.
-  int first = 0;
-  int widest = 0;
+  const auto gap_after = [&](std::size_t i) {
+    return (used[(i + 1) % used.size()] - used[i] - 1) & (columns - 1);
+  };
+  std::size_t widest = 0;
+  for (std::size_t i = 0; i < used.size(); ++i)
+    widest = gap_after(i) > gap_after(widest) ? i : widest;
+  const int behind = image.heading >> image.lens.column_bits;
+  std::vector<int> in_view;
   for (std::size_t i = 0; i < used.size(); ++i) {
-    const int gap = (used[i] - used[(i + used.size() - 1) % used.size()] - 1) & (columns - 1);
-    if (gap > widest) first = used[i];
-    widest = max(widest, gap);
+    const bool is_behind = ((behind - used[i]) & (columns - 1)) <= gap_after(i);
+    const bool is_blind = (i == widest || is_behind) && gap_after(i) >= kLeastBlindShare * columns;
+    for (int step = 0; step <= (is_blind ? 0 : gap_after(i)); ++step)
+      in_view.push_back(used[i] + step);
   }
-  const int in_view = used.empty()                          ? 0
-                      : widest < kLeastBlindShare * columns ? columns
-                                                            : columns - widest;
-  return {first, in_view, 0, image.lens.rows() - 1};
+  return in_view;
 }
 
 }  // namespace
@@ -81,10 +86,13 @@ void bridge_gaps(RangeArrays& image) {
 }
 
 void open_remaining_gaps(RangeArrays& image) {
-  const TileSpan view = image.field.columns > 0 ? image.field : span_of_returns(image);
-  for (int row = view.top; row <= view.bottom; ++row) {
-    for (int i = 0; i < view.columns; ++i) {
-      const std::size_t tile = image.tile((view.first + i) & (image.lens.columns() - 1), row);
+  const bool is_stated = image.field.columns > 0;
+  std::vector<int> columns = is_stated ? std::vector<int>() : columns_in_view(image);
+  for (int i = 0; i < image.field.columns; ++i) columns.push_back(image.field.first + i);
+  const int bottom = is_stated ? image.field.bottom : image.lens.rows() - 1;
+  for (int row = image.field.top; row <= bottom; ++row) {
+    for (const int column : columns) {
+      const std::size_t tile = image.tile(column & (image.lens.columns() - 1), row);
       if (image.nearest[tile] != 0) continue;
       image.nearest[tile] = -RangeScale::kEndless;
       image.clear[tile] = RangeScale::with_blind_zone(image.free_range);

@@ -63,11 +63,14 @@ struct Aspect {
   GPBLOX_PORTABLE bool is_of(const RangeImage& image) const {
     return sensor != 0 && sensor == image.sensor;
   }
-  /// Whether the same sensor looks at it again from no farther, and from within 25°.
+  /// Whether the same sensor looks at it again from not much farther, and from within 25°. A
+  /// lidar's rings soon spread too far to be sure of a thing.
   GPBLOX_PORTABLE bool is_like(const RangeImage& image, Float3 offset) const {
     if (!is_of(image)) return false;
     const float length = length_of(offset);
-    return all(length <= 1.1F * range(), dot(ray(), offset) >= 0.9F * length * length_of(ray()));
+    const float farthest = image.lens.spherical && !image.lens.planar ? 1.1F : 1.5F;
+    return all(length <= farthest * range(),
+               dot(ray(), offset) >= 0.9F * length * length_of(ray()));
   }
 };
 

@@ -90,6 +90,8 @@ struct RangeScale {
   // before the first, and its field of view, which has no columns unless it was stated.
   int heading = 0, first_row = 0;
   TileSpan field{};
+  /// Of its pose, about the worst axis.
+  float position_variance = 0, turn_variance = 0;
 
   GPBLOX_PORTABLE float deviation(float range) const {
     return noise_floor + noise_growth * range * range;

@@ -87,8 +87,8 @@ TEST_F(Program, ASliceIsLevelAndAboveTheFloorWhicheverWayIsUp) {
   record(frames, "y");
   run("map z --out z.gpb");
   run("map y --out y.gpb");
-  const auto level = run("slice z.gpb --out s.yaml --json").json();
-  const auto turned = run("slice y.gpb --out s.yaml --json").json();
+  const auto level = run("slice z.gpb --out s.yaml --thickness 0 --json").json();
+  const auto turned = run("slice y.gpb --out s.yaml --thickness 0 --json").json();
   EXPECT_NEAR(level["height_m"].get<double>(), 0.4, 0.02);
   EXPECT_NEAR(turned["height_m"].get<double>(), 0.4, 0.02);
   EXPECT_EQ(turned["up"][1], -1);

@@ -60,7 +60,7 @@ def offline(steps):
 class Robot:
     def __init__(self, stage, prefix=""):
         self.stage, self.prefix = stage, prefix
-        self.body, self.camera = prefix + "base", prefix + "camera"
+        self.body, self.camera = prefix + "base_link", prefix + "camera"
 
     def switch_on(self, has_info=True, qos=100, more=None):
         topics = {f"{self.prefix}depth/image": (Image, qos)} | (more or {})

@@ -21,6 +21,7 @@ inline std::vector<Moment> random_history(const apps::Rig& rig, Random& random, 
   struct Walk {
     Vector3d start, step;
     int first, last;
+    int away, back;  ///< It is gone between these two.
   };
   const auto level = [&](double most) {
     return Vector3d(random.real(-most, most), random.real(-most, most), 0);
@@ -28,8 +29,9 @@ inline std::vector<Moment> random_history(const apps::Rig& rig, Random& random, 
   std::vector<Walk> people;
   for (int i = 0; i < 2; ++i) {
     const int first = random.integer(0, frames - 2);
+    const int away = random.integer(first, frames);
     people.push_back({level(0.8), level(random.chance(0.5) ? 0.04 : 0), first,
-                      first + random.integer(2, frames)});
+                      first + random.integer(2, frames), away, away + random.integer(0, 5)});
   }
   const double turn = random.real(0, 2 * M_PI);
   const std::array bearings{turn, turn + random.real(0.5, 5.5)};
@@ -40,7 +42,7 @@ inline std::vector<Moment> random_history(const apps::Rig& rig, Random& random, 
   for (int i = 0; i < frames; ++i) {
     std::vector<apps::Solid> solids = room;
     for (const Walk& walk : people) {
-      if (i >= walk.first && i <= walk.last)
+      if (i >= walk.first && i <= walk.last && (i <= walk.away || i >= walk.back))
         solids.push_back(apps::person_at(walk.start + walk.step * (i - walk.first)));
     }
     const auto robot = static_cast<std::size_t>(random.integer(0, 1));

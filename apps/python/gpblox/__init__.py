@@ -5,6 +5,8 @@ import enum
 from gpblox._core import (
     BackendError,
     Batch,
+    Box,
+    Capsule,
     Costmap,
     DepthFrame,
     Error,
@@ -15,6 +17,7 @@ from gpblox._core import (
     PointCloud,
     Recording,
     Robot,
+    Sphere,
     __version__,
     credibilities,
 )
@@ -31,6 +34,8 @@ class Occupancy(enum.IntEnum):
 __all__ = [
     "BackendError",
     "Batch",
+    "Box",
+    "Capsule",
     "Costmap",
     "DepthFrame",
     "Error",
@@ -42,6 +47,7 @@ __all__ = [
     "PointCloud",
     "Recording",
     "Robot",
+    "Sphere",
     "__version__",
     "credibilities",
 ]

@@ -16,6 +16,37 @@ class InputError(Error): ...
 class FileError(Error): ...
 class BackendError(Error): ...
 
+class Box:
+    """Its corners are in a frame of its own, which the 4 x 4 `pose` places."""
+
+    def __init__(
+        self, min_m: ArrayLike, max_m: ArrayLike, pose: ArrayLike | None = None
+    ) -> None: ...
+    @property
+    def min_m(self) -> NDArray[np.float64]: ...
+    @property
+    def max_m(self) -> NDArray[np.float64]: ...
+    @property
+    def pose(self) -> NDArray[np.float64]: ...
+
+class Sphere:
+    def __init__(self, centre_m: ArrayLike, radius_m: float) -> None: ...
+    @property
+    def centre_m(self) -> NDArray[np.float64]: ...
+    @property
+    def radius_m(self) -> float: ...
+
+class Capsule:
+    def __init__(self, from_m: ArrayLike, to_m: ArrayLike, radius_m: float) -> None: ...
+    @property
+    def from_m(self) -> NDArray[np.float64]: ...
+    @property
+    def to_m(self) -> NDArray[np.float64]: ...
+    @property
+    def radius_m(self) -> float: ...
+
+_Shape: TypeAlias = Box | Sphere | Capsule
+
 class DepthFrame:
     """A view of images. `camera` is (fx, fy, cx, cy); integer depth is in mm, float in metres.
 
@@ -39,6 +70,8 @@ class DepthFrame:
         label_camera: tuple[Sequence[float], ArrayLike] | None = None,
         pose_covariance: ArrayLike | None = None,
         source: str = "",
+        body: Sequence[_Shape] = (),
+        filter_noise: bool = False,
     ) -> None: ...
     @property
     def camera(self) -> tuple[float, float, float, float]: ...
@@ -50,7 +83,10 @@ class DepthFrame:
     def labels(self) -> NDArray[np.uint16] | None: ...
 
 class PointCloud:
-    """A view of returns in the sensor's frame: x, y and z are the first three columns."""
+    """A view of returns in the sensor's frame: x, y and z are the first three columns.
+
+    `field_of_view` is the least and the most azimuth, and then elevation, in radians.
+    """
 
     def __init__(
         self,
@@ -69,6 +105,8 @@ class PointCloud:
         pose_covariance: ArrayLike | None = None,
         source: str = "",
         field_of_view: Sequence[float] | None = None,
+        body: Sequence[_Shape] = (),
+        filter_noise: bool = False,
     ) -> None: ...
     @property
     def colors(self) -> NDArray[np.uint8] | None: ...
@@ -91,6 +129,8 @@ class Recording:
         min_range_m: float | None = None,
         max_range_m: float | None = None,
         no_return_is_free: bool = False,
+        body: Sequence[_Shape] = (),
+        filter_noise: bool = False,
         use_color: bool = True,
         use_labels: bool = True,
         ignored_labels: Sequence[int] = (),
@@ -152,6 +192,9 @@ class Costmap:
     def occupancy(self) -> NDArray[np.uint8]: ...
     @property
     def distance_m(self) -> NDArray[np.float32]: ...
+    @property
+    def elevation_m(self) -> NDArray[np.float32] | None:
+        """Of a ground costmap; NaN where the ground is neither seen nor bridged."""
 
 class Mapper:
     """Settings are named as in a config file, such as voxel_size_m=0.02."""
@@ -173,8 +216,18 @@ class Mapper:
     def forget(self, min_m: ArrayLike, max_m: ArrayLike) -> None: ...
     def forget_beyond(self, centre_m: ArrayLike, radius_m: float) -> None: ...
     def declare_free(
-        self, min_m: ArrayLike, max_m: ArrayLike, world_from_box: ArrayLike | None = None
+        self,
+        min_m: ArrayLike,
+        max_m: ArrayLike,
+        world_from_box: ArrayLike | None = None,
+        *,
+        only_unknown: bool = False,
     ) -> None: ...
+    def add_fixture(self, shape: _Shape) -> int: ...
+    def remove_fixture(self, id: int) -> None: ...
+    def fixtures(self) -> dict[int, _Shape]: ...
+    def trajectory(self) -> list[tuple[float, NDArray[np.float64]]]:
+        """The times and poses of its own frames, thinned."""
     def update(self, budget_s: float | None = None) -> int:
         """Returns the number of leaves left to solve."""
     def query(self, points_m: ArrayLike, *, variance: bool = True, label: bool = True) -> _Records:
@@ -182,7 +235,7 @@ class Mapper:
     def distance_to_class(self, label: int, points_m: ArrayLike) -> _Records: ...
     def class_probabilities(self, points_m: ArrayLike) -> list[dict[int, float]]: ...
     def occupancy(self, points_m: ArrayLike) -> NDArray[np.uint8]: ...
-    def clearance(self, points_m: ArrayLike) -> _Records:
+    def clearance(self, points_m: ArrayLike, *, signed: bool = False) -> _Records:
         """With the fields distance_m, variance_m2, gradient and occupancy."""
     def collision_probability(
         self, centres_m: ArrayLike, radii_m: ArrayLike
@@ -196,7 +249,20 @@ class Mapper:
         area_m: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> Costmap:
         """Of a band of heights. `area_m` is the lowest and the highest corner to cover."""
-    def clearance_grid(self, min_m: ArrayLike, max_m: ArrayLike, spacing_m: float = 0) -> _Records:
+    def ground_costmap(
+        self,
+        robot_height_m: float,
+        *,
+        max_step_m: float = ...,
+        max_slope_deg: float = ...,
+        start_m: ArrayLike | None = None,
+        area_m: tuple[ArrayLike, ArrayLike] | None = None,
+        up: ArrayLike = (0, 0, 1),
+    ) -> Costmap:
+        """Of the ground that joins that under `start_m`, or else under the trajectory."""
+    def clearance_grid(
+        self, min_m: ArrayLike, max_m: ArrayLike, spacing_m: float = 0, *, signed: bool = False
+    ) -> _Records:
         """Sample [i, j, k] is the clearance at min_m + spacing * (i, j, k); 0 is one voxel."""
     def mesh(self, *, subdivisions: int = ..., max_deviation_voxels: float = ...) -> Mesh: ...
     def save_ply(
@@ -280,6 +346,9 @@ class _Frame:
     def warnings(self) -> list[str]: ...
     @property
     def position_m(self) -> NDArray[np.float64]: ...
+    @property
+    def pose(self) -> _Matrix: ...
+    def set_body(self, body: Sequence[_Shape], /) -> None: ...
     def sample_with(self, mapper: Mapper, /) -> Batch: ...
     def add_sweep(
         self, times: Sequence[float], time_s: float, pose_at: Callable[[float], _Matrix | None], /
@@ -329,6 +398,7 @@ def _lens_map(
     height: int,
     /,
 ) -> NDArray[np.int32]: ...
+def _parse_shapes(text: str, /) -> list[_Shape]: ...
 def _class_color(label: int, /) -> tuple[int, int, int]: ...
 def _guard_outputs(outputs: Sequence[_Path], inputs: Sequence[_Path], /) -> None: ...
 def _warn(message: str, /) -> None: ...

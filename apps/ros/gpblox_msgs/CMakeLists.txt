@@ -7,6 +7,7 @@ find_package(rosidl_default_generators REQUIRED)
 rosidl_generate_interfaces(gpblox_msgs
   msg/TeamMessage.msg
   srv/ClearRegion.srv
+  srv/Fixtures.srv
   srv/MapFile.srv
   srv/QueryClass.srv
   srv/QueryCollision.srv

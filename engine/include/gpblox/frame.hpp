@@ -9,6 +9,8 @@
 #include <variant>
 #include <vector>
 
+#include "gpblox/shapes.hpp"
+
 namespace gpblox {
 
 /// A class; 0 is "unlabelled".
@@ -43,6 +45,11 @@ struct Camera {
 /// Of a pose, as ROS orders it: the position in metres, and then the rotation in radians, both
 /// along the world's axes. A 2-D map reads only x, y and the rotation about z.
 using PoseCovariance = Eigen::Matrix<double, 6, 6>;
+
+struct StampedPose {
+  double time_s;
+  Eigen::Isometry3d world_from_sensor;
+};
 
 /// A colour or label camera beside a depth camera.
 struct SideCamera {
@@ -81,6 +88,11 @@ struct DepthFrame {
   std::optional<PoseCovariance> pose_covariance = {};
   /// Names its sensor, so that each sensor may have a clock of its own.
   std::string source = {};
+  /// The robot's own parts, in the sensor's frame. Returns within them are neither surface nor
+  /// obstacle, and what they hide is not freed. This and the next are for frames in host memory.
+  std::vector<Shape> body = {};
+  /// Drops specks, and the veils at the edges of things. Very small things go with them.
+  bool filter_noise = false;
 };
 
 /// The directions in which a lidar sends rays, in its own frame. Azimuth turns from x towards y,
@@ -126,6 +138,9 @@ struct PointCloud {
   std::string source = {};
   /// For `no_return_is_free`. Without it, the field of view is the span of this cloud's returns.
   std::optional<FieldOfView> field_of_view = {};
+  /// As for a DepthFrame. A cloud's noise is the returns that have hardly a neighbour.
+  std::vector<Shape> body = {};
+  bool filter_noise = false;
 };
 
 }  // namespace gpblox

@@ -3,6 +3,7 @@
 #include <Eigen/Geometry>
 #include <chrono>
 #include <filesystem>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -87,9 +88,17 @@ class Mapper {
   /// These make a part of the map unknown again, surface and obstacles alike.
   void forget(const Eigen::AlignedBox3d& box_m);
   void forget_beyond(const Eigen::Vector3d& centre_m, double radius_m);
-  /// Makes a box free, such as the one that the robot fills, until returns fall in it.
+  /// Makes a box free, such as the one that the robot fills, until returns fall in it. With
+  /// `only_unknown`, its obstacles stay. A ground costmap takes the ground to go on under it.
   void declare_free(const Eigen::AlignedBox3d& box_m,
-                    const Eigen::Isometry3d& world_from_box = Eigen::Isometry3d::Identity());
+                    const Eigen::Isometry3d& world_from_box = Eigen::Isometry3d::Identity(),
+                    bool only_unknown = false);
+  /// An obstacle that no ray clears, such as glass or a keep-out zone. It is saved with the map,
+  /// and is not sent to teammates.
+  FixtureId add_fixture(const Shape& shape);
+  /// Throws InputError if the map has none of that id.
+  void remove_fixture(FixtureId id);
+  std::map<FixtureId, Shape> fixtures() const;
 
   /// Solves every leaf of the geometry whose data has changed. It is optional, as queries solve
   /// what they need: call it to choose when the time is spent. A GPU does it after the call
@@ -106,18 +115,22 @@ class Mapper {
   /// unsigned and good to about a voxel.
   std::vector<Answer> distance_to_class(Label label, Points points_m) const;
 
-  // These five are for planners. They answer from the obstacles, which hold every return of the
+  // These six are for planners. They answer from the obstacles, which hold every return of the
   // latest frame and need no update(); see docs/planning.md.
 
   std::vector<Occupancy> occupancy(Points points_m) const;
-  std::vector<Clearance> clearance(Points points_m) const;
+  std::vector<Clearance> clearance(Points points_m, const ClearanceOptions& options = {}) const;
   /// For spheres, with one radius each or one for all: the chance that the nearest obstacle is
   /// within the radius. It is 1 where the centre is not known to be free.
   std::vector<float> collision_probability(Points centres_m,
                                            const std::vector<double>& radii_m) const;
   Costmap costmap(const CostmapOptions& options) const;
+  /// Follows the ground that joins the robot's own. Steps, steep slopes, drops and whatever reaches
+  /// into the robot's height are occupied. Free needs ground, and free space above it.
+  Costmap ground_costmap(const GroundOptions& options) const;
   /// clearance() throughout a box, from its lowest corner on. A spacing of 0 is one voxel.
-  ClearanceGrid clearance_grid(const Eigen::AlignedBox3d& box_m, double spacing_m = 0) const;
+  ClearanceGrid clearance_grid(const Eigen::AlignedBox3d& box_m, double spacing_m = 0,
+                               const ClearanceOptions& options = {}) const;
 
   /// The zero level of the posterior mean.
   Mesh mesh(const MeshOptions& options = {}) const;
@@ -135,7 +148,8 @@ class Mapper {
                        const QueryOptions& options = {}) const;
   void query_on_device(const DevicePoints& points_m, DeviceAnswer* answers,
                        const QueryOptions& options = {}) const;
-  void clearance_on_device(const DevicePoints& points_m, DeviceClearance* answers) const;
+  void clearance_on_device(const DevicePoints& points_m, DeviceClearance* answers,
+                           const ClearanceOptions& options = {}) const;
   void ray_cast_to_device(const RayCastOptions& options, const Eigen::Isometry3d& world_from_camera,
                           DeviceRayHit* hits) const;
   /// Returns the mesh's size. If that exceeds the capacity, call again with more room. Some
@@ -146,6 +160,9 @@ class Mapper {
   std::string digest() const;
   /// The same for its obstacles and free space, without what declare_free() has changed.
   std::string obstacle_digest() const;
+  /// The poses of this map's own frames in the order of their times, thinned to steps of 25 cm or
+  /// 20°. It waits for nothing. Maps of versions 1 and 2 have kept none.
+  std::vector<StampedPose> trajectory() const;
   MapInfo info() const;
   Counters counters() const;
   const Config& config() const;

@@ -60,6 +60,11 @@ enum class Occupancy : std::uint8_t {
   kOccupied,  ///< On an obstacle, or within a voxel behind one.
 };
 
+struct ClearanceOptions {
+  /// Makes the distance negative at any depth behind a surface, with a gradient that points out.
+  bool is_signed = false;
+};
+
 /// The Euclidean distance field at one point.
 struct Clearance {
   /// To the nearest obstacle, however far; negative just behind one. Infinite if there is none.

@@ -6,7 +6,6 @@
 
 namespace gpblox {
 
-using kernels::Box;
 using kernels::Int3;
 using kernels::Span;
 using kernels::Statistics;
@@ -32,7 +31,7 @@ void SumsSummary::include(const SumsSummary& other) {
   bounds.extend(other.bounds);
 }
 
-void Pager::cover(Box points) {
+void Pager::cover(kernels::Box points) {
   if (!has_budget()) return;
   use_around(points);
   settle();
@@ -88,7 +87,7 @@ void Pager::without_evicting(const std::function<void()>& work) {
 std::vector<Int3> Pager::in_visiting_order(std::vector<Int3> chunks) const {
   if (spilled_.empty() || chunks.empty()) return chunks;
   // Neighbours in turn, along their longest side, so that each region is read about once.
-  Box bounds{chunks[0], chunks[0]};
+  kernels::Box bounds{chunks[0], chunks[0]};
   for (const Int3 chunk : chunks) bounds.extend(chunk);
   const Int3 sides = bounds.sides();
   const int axis = sides.x >= std::max(sides.y, sides.z) ? 0 : sides.y >= sides.z ? 1 : 2;
@@ -123,7 +122,7 @@ SumsSummary Pager::summary() const {
   return all;
 }
 
-void Pager::use(Box regions) {
+void Pager::use(kernels::Box regions) {
   for_each_in_box(regions.low, regions.high, [&](Int3 region) {
     if (std::exchange(last_use_[region], now_) != now_ && spilled_.count(region) != 0)
       wanted_.push_back(region);
@@ -131,7 +130,7 @@ void Pager::use(Box regions) {
 }
 
 /// A leaf depends on the whole support of its root.
-void Pager::use_around(Box points) {
+void Pager::use_around(kernels::Box points) {
   const Int3 margin = kernels::splat(gp_.settings().geometry.shape.margin(host::kRootSide));
   const Int3 low = (points.low >> host::kRootBits) * host::kRootSide - margin;
   const Int3 high = (points.high >> host::kRootBits) * host::kRootSide +

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "engine/src/map/fixtures.hpp"
+#include "engine/src/map/trajectory.hpp"
 #include "gpblox/config.hpp"
 #include "gpblox/query.hpp"
 #include "host/obstacles/nearest.hpp"
@@ -7,12 +9,15 @@
 
 namespace gpblox {
 
-/// The obstacle layer between two batches. It answers any number of threads, and takes no lock.
+/// All that a planner is told of, between two batches. It answers any number of threads, and takes
+/// no lock.
 class Snapshot {
  public:
-  Snapshot(host::ObstacleTree tree, const Config& config, float view_error);
+  Snapshot(host::ObstacleTree tree, std::shared_ptr<const Fixtures> fixtures, Trajectory trajectory,
+           const Config& config, float view_error);
 
-  const kernels::Calibration& calibration() const { return calibration_; }
+  /// They point into this snapshot.
+  kernels::ClearanceRules rules(const ClearanceOptions& options) const;
 
   /// At a position in voxels.
   Occupancy occupancy(kernels::Double3 position) const;
@@ -22,11 +27,15 @@ class Snapshot {
   }
 
   const host::ObstacleTree& tree() const { return tree_; }
+  const Fixtures& fixtures() const { return *fixtures_; }
+  const Trajectory& trajectory() const { return trajectory_; }
   double voxel_m() const { return voxel_m_; }
   bool is_planar() const { return planar_; }
 
  private:
   host::ObstacleTree tree_;
+  std::shared_ptr<const Fixtures> fixtures_;
+  Trajectory trajectory_;
   double voxel_m_;
   bool planar_;
   kernels::Calibration calibration_;

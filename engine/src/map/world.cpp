@@ -4,6 +4,7 @@
 
 #include "engine/src/map/forgetting.hpp"
 #include "engine/src/settings.hpp"
+#include "engine/src/vectors.hpp"
 
 namespace gpblox {
 
@@ -25,10 +26,12 @@ World::World(const Config& config, host::Executor& executor)
       obstacles_({config.dimensions, gp_settings_of(config).geometry.observations.sensor_noise,
                   static_cast<float>(1 / config.voxel_size_m)}),
       gp_(gp_settings_of(config), layers_, executor.scheduler()),
+      fixtures_(std::make_shared<Fixtures>(config)),
       pager_(layers_, gp_,
              {[this](const Statistics& batch) { executor_->add_sums(batch, layers_, gp_); },
               [this] { return layers_.bytes() + gp_.bytes() + executor_->scheduler().bytes(); }},
-             spill_file_for(config.execution), MemoryShares(config.execution).sums) {
+             spill_file_for(config.execution), MemoryShares(config.execution).sums),
+      published_(latest()) {
   if (std::optional<SpillFile> file = spill_file_for(config.execution))
     obstacle_pager_.emplace(std::move(*file), MemoryShares(config.execution).obstacles);
 }
@@ -46,6 +49,13 @@ World::FrameEffects World::add(const FrameData& frame, Company company) {
   effects.pose.add(host::PoseSums(frame.sight->ranges.lens),
                    is_removal ? -placed.count : placed.count);
   poses_.add(effects.pose, 1);
+  if (is_removal) {
+    trajectory_.erase([&](const Trajectory::Place& place) {
+      return place.time == placed.time && place.world_from_sensor.isApprox(frame.pose());
+    });
+  } else if (!is_cancelled) {
+    trajectory_.add({placed.time, frame.pose()});
+  }
   publish();
   forget_after(frame, effects);
   return effects;
@@ -176,12 +186,39 @@ void World::erase(const host::Volume& volume) {
     gp_.release(region, layers_);  // A robot that forgets as it goes must get the memory back.
   }
   obstacles_.erase(volume);
+  trajectory_.erase([&](const Trajectory::Place& place) {
+    return volume.holds(plain(place.world_from_sensor.translation() / config_.voxel_size_m));
+  });
   publish();
 }
 
-void World::declare_free(const host::Volume& volume, kernels::Box bounds) {
-  obstacles_.declare_free(volume, bounds);
+void World::declare_free(const host::Volume& volume, kernels::Box bounds, bool only_unknown) {
+  obstacles_.declare_free(volume, bounds, only_unknown);
   publish();
+}
+
+void World::edit_fixtures(const std::function<void(Fixtures&)>& change) {
+  const auto changed = std::make_shared<Fixtures>(*fixtures_);
+  change(*changed);
+  fixtures_ = changed;
+  publish();
+}
+
+void World::unite(const Snapshot& other) {
+  trajectory_.unite(other.trajectory());
+  edit_fixtures([&](Fixtures& ours) { ours.unite(other.fixtures()); });
+}
+
+void World::encode_notes(host::ByteWriter& out) const {
+  order_.encode(out);
+  trajectory_.encode(out);
+  fixtures_->encode(out);
+}
+
+void World::decode_notes(host::ByteReader& in) {
+  order_.decode(in);
+  trajectory_.decode(in);
+  edit_fixtures([&](Fixtures& fixtures) { fixtures.decode(in); });
 }
 
 void World::rebind(host::Executor& executor) {
@@ -199,7 +236,7 @@ kernels::Calibration World::calibration() const { return calibration_of(config_,
 
 Snapshot World::snapshot() const {
   const std::lock_guard lock(published_mutex_);
-  return {published_, config_, published_error_};
+  return published_;
 }
 
 void World::make_room_for_obstacles() {
@@ -208,11 +245,14 @@ void World::make_room_for_obstacles() {
   before_ = obstacles_.tree();
 }
 
+Snapshot World::latest() const {
+  return {obstacles_.tree(), fixtures_, trajectory_, config_, view_error_};
+}
+
 void World::publish() {
-  host::ObstacleTree latest = obstacles_.tree();
+  Snapshot now = latest();
   const std::lock_guard lock(published_mutex_);
-  published_error_ = view_error_;
-  std::swap(published_, latest);  // The old one is freed after the lock is.
+  std::swap(published_, now);  // The old one is freed after the lock is.
 }
 
 }  // namespace gpblox

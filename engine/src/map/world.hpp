@@ -44,7 +44,15 @@ class World {
   void merge(const PartReader& read);
 
   void erase(const host::Volume& volume);
-  void declare_free(const host::Volume& volume, kernels::Box bounds);
+  void declare_free(const host::Volume& volume, kernels::Box bounds, bool only_unknown);
+  /// If `change` throws, the fixtures are as they were.
+  void edit_fixtures(const std::function<void(Fixtures&)>& change);
+  /// Takes in the trajectory and the fixtures of another map.
+  void unite(const Snapshot& other);
+
+  /// What a file has besides the contents: the frames' order, the trajectory and the fixtures.
+  void encode_notes(host::ByteWriter& out) const;
+  void decode_notes(host::ByteReader& in);
 
   /// Makes obstacles for the sums that came without any.
   using ObstacleFinder = std::function<std::vector<host::ObstacleBlock>(Pager::Chunks)>;
@@ -87,6 +95,7 @@ class World {
   void page_in(const FrameData& frame);
   void take(const host::Delta& delta, host::ObstacleLayer::Take take_block);
   void make_room_for_obstacles();
+  Snapshot latest() const;
   void publish();
 
   const Config& config_;
@@ -96,6 +105,8 @@ class World {
   host::ObstacleLayer obstacles_;
   host::PoseSums poses_;
   host::GpCache gp_;
+  Trajectory trajectory_;
+  std::shared_ptr<const Fixtures> fixtures_;
 
   Pager pager_;
   std::optional<ObstaclePager> obstacle_pager_;
@@ -109,9 +120,8 @@ class World {
   std::set<kernels::Int3> bare_chunks_;
   std::atomic<bool> is_missing_obstacles_{false};
 
-  mutable std::mutex published_mutex_;  ///< Held only to copy a pointer.
-  host::ObstacleTree published_;
-  float published_error_ = 0;
+  mutable std::mutex published_mutex_;  ///< Held only to copy pointers.
+  Snapshot published_;
 };
 
 }  // namespace gpblox

@@ -5,7 +5,8 @@
 
 namespace gpblox {
 
-/// Throws InputError.
+/// Both throw InputError.
 Costmap build_costmap(const Snapshot& snapshot, const CostmapOptions& options);
+Costmap build_costmap(const Snapshot& snapshot, const GroundOptions& options);
 
 }  // namespace gpblox

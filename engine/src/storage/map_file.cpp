@@ -20,8 +20,8 @@ constexpr host::Container kPoses{"GPBP", "section of poses where one should star
 
 constexpr host::Container kProvenance{"GPBT", "section of runs", kMapVersion,
                                       std::uint64_t{1} << 28};
-constexpr host::Container kOrder{"GPBC", "section of clocks where one should start", kMapVersion,
-                                 std::uint64_t{1} << 26};
+constexpr host::Container kNotes{"GPBC", "section of notes where one should start", kMapVersion,
+                                 std::uint64_t{1} << 30};
 
 /// A section of obstacles is closed once it has so many blocks.
 constexpr std::size_t kBlocksPerSection = 2048;
@@ -84,14 +84,14 @@ host::Update decode_provenance(std::string_view& bytes) {
   return parcel.updates[0];
 }
 
-std::string encode_order(const std::function<void(host::ByteWriter&)>& write) {
+std::string encode_notes(const std::function<void(host::ByteWriter&)>& write) {
   host::ByteWriter out;
   write(out);
-  return kOrder.seal(out.bytes());
+  return kNotes.seal(out.bytes());
 }
 
-void decode_order(std::string_view& bytes, const std::function<void(host::ByteReader&)>& read) {
-  take_section(kOrder, bytes, [&](host::ByteReader& in) {
+void decode_notes(std::string_view& bytes, const std::function<void(host::ByteReader&)>& read) {
+  take_section(kNotes, bytes, [&](host::ByteReader& in) {
     read(in);
     return true;
   });

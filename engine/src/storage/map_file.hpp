@@ -29,9 +29,9 @@ MapHeader decode_settings(std::string_view& bytes);
 std::string encode_provenance(const host::Update& provenance);
 host::Update decode_provenance(std::string_view& bytes);
 
-/// The section that holds a FrameOrder, which `write` and `read` know the body of.
-std::string encode_order(const std::function<void(host::ByteWriter&)>& write);
-void decode_order(std::string_view& bytes, const std::function<void(host::ByteReader&)>& read);
+/// The section that holds a World's notes, which `write` and `read` know the body of.
+std::string encode_notes(const std::function<void(host::ByteWriter&)>& write);
+void decode_notes(std::string_view& bytes, const std::function<void(host::ByteReader&)>& read);
 
 /// Takes statistics in canonical order. Empty ones end the regions.
 std::string encode_region(const kernels::Statistics& statistics,
@@ -46,7 +46,7 @@ std::shared_ptr<const host::Chunk> decode_chunk(std::string_view bytes);
 void encode_obstacles(const host::ObstacleTree& obstacles, const host::PoseSums& poses,
                       const std::function<void(std::string_view)>& append);
 
-/// Gives `take` each part of all that follows the settings, the provenance and the order.
+/// Gives `take` each part of all that follows the settings, the provenance and the notes.
 void read_contents(std::string_view bytes, std::uint32_t version,
                    const std::function<void(const host::Delta&)>& take);
 

@@ -77,9 +77,8 @@ class CudaExecutor final : public Executor {
     if (!out.on_device &&
         (has_memory_budget_ || query.positions.count <= ClearanceQuery::kFewPoints))
       return find_clearances(query, out.data);
-    obstacles_->clearances(
-        {copy_to(*obstacles_, query.obstacles), query.positions, query.calibration}, out.data,
-        out.on_device);
+    obstacles_->clearances({copy_to(*obstacles_, query.obstacles), query.positions, query.rules},
+                           out.data, out.on_device);
   }
 
   void add_sums(const kernels::Statistics& batch, Layers& layers, GpCache& gp) override {

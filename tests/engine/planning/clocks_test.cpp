@@ -152,6 +152,34 @@ TEST_P(Clocks, WhatASlowRobotSawBeforeItMetItsTeamStandsUntilItIsSeenThrough) {
   EXPECT_EQ(share_colliding(slow), 0);
 }
 
+TEST_P(Clocks, AThingThatWasBrieflyAwayHidesItsInsideAgainWhoeverSawThat) {
+  const Eigen::Vector3d inside =
+      kPerson.centre_m.cwiseProduct(Eigen::Vector3d(1, 1, 0)) + Eigen::Vector3d::UnitZ();
+  Mapper late = new_mapper();
+  std::array maps{new_mapper(), new_mapper()};
+  RobotOptions options;
+  Robot first(maps[0], options);
+  options.id = 1;
+  Robot second(maps[1], options);
+  const auto tell = [&](Robot& robot, const std::vector<apps::Solid>& things, double time_s) {
+    const Batch batch = shot(late, things, time_s);
+    late.add(batch);
+    robot.add(batch);
+    for (int round = 0; round < 6; ++round) {
+      second.receive(first.send({1})[0]);
+      first.receive(second.send({0})[0]);
+    }
+  };
+  tell(first, {}, 10);
+  tell(first, {kPerson}, 10.1);
+  tell(first, {}, 10.3);
+  ASSERT_EQ(late.occupancy(inside)[0], Occupancy::kFree);
+  tell(second, {kPerson}, 10.2);
+  tell(second, {kPerson}, 10.4);
+  for (const Mapper* map : {&late, &maps.front(), &maps.back()})
+    EXPECT_EQ(map->occupancy(inside)[0], Occupancy::kUnknown);
+}
+
 INSTANTIATE_TEST_SUITE_P(Rigs, Clocks,
                          testing::Values(apps::Rig::Kind::kDepth, apps::Rig::Kind::kLaser),
                          rig_name);

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpblox._core import _pose_from
+from gpblox import Box, Capsule, InputError, Sphere
+from gpblox._core import _parse_shapes, _pose_from
 from gpblox._messages.poses import Matrix
 
 EXAMPLES = """examples:
@@ -25,6 +26,13 @@ def numbers(count: int) -> Callable[[str], list[float]]:
         return values
 
     return numbers_with_commas
+
+
+def shapes(text: str) -> list[Box | Sphere | Capsule]:
+    try:
+        return _parse_shapes(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
 
 
 def pose(text: str) -> Matrix:
@@ -83,6 +91,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--min-range", type=float, dest="min_range_m")
     add("--max-range", type=float, dest="max_range_m")
     add("--no-return-is-free", action="store_true", help="dark things give none")
+    add("--filter-noise", action="store_true", help="drop specks, and the veils at edges")
+    add("--body", type=shapes, metavar="SHAPE[;SHAPE...]", help="in each sensor's own frame")
     add("--config", type=Path, help="settings in YAML")
     add("--voxel", dest="voxel_size_m", help="in metres [0.05]")
     add("--carve", action="store_const", const="changing", dest="scene")

@@ -78,7 +78,14 @@ def open_sensor(bag: Bag, topic: str, placer: Placer, args: argparse.Namespace) 
     convention = _Convention(
         args.invert_poses, args.camera_axes, args.pose_scale, mounting, args.depth_along_ray
     )
-    names = ("min_range_m", "max_range_m", "no_return_is_free", "ignored_labels")
+    names = (
+        "min_range_m",
+        "max_range_m",
+        "no_return_is_free",
+        "ignored_labels",
+        "body",
+        "filter_noise",
+    )
     options = SensorOptions(
         {name: value for name in names if (value := getattr(args, name)) is not None},
         args.depth_scale if is_camera else args.cloud_scale,

@@ -10,8 +10,8 @@
       min_range_m: 1.0
       max_range_m: 40.0
     costmap:
-      low_m: 0.3
-      high_m: 1.5
+      robot_height_m: 1.0
+      max_step_m: 0.15
       size_m: 60.0
       rate_hz: 5.0
     mesh:

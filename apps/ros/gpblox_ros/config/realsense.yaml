@@ -10,3 +10,4 @@
       color: /camera/camera/color/image_raw
       min_range_m: 0.3
       max_range_m: 4.0
+      filter_noise: true

@@ -2,6 +2,7 @@
 
 import shutil
 import threading
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,16 @@ from gpblox._core import _guard_outputs
 from gpblox._messages.sensor import Say
 
 from gpblox_ros.settings import Settings
+from gpblox_ros.shapes import Shape, shapes_in
 
 OF_EXECUTION = ("backend", "threads", "memory_mib", "leaf_update", "cuda_solver", "cache_mib")
+
+
+def add_missing(mapper: gpblox.Mapper, fixtures: Iterable[Shape]) -> None:
+    known = set(map(repr, mapper.fixtures().values()))
+    for fixture in fixtures:
+        if repr(fixture) not in known:
+            mapper.add_fixture(fixture)
 
 
 class Atlas:
@@ -25,6 +34,7 @@ class Atlas:
         given = {name: value for name in names if (value := getattr(general, name))}
         if general.is_flat and {sensor.kind for sensor in settings.sensors.values()} == {"scan"}:
             given["dimensions"] = 2
+        self._fixtures = [one for text in general.fixtures for one in shapes_in(text, "fixtures")]
         self._use(gpblox.Mapper(config=general.config_file or None, **given))
         usual = gpblox.Mapper(backend="cpu").config
         config = self.mapper.config.items()
@@ -44,6 +54,7 @@ class Atlas:
         if general.load_path and not is_first_start:
             loaded = self._read(general.load_path)
             self._use(gpblox.Mapper(**loaded.config) if has_state else loaded)
+            add_missing(self.mapper, loaded.fixtures().values())
         self.robot: gpblox.Robot | None = None
         if team.id >= 0:
             self.robot = gpblox.Robot(
@@ -59,6 +70,7 @@ class Atlas:
                 self.robot.load_state(team.state_path)
 
     def _use(self, mapper: gpblox.Mapper) -> None:
+        add_missing(mapper, self._fixtures)
         self.mapper = mapper
         self.voxel_size_m: float = mapper.config["voxel_size_m"]
         self.is_flat: bool = mapper.config["dimensions"] == 2

@@ -13,9 +13,11 @@ from gpblox._messages.sensor import Placement, Sensor, SensorOptions
 from numpy import eye
 from sensor_msgs.msg import CameraInfo, LaserScan, PointCloud2
 
+from gpblox_ros import livox
 from gpblox_ros.complaints import Complaints
 from gpblox_ros.images import LiveImages, info_beside, kind_of
 from gpblox_ros.settings import MapSettings, SensorSettings
+from gpblox_ros.shapes import Body
 from gpblox_ros.subscriptions import Subscriptions
 from gpblox_ros.transforms import Transforms
 
@@ -44,10 +46,11 @@ class Inlet:
         own: SensorSettings,
         general: MapSettings,
         transforms: Transforms,
+        body: Body,
         complaints: Complaints,
         wake: Callable[[], None],
     ) -> None:
-        self.name, self._own, self._general = name, own, general
+        self.name, self._own, self._general, self._body = name, own, general, body
         self._transforms, self._complaints, self._wake = transforms, complaints, wake
         self.convention = _Convention(False, own.camera_axes, 1, eye(4), own.depth_along_ray)
         self.received = 0
@@ -71,13 +74,19 @@ class Inlet:
                 if topic:
                     siblings = [*self._sides.values(), self._depth]
                     self._sides[side] = LiveImages(
-                        topic, info_beside(topic), siblings, complaints.note, wake, self._room
+                        topic,
+                        "|".join(map(info_beside, topic.split("|"))),
+                        siblings,
+                        complaints.note,
+                        wake,
+                        self._room,
                     )
 
     def subscribe(self, subscriptions: Subscriptions) -> None:
         own, depth = self._own, max(self._general.queue_size, 10)
         kind = {"cloud": PointCloud2, "scan": LaserScan}.get(own.kind) or kind_of(own.topic)
-        subscriptions.add(self.name, own.topic, kind, self.receive, depth=depth)
+        other = ("CustomMsg", livox.as_cloud) if own.kind == "cloud" else None
+        subscriptions.add(self.name, own.topic, kind, self.receive, depth=depth, other=other)
         for images in self._sides.values():
             subscriptions.add(self.name, images.topic, kind_of(images.topic), images.take_image)
         for images in filter(None, (self._depth, *self._sides.values())):
@@ -99,8 +108,8 @@ class Inlet:
         self.last_arrival = time.monotonic()
         self._wake()
 
-    def next_frame(self, is_flat: bool, cost_s: float) -> tuple[_Frame, float] | None:
-        """The oldest that is ready, and when it came. `cost_s` is the time between its turns."""
+    def next_frame(self, is_flat: bool, cost_s: float) -> tuple[_Frame, Arrival] | None:
+        """The oldest that is ready, and its message. `cost_s` is the time between its turns."""
         self._empty_inbox()
         # Slow transforms release frames in bursts, which are no overload if they are soon done.
         queue_size = max(self._general.queue_size, int(self._general.backlog_s / cost_s))
@@ -120,12 +129,13 @@ class Inlet:
                 else:  # It can still be placed, though not deskewed.
                     oldest.needs = seconds(oldest.message)
                     continue
-            elif waited_s < COLOR_WAIT_S and self._awaits_color(oldest):
+            elif self._awaits_more(oldest, waited_s):
                 return None
             elif frame := self._frame_of(oldest, is_flat):
                 if self._lacking is None or not can_wait or self._lacking <= oldest.needs:
                     self._has_rewound = False
-                    return frame, self._waiting.popleft().time
+                    self._body.attach_to(frame, seconds(oldest.message))
+                    return frame, self._waiting.popleft()
                 oldest.needs = self._lacking
                 return None
             self._waiting.popleft()
@@ -169,8 +179,13 @@ class Inlet:
                 return NO_TRANSFORM, "their stamps have gone back, but those of TF have not"
         return None
 
-    def _awaits_color(self, arrival: Arrival) -> bool:
-        return any(side.is_coming(seconds(arrival.message)) for side in self._sides.values())
+    def _awaits_more(self, arrival: Arrival, waited_s: float) -> bool:
+        """For what a frame is better with, but can do without."""
+        stamp = seconds(arrival.message)
+        lacks_color = any(side.is_coming(stamp) for side in self._sides.values())
+        return (lacks_color and waited_s < COLOR_WAIT_S) or (
+            self._body.is_coming(stamp) and waited_s < self._general.wait_s
+        )
 
     def _frame_of(self, arrival: Arrival, is_flat: bool) -> _Frame | None:
         key = frame_name(arrival.message.header.frame_id), is_flat
@@ -196,7 +211,13 @@ class Inlet:
         placement = Placement(pose_at)
         if own.sensor_frame:
             placement.world_from_points = lambda moment: transforms.pose(frame, moment)
-        names = ("min_range_m", "max_range_m", "no_return_is_free", "ignored_labels")
+        names = (
+            "min_range_m",
+            "max_range_m",
+            "no_return_is_free",
+            "ignored_labels",
+            "filter_noise",
+        )
         of_frames = {name: value for name in names if (value := getattr(own, name))}
         return Sensor(
             frame,

@@ -9,12 +9,15 @@ from dataclasses import dataclass, field
 import numpy as np
 from gpblox import InputError
 from gpblox._core import _Frame
+from gpblox._messages.poses import seconds
 
 from gpblox_ros.atlas import Atlas
+from gpblox_ros.base import Base
 from gpblox_ros.checker import Checker
 from gpblox_ros.complaints import Complaints
-from gpblox_ros.inlet import UNUSABLE, Inlet
+from gpblox_ros.inlet import UNUSABLE, Arrival, Inlet
 from gpblox_ros.settings import Settings
+from gpblox_ros.shapes import Body
 from gpblox_ros.subscriptions import Subscriptions
 from gpblox_ros.transforms import Transforms
 
@@ -44,12 +47,16 @@ class Intake:
         self._news = threading.Event()
         self._transforms = Transforms(settings.map.world_frame, subscriptions, self._news.set)
         self.position_m = np.zeros(3)
+        self.base = Base(settings, atlas, self._transforms, complaints)
+        body = Body(settings.map.body, self._transforms, complaints)
         # The node's own log tells of a clock, so Python need not.
         self._clock_warning = ""
         warnings.filterwarnings("ignore", "the stamps of", RuntimeWarning)
         self.feeds: list[Feed] = []
         for name, own in settings.sensors.items():
-            inlet = Inlet(name, own, settings.map, self._transforms, complaints, self._news.set)
+            inlet = Inlet(
+                name, own, settings.map, self._transforms, body, complaints, self._news.set
+            )
             inlet.subscribe(subscriptions)
             self.feeds.append(Feed(inlet, Checker(name, inlet.convention, complaints)))
 
@@ -68,13 +75,21 @@ class Intake:
                 stopped = "its frames have stopped, so the map is going stale; check its driver"
                 self._complaints.add(feed.inlet.name, "silent", stopped, lasts_s=1)
 
-    def _map(self, feed: Feed, frame: _Frame, arrived: float) -> None:
+    def forget_beyond(self, radius_m: float) -> None:
+        if any(feed.mapped for feed in self.feeds):
+            with self._atlas.changing:
+                self._atlas.mapper.forget_beyond(self.position_m, radius_m)
+
+    def _map(self, feed: Feed, frame: _Frame, arrival: Arrival) -> None:
+        arrived = arrival.time
         try:
             batch = frame.sample_with(self._atlas.mapper)
             self._atlas.add(batch)
         except InputError as error:
             feed.inlet.drop(UNUSABLE, str(error))
             return
+        self.position_m = frame.position_m
+        self.base.follow(seconds(arrival.message))
         feed.latencies_s.append(time.monotonic() - arrived)
         feed.mapped += 1
         if (warning := self._atlas.mapper.clock_warning) not in ("", self._clock_warning):
@@ -84,7 +99,6 @@ class Intake:
             feed.last_return = arrived
         elif arrived > feed.last_return + BLIND_S:
             self._complaints.add(feed.inlet.name, "blind", "its frames are empty; is it covered?")
-        self.position_m = frame.position_m
         feed.checker.offer(frame)
         for warning in frame.warnings:
             text = warning.replace("--no-deskew", f"{feed.inlet.name}.deskew: false")

@@ -26,23 +26,35 @@ MARK = 1.2345678912345e-300
 PLACEHOLDER = struct.pack("<I3dI4f", 1, MARK, MARK, MARK, 1, 0, 0, 0, 0)
 BYTES_PER_CORNER = 40
 
+# Towards the light, which no two faces of a box meet alike.
+LIGHT = np.array([0.48, 0.28, 0.83])
+
 # Standard deviations in voxels, and their colours.
 DEVIATIONS = np.log([0.01, 0.04, 0.15, 0.5])
 HEAT = np.array([[48, 40, 120], [40, 130, 160], [100, 196, 100], [252, 228, 50]]) / 255
 
 
+def lit(colors: NDArray[Any], vertices: NDArray[np.void]) -> NDArray[Any]:
+    """RViz does not light a marker whose vertices have colours, so they carry the light."""
+    normals = np.nan_to_num(np.asarray(vertices["normal"], float))
+    return np.asarray(colors * (0.7 + 0.3 * normals @ LIGHT)[:, None])
+
+
 def by_color(vertices: NDArray[np.void], _voxel_m: float) -> NDArray[Any]:
-    return np.asarray(np.asarray(vertices["color"], float) / 255)
+    colors = np.asarray(np.asarray(vertices["color"], float) / 255)
+    is_plain = (colors == colors[0, 0]).all()  # A camera's own colours have their light.
+    return lit(colors, vertices) if is_plain else colors
 
 
 def by_label(vertices: NDArray[np.void], _voxel_m: float) -> NDArray[Any]:
     labels, places = np.unique(vertices["label"], return_inverse=True)
-    return np.asarray(np.array([_class_color(label) for label in labels.tolist()])[places] / 255)
+    return lit(np.array([_class_color(label) for label in labels.tolist()])[places] / 255, vertices)
 
 
 def by_variance(vertices: NDArray[np.void], voxel_m: float) -> NDArray[Any]:
     deviations = 0.5 * np.log(np.maximum(vertices["variance_m2"], 1e-20) / voxel_m**2)
-    return np.column_stack([np.interp(deviations, DEVIATIONS, channel) for channel in HEAT.T])
+    heat = np.column_stack([np.interp(deviations, DEVIATIONS, channel) for channel in HEAT.T])
+    return lit(heat, vertices)
 
 
 PAINTS: dict[str, Paint] = {"color": by_color, "label": by_label, "variance": by_variance}

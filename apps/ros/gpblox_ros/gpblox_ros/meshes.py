@@ -1,5 +1,6 @@
 """The live mesh."""
 
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +25,9 @@ class Channel:
 
 
 class Meshes:
-    """Each topic carries the chunks that have changed, and all of them when someone new listens."""
+    """Each topic carries the chunks that have changed, and all of them when someone new listens.
+
+    RViz also drops its markers without telling, so the others come again, a few at a time."""
 
     def __init__(self, node: Node, settings: Settings, atlas: Atlas) -> None:
         self._node, self._atlas = node, atlas
@@ -36,6 +39,8 @@ class Meshes:
         self._mapper: gpblox.Mapper | None = None
         self._revision = 0
         self._ids: dict[Key, int] = {}
+        # When each chunk was last sent, the earliest first.
+        self._shown: dict[Key, tuple[float, gpblox.Mesh]] = {}
         self._changes(gpblox.Mapper(backend="cpu"), 0)  # It refuses bad options at the start.
 
     def _changes(self, mapper: gpblox.Mapper, since: int) -> tuple[int, dict[Key, gpblox.Mesh]]:
@@ -61,18 +66,23 @@ class Meshes:
             starts_again |= not channel.listeners <= before
         heard = [channel for channel in self._channels if channel.listeners]
         if not heard:
+            self._shown.clear()
             return
         self._mapper = None  # Should this fail, the next round starts again.
         self._revision, chunks = self._changes(mapper, 0 if starts_again else self._revision)
         if starts_again:
             self._ids.clear()
+            self._shown.clear()
             for channel in heard:
                 channel.publisher.publish(markers.deleting_all(self._world))
 
         load: list[tuple[int, gpblox.Mesh]] = []
         size = 0
-        for key, mesh in chunks.items():
+        for key, mesh in (self._due() | chunks).items():
             corners = len(markers.corners_of(mesh))
+            self._shown.pop(key, None)
+            if corners and self._options.repeat_s:
+                self._shown[key] = time.monotonic(), mesh
             if corners or key in self._ids:
                 load.append((self._ids.setdefault(key, len(self._ids)), mesh))
                 size += corners * markers.BYTES_PER_CORNER
@@ -82,6 +92,15 @@ class Meshes:
         if load:
             self._send(load, heard)
         self._mapper = mapper
+
+    def _due(self) -> dict[Key, gpblox.Mesh]:
+        due, size = {}, 0
+        for key, (sent, mesh) in self._shown.items():
+            if size > MESSAGE_BYTES or time.monotonic() < sent + self._options.repeat_s:
+                break
+            due[key] = mesh
+            size += len(markers.corners_of(mesh)) * markers.BYTES_PER_CORNER
+        return due
 
     def _send(self, load: list[tuple[int, gpblox.Mesh]], channels: list[Channel]) -> None:
         for channel in channels:

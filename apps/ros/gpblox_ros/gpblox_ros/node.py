@@ -25,6 +25,7 @@ from gpblox_ros.team import Team
 from gpblox_ros.workers import Workers
 
 REVIEW_S = 0.25
+FORGET_S = 1
 # A frame needs the interpreter some ten times, and by default may wait 5 ms for it each time.
 SWITCH_S = 0.0005
 
@@ -54,6 +55,8 @@ def run(node: Node, stopping: threading.Event) -> None:
     workers.at_rate("map", diagnostics.publish, settings.map.diagnostics_rate_hz)
     if settings.map.save_period_s:
         workers.repeat("map", atlas.save_own_files, settings.map.save_period_s)
+    if radius_m := settings.map.radius_m:
+        workers.repeat("map", lambda: intake.forget_beyond(radius_m), FORGET_S)
     if atlas.robot:
         team = Team(node, settings.team, atlas.robot, atlas.changing, complaints)
         workers.repeat("team", team.work, settings.team.period_s)

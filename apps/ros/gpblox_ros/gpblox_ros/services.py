@@ -6,12 +6,20 @@ from typing import Any
 
 import gpblox
 import numpy as np
-from gpblox_msgs.srv import ClearRegion, MapFile, QueryClass, QueryCollision, QueryDistance
+from gpblox_msgs.srv import (
+    ClearRegion,
+    Fixtures,
+    MapFile,
+    QueryClass,
+    QueryCollision,
+    QueryDistance,
+)
 from numpy.typing import NDArray
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 
 from gpblox_ros.atlas import Atlas
+from gpblox_ros.shapes import shapes_in
 
 Handler = Callable[[Any, Any], None]
 
@@ -55,6 +63,7 @@ class Services:
             ("save_map", MapFile, self._save),
             ("load_map", MapFile, self._load),
             ("clear_region", ClearRegion, self._clear),
+            ("edit_fixtures", Fixtures, self._edit_fixtures),
             ("query_distance", QueryDistance, self._distances),
             ("query_class", QueryClass, self._classes),
             ("query_collision", QueryCollision, self._collisions),
@@ -76,6 +85,16 @@ class Services:
         else:
             self._atlas.require_alone("forgets a region", "set is_free, which holds for this robot")
             self._atlas.mapper.forget(request.min_m, request.max_m)
+
+    def _edit_fixtures(self, request: Any, response: Any) -> None:
+        mapper = self._atlas.mapper
+        shapes = [one for text in request.add for one in shapes_in(text, "add")]
+        if unknown := set(request.remove) - set(mapper.fixtures()):
+            raise gpblox.InputError(f"the map has no fixture {min(unknown)}")
+        response.added = [mapper.add_fixture(shape) for shape in shapes]
+        for number in set(request.remove):
+            mapper.remove_fixture(number)
+        response.ids = list(mapper.fixtures())
 
     def _distances(self, request: Any, response: Any) -> None:
         mapper, points = self._atlas.mapper, points_of(request)

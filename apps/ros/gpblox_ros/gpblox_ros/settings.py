@@ -22,6 +22,11 @@ def parameter(default: Any, about: str, *choices: str, item: type = str, least: 
 @dataclass(frozen=True)
 class MapSettings:
     world_frame: str = parameter("odom", "The TF frame to map in; it should not jump")
+    base_frame: str = parameter("base_link", "The robot's own, from which the ground is followed")
+    start_radius_m: float = parameter(0.4, "So far around it, what is unknown at the start is free")
+    radius_m: float = parameter(0.0, "What lies farther from the sensor is forgotten; 0 for never")
+    body: tuple[str, ...] = parameter((), "The robot's parts, like 'hand sphere:0,0,0,0.1'")
+    fixtures: tuple[str, ...] = parameter((), "Shapes in the world, like 'box:0,0,0,1,0.01,2'")
     sensors: tuple[str, ...] = parameter(("camera",), "Names, each with parameters of its own")
     voxel_size_m: float = parameter(0.0, "0 for that of config_file or the loaded map, or 0.05")
     scene: str = parameter("", "'changing' lets the surface follow", "", "static", "changing")
@@ -44,16 +49,19 @@ class MapSettings:
 
 @dataclass(frozen=True)
 class SensorSettings:
-    kind: str = parameter("depth", "Image, PointCloud2 or LaserScan", "depth", "cloud", "scan")
+    kind: str = parameter(
+        "depth", "Image, PointCloud2 or CustomMsg, or LaserScan", "depth", "cloud", "scan"
+    )
     topic: str = parameter("", "One that ends in /compressedDepth is a CompressedImage")
     camera_info: str = parameter("", "Empty for the one beside the topic")
-    color: str = parameter("", "A topic of colour images, which may end in /compressed")
+    color: str = parameter("", "Of colour images, maybe /compressed; a|b takes either")
     labels: str = parameter("", "A topic of images of class ids")
     ignored_labels: tuple[int, ...] = parameter((), "Classes to keep out of the surface", item=int)
     depth_scale: float = parameter(0.0, "Units per metre; 0 for 1000 in 16-bit images, else 1")
     min_range_m: float = parameter(0.0, "0 for the usual one of its kind")
     max_range_m: float = parameter(0.0, "0 for the usual one of its kind")
     no_return_is_free: bool = parameter(False, "Take rays without a return to have met nothing")
+    filter_noise: bool = parameter(False, "Drop specks, and the veils at edges")
     camera_axes: str = parameter(
         "opencv", "Of its TF frame", "opencv", "x-forward", "opengl", "ned"
     )
@@ -65,10 +73,13 @@ class SensorSettings:
 @dataclass(frozen=True)
 class CostmapSettings:
     rate_hz: float = parameter(10.0, "0 turns it off")
-    low_m: float = parameter(0.15, "The band of heights, along z of the world", least=-1e4)
+    robot_height_m: float = parameter(1.0, "Whatever reaches lower is in its way")
+    max_step_m: float = parameter(0.1, "The highest step that it takes, up or down")
+    max_slope_deg: float = parameter(20.0, "The steepest slope that it takes")
+    low_m: float = parameter(0.15, "If set, a flat band along z replaces the ground", least=-1e4)
     high_m: float = parameter(1.0, "The top of that band", least=-1e4)
     size_m: float = parameter(0.0, "The side of a square around the sensor; 0 for the whole map")
-    slice_rate_hz: float = parameter(2.0, "Of the distances in that band; 0 turns them off")
+    slice_rate_hz: float = parameter(2.0, "Of the distances in that grid; 0 turns them off")
 
 
 @dataclass(frozen=True)
@@ -76,6 +87,7 @@ class MeshSettings:
     rate_hz: float = parameter(2.0, "0 turns it off")
     subdivisions: int = parameter(1, "Cells along a voxel's edge, up to 4", least=1)
     tolerance_voxels: float = parameter(0.1, "A chunk comes again once it has moved by this")
+    repeat_s: float = parameter(5.0, "Or after this long, at 0.5 MB a round; 0 for never")
 
 
 @dataclass(frozen=True)
@@ -97,6 +109,7 @@ class Settings:
     costmap: CostmapSettings
     mesh: MeshSettings
     team: TeamSettings
+    names_a_band: bool
 
 
 def checked(name: str, value: Any, field: dataclasses.Field[Any]) -> Any:
@@ -159,16 +172,18 @@ def read_settings(node: Node) -> Settings:
     general = declare(node, MapSettings)
     if len({*general.sensors, "costmap", "mesh", "team"}) != len(general.sensors) + 3:
         raise InputError("sensors must have different names, and not costmap, mesh or team")
+    # rclpy has no public list of them.
+    given = set(getattr(node, "_parameter_overrides", {}))
     settings = Settings(
         general,
         {name: declare(node, SensorSettings, f"{name}.") for name in general.sensors},
         declare(node, CostmapSettings, "costmap."),
         declare(node, MeshSettings, "mesh."),
         declare(node, TeamSettings, "team."),
+        not given.isdisjoint({"costmap.low_m", "costmap.high_m"}),
     )
     known = list(node.get_parameters_by_prefix(""))
-    # rclpy has no public list of them.
-    for name in getattr(node, "_parameter_overrides", {}):
+    for name in sorted(given):
         if name not in known and not name.startswith("qos_overrides."):
             near = difflib.get_close_matches(name, known, 1, 0)[0]
             raise InputError(f"there is no parameter {name}; did you mean {near}?")
@@ -176,6 +191,11 @@ def read_settings(node: Node) -> Settings:
         check_sensor(name, sensor)
     if settings.costmap.low_m > settings.costmap.high_m:
         raise InputError("costmap.low_m is above costmap.high_m")
+    of_ground = {"costmap.robot_height_m", "costmap.max_step_m", "costmap.max_slope_deg"} & given
+    if settings.names_a_band and of_ground:
+        raise InputError(f"{min(of_ground)} has no effect on a band; leave out low_m and high_m")
+    if general.radius_m and settings.team.id >= 0:
+        raise InputError("a team cannot follow a robot that forgets; use memory_mib, not radius_m")
     if settings.map.save_period_s and not (general.save_path or settings.team.state_path):
         raise InputError("save_period_s needs a save_path")
     resolved(node, settings.team.topic, "team.topic")

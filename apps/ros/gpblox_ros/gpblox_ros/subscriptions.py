@@ -1,5 +1,6 @@
 """Subscriptions whose QoS fits whoever publishes."""
 
+import importlib
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +15,9 @@ from gpblox_ros.settings import resolved
 # Discovery takes a while, and so do drivers.
 PATIENCE_S = 5
 
+# The name of another type that will do, and what makes the usual message of its bytes.
+Other = tuple[str, Callable[[bytes], Any]]
+
 
 @dataclass
 class Wish:
@@ -25,13 +29,18 @@ class Wish:
     # Its last message still holds, however long ago it was sent.
     is_lasting: bool
     is_needed: bool
-    qos: tuple[bool, bool] | None = None
+    other: Other | None
+    # Its own topic, and those that would do as well.
+    choices: list[str]
+    # The type of its subscription, and whether that is reliable and latched.
+    terms: tuple[Any, bool, bool] | None = None
     subscription: Any = None
 
 
 class Subscriptions:
     """A best-effort subscription would match any publisher, but loses large images. So each is as
-    reliable as its publishers are, and follows them as they come and go."""
+    reliable as its publishers are, and follows them as they come and go. It waits for none, as a
+    Discovery Server tells only of those that it would match."""
 
     def __init__(self, node: Node, reliability: str, complaints: Complaints) -> None:
         self._node, self._reliability, self._complaints = node, reliability, complaints
@@ -48,28 +57,49 @@ class Subscriptions:
         depth: int = 10,
         is_lasting: bool = False,
         is_needed: bool = True,
+        other: Other | None = None,
     ) -> None:
-        name = resolved(self._node, topic, owner)
-        self._wishes.append(Wish(owner, name, kind, callback, depth, is_lasting, is_needed))
+        """`topic` may be several, with bars between them."""
+        names = [resolved(self._node, one, owner) for one in topic.split("|")]
+        self._wishes += [
+            Wish(owner, name, kind, callback, depth, is_lasting, is_needed, other, names)
+            for name in names
+        ]
 
     def review(self) -> None:
         for wish in self._wishes:
             publishers = self._node.get_publishers_info_by_topic(wish.topic)
-            fitting = [p for p in publishers if p.topic_type.endswith("/" + wish.kind.__name__)]
-            if fitting:
-                self._follow(wish, [publisher.qos_profile for publisher in fitting])
-            elif publishers:
+            kind = self._kind_of(wish, [publisher.topic_type for publisher in publishers])
+            fitting = [p for p in publishers if p.topic_type.endswith("/" + kind.__name__)]
+            if fitting or wish.terms is None:
+                self._follow(wish, kind, [publisher.qos_profile for publisher in fitting])
+            if publishers and not fitting:
                 found = publishers[0].topic_type
-                self._complain(wish, f"carries {found}, not {wish.kind.__name__}; check the kind")
-            elif wish.is_needed and time.monotonic() > self._started + PATIENCE_S:
+                self._complain(wish, f"carries {found}, not {kind.__name__}; check the kind")
+            elif (
+                wish.is_needed
+                and time.monotonic() > self._started + PATIENCE_S
+                and not any(map(self._node.count_publishers, wish.choices))
+            ):
                 self._complain(wish, "has no publisher; check its name and ROS_DOMAIN_ID")
+
+    def _kind_of(self, wish: Wish, offered: list[str]) -> Any:
+        for name in offered:
+            package, _, kind = name.rpartition("/")
+            if wish.other and kind == wish.other[0]:
+                try:
+                    return getattr(importlib.import_module(package.replace("/", ".")), kind)
+                except ImportError:
+                    self._complain(wish, f"carries {name}; source that package's workspace")
+        return wish.kind
 
     def _complain(self, wish: Wish, message: str) -> None:
         self._complaints.add(wish.owner, wish.topic, f"{wish.topic} {message}")
 
-    def _follow(self, wish: Wish, offers: list[QoSProfile]) -> None:
+    def _follow(self, wish: Wish, kind: Any, offers: list[QoSProfile]) -> None:
         are_reliable = all(offer.reliability == ReliabilityPolicy.RELIABLE for offer in offers)
         are_latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
+        are_latched &= bool(offers) or wish.topic.endswith("/tf_static")
         # What was latched reaches only a reliable subscriber.
         is_latched = wish.is_lasting and are_latched and are_reliable
         is_reliable = (
@@ -83,7 +113,7 @@ class Subscriptions:
             self._complain(wish, "has a publisher whose QoS is not reliable and transient local")
             is_latched = True
         qos = is_reliable or is_latched, is_latched
-        if qos == wish.qos:
+        if (kind, *qos) == wish.terms:
             return
         if wish.subscription is not None:
             self._node.destroy_subscription(wish.subscription)
@@ -92,7 +122,12 @@ class Subscriptions:
             reliability=ReliabilityPolicy.RELIABLE if qos[0] else ReliabilityPolicy.BEST_EFFORT,
             durability=DurabilityPolicy.TRANSIENT_LOCAL if qos[1] else DurabilityPolicy.VOLATILE,
         )
-        wish.qos = qos
+        wish.terms = kind, *qos
+        is_raw, other = kind is not wish.kind, wish.other
+
+        def receive(message: Any) -> None:
+            wish.callback(other[1](message) if other and is_raw else message)
+
         wish.subscription = self._node.create_subscription(
-            wish.kind, wish.topic, wish.callback, profile
+            kind, wish.topic, receive, profile, raw=is_raw
         )

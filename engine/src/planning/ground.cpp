@@ -1,0 +1,186 @@
+#include "engine/src/planning/ground.hpp"
+
+namespace gpblox {
+namespace {
+
+using Eigen::Array2i;
+using Kind = GroundCell::Kind;
+
+/// The bounds widen over a gap of this length, and no further.
+constexpr float kLongestGapM = 3;
+/// A surface that is no deeper than this cannot be another storey.
+constexpr float kLeastStoreyM = 1.5F;
+/// Cells behind an obstacle wait for all others that are within so many cells of seen ground.
+constexpr int kBehindObstacle = 64;
+constexpr int kMostGap = 2 * kBehindObstacle;
+
+class Growth {
+ public:
+  Growth(const LevelView& view, const Columns& columns, const Chassis& chassis)
+      : view_(view),
+        columns_(columns),
+        window_(columns.window()),
+        chassis_(chassis),
+        voxels_(view.snapshot().tree()),
+        cells_(window_.cells(), GroundCell{}),
+        queues_(kMostGap + 1) {}
+
+  void start_from(const Foothold& foothold) {
+    if (!window_.holds(foothold.cell) ||
+        cells_[window_.index_of(foothold.cell)].kind > Kind::kQueued)
+      return;
+    const float height = foothold.height;
+    settle(foothold.cell, {height, height, height, 0, Kind::kQueued, false});
+  }
+
+  /// Settles cells, the nearest to seen ground first, while they are within some gap of it.
+  void spread(int most_gap) {
+    while (gap_ <= most_gap) {
+      Queue& queue = queues_[static_cast<std::size_t>(gap_)];
+      if (queue.next == queue.cells.size()) {
+        queue.cells.clear();
+        queue.next = 0;
+        ++gap_;
+        continue;
+      }
+      const Array2i cell = queue.cells[queue.next++];
+      if (cells_[window_.index_of(cell)].kind == Kind::kQueued) settle(cell, expected_at(cell));
+    }
+  }
+
+  std::vector<GroundCell> finish() { return std::move(cells_); }
+
+ private:
+  struct Queue {
+    std::vector<Array2i> cells;
+    std::size_t next = 0;
+  };
+
+  /// Going by those of its eight neighbours that are nearest to seen ground.
+  GroundCell expected_at(const Array2i& cell) const {
+    GroundCell sum{0, 0, 0, kMostGap + 1, Kind::kQueued, false};
+    float count = 0;
+    const Array2i first = (cell - 1).max(window_.first), last = (cell + 1).min(window_.last());
+    for (int y = first.y(); y <= last.y(); ++y) {
+      for (int x = first.x(); x <= last.x(); ++x) {
+        const GroundCell& other = cells_[window_.index_of({x, y})];
+        if (other.kind <= Kind::kQueued || other.gap > sum.gap) continue;
+        if (other.gap < sum.gap) {
+          sum = {0, -HUGE_VALF, HUGE_VALF, other.gap, Kind::kQueued, false};
+          count = 0;
+        }
+        const float rise = slope_after(other) * (x != cell.x() && y != cell.y() ? 1.414F : 1);
+        sum.height += other.height;
+        sum.floor = std::max(sum.floor, other.floor - rise);
+        sum.roof = std::min(sum.roof, other.roof + rise);
+        ++count;
+      }
+    }
+    sum.height /= count;
+    return sum;
+  }
+
+  float slope_after(const GroundCell& cell) const {
+    if (cell.kind == Kind::kSeen) return chassis_.slope;
+    const float widest = 2 * chassis_.unseen_slope * kLongestGapM * chassis_.voxels_per_metre;
+    return cell.kind >= Kind::kDrop || cell.roof - cell.floor > widest ? 0 : chassis_.unseen_slope;
+  }
+
+  void settle(const Array2i& cell, const GroundCell& expected) {
+    GroundCell& own = cells_[window_.index_of(cell)] = judged(cell, expected);
+    for (const Array2i& step : {Array2i(1, 0), Array2i(-1, 0), Array2i(0, 1), Array2i(0, -1)}) {
+      if (!window_.holds(cell + step)) continue;
+      GroundCell& next = cells_[window_.index_of(cell + step)];
+      if (next.kind > Kind::kQueued || (next.kind == Kind::kQueued && next.gap <= own.gap))
+        continue;
+      next.kind = Kind::kQueued;
+      next.gap = own.gap;
+      queues_[static_cast<std::size_t>(own.gap)].cells.emplace_back(cell + step);
+      gap_ = std::min(gap_, own.gap);
+    }
+  }
+
+  GroundCell judged(const Array2i& cell, const GroundCell& expected) {
+    const kernels::Span<const Columns::Piece> pieces = columns_.at(window_.index_of(cell));
+    GroundCell own = expected;
+    own.kind = Kind::kUnseen;
+    // The nearer sighting wins, and of two like ones that which is nearer the ground around.
+    float least = HUGE_VALF;
+    for (const Columns::Piece& piece : pieces) {
+      if (piece.low - piece.doubt > expected.roof + chassis_.step ||
+          piece.high + piece.doubt < expected.floor - chassis_.step)
+        continue;
+      const float height = std::clamp(expected.height, piece.low, (piece.low + piece.high) / 2);
+      const float cost = piece.doubt + std::abs(height - expected.height) / 2;
+      if (cost >= least) continue;
+      least = cost;
+      own = {height,
+             std::max(expected.floor, height - piece.doubt),
+             std::min(expected.roof, height + piece.doubt),
+             0,
+             Kind::kSeen,
+             false};
+    }
+    for (const Columns::Piece& piece : pieces) {
+      if (piece.low >= std::max(own.height, own.roof) + chassis_.height) break;
+      if (piece.low >= own.height + chassis_.height && own.kind != Kind::kUnseen) break;
+      if (piece.high - piece.doubt > own.roof + chassis_.step) own.kind = Kind::kBlocked;
+      own.is_doubtful |= piece.high - piece.doubt > own.height + chassis_.step;
+    }
+    if (own.kind == Kind::kUnseen) own.kind = kind_without_ground(cell, expected, pieces);
+    if (own.kind == Kind::kSeen) return own;
+    const bool bars = own.kind >= Kind::kDrop;
+    return {
+        expected.height, expected.floor,
+        expected.roof,   std::min(std::max(expected.gap + 1, bars ? kBehindObstacle : 0), kMostGap),
+        own.kind,        own.is_doubtful};
+  }
+
+  Kind kind_without_ground(const Array2i& cell, const GroundCell& expected,
+                           kernels::Span<const Columns::Piece> pieces) {
+    const float lowest = expected.floor - chassis_.step;
+    for (const Columns::Piece& piece : pieces) {
+      if (piece.high < lowest &&
+          piece.high > expected.height - kLeastStoreyM * chassis_.voxels_per_metre)
+        return Kind::kDrop;
+    }
+    // By rays alone, as a box that was declared free may reach into the ground.
+    const auto is_free_under = [&](float height) {
+      const kernels::Int3 point =
+          nearest_point(view_.in_world(cell, height - columns_.far_doubt() - 0.5F));
+      const host::Chunk* const chunk = voxels_.chunk_of(block_of(point));
+      return chunk != nullptr && (chunk->image().tallies[bit_of(block_of(point))].any() &
+                                  kernels::only(bit_of(point))) != 0;
+    };
+    return is_free_under(lowest)            ? Kind::kDrop
+           : is_free_under(expected.height) ? Kind::kDip
+                                            : Kind::kUnseen;
+  }
+
+  const LevelView& view_;
+  const Columns& columns_;
+  const Window& window_;
+  Chassis chassis_;
+  host::VoxelReader voxels_;
+  std::vector<GroundCell> cells_;
+  std::vector<Queue> queues_;  ///< By gap.
+  int gap_ = 0;                ///< No queue before this one holds a cell.
+};
+
+}  // namespace
+
+std::vector<GroundCell> grow_ground(const LevelView& view, const Columns& columns,
+                                    const std::vector<Foothold>& footholds,
+                                    const Chassis& chassis) {
+  Growth growth(view, columns, chassis);
+  // A short gap leaves the next foothold its own ground, which may be on another level.
+  constexpr int kShortGap = 8;
+  for (const Foothold& foothold : footholds) {
+    growth.start_from(foothold);
+    growth.spread(kShortGap);
+  }
+  growth.spread(kMostGap);
+  return growth.finish();
+}
+
+}  // namespace gpblox
