@@ -93,6 +93,7 @@ add_library(gpblox_apps STATIC
   sim/rig.cpp
   sim/scene.cpp
   sim/team_trial.cpp
+  sim/terrain.cpp
   team/channel.cpp
   team/graph.cpp
   team/node.cpp

@@ -45,7 +45,8 @@ endif()
 
 # The laser, whose frames are small, takes these through the sanitizers.
 foreach(test Edits.RemovingTheFrames Edits.ALoopClosure Edits.ARobotTakesOut Edits.Forgetting
-             Promise.AThingHides Promise.AnObstacleOutlasts Promise.WhatStood Promise.AChanging)
+             Promise.AThingHides Promise.AnObstacleOutlasts Promise.WhatStood Promise.AChanging
+             Shapes.AFixture Shapes.Signed Shapes.TheTrajectory)
   list(APPEND long_rigs Rigs/${test}*/Depth Rigs/${test}*/Lidar16)
 endforeach()
 gpblox_test(library_tests
@@ -58,9 +59,11 @@ gpblox_test(library_tests
   engine/planning/clocks_test.cpp
   engine/planning/costmap_test.cpp
   engine/planning/ghosts_test.cpp
+  engine/planning/ground_test.cpp
   engine/planning/no_return_test.cpp
   engine/planning/promise_test.cpp
   engine/planning/schedules_test.cpp
+  engine/planning/shapes_test.cpp
   engine/planning/snapshot_test.cpp
   engine/registration_test.cpp
   engine/sensing_test.cpp
@@ -85,6 +88,7 @@ gpblox_test(library_tests
     Mesh.OfTheRoom* Planning.TheDistanceField* PoorPoses.* PoseCovariances.KeepBadFrames*
     RayCast.PutsEveryPixel* RayCast.*TracedAlone Team.AveragingConverges* Team.*RandomGraphs*
     Variance.CoversTheErrors* Rigs/Promise.HoldsInRandomRooms*
+    Rigs/Ground.A* Rigs/Ground.No* Rigs/Ground.Steps* Rigs/Ground.Each* Rigs/Shapes.TheNoise*
     ${long_rigs} Rigs/*/Lidar64)
 
 gpblox_test(apps_tests

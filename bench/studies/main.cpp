@@ -11,6 +11,7 @@ constexpr const char* kUsage = R"(usage: gpblox_study room FOLDER FRAMES NOISE W
        gpblox_study planner-trials ROOMS
        gpblox_study own-returns INPUT VOXEL
        gpblox_study crossing PICTURE.png
+       gpblox_study ground PICTURE.png
        gpblox_study polygons FOLDER WORLDS
        gpblox_study waiting INPUT VOXEL
        gpblox_study scaling INPUT VOXEL
@@ -31,6 +32,7 @@ void run_study(const std::vector<std::string>& words) {
   if (is("planner-trials", 1)) return study_planner_trials(std::stoi(words[1]));
   if (is("own-returns", 2)) return score_own_returns(words[1], std::stod(words[2]));
   if (is("crossing", 1)) return draw_crossing(words[1]);
+  if (is("ground", 1)) return draw_ground(words[1]);
   if (is("polygons", 2)) return study_polygons(words[1], std::max(std::stoi(words[2]), 1));
   if (is("waiting", 2)) return study_waiting(words[1], std::stod(words[2]));
   if (is("scaling", 2)) return study_scaling(words[1], std::stod(words[2]));

@@ -7,7 +7,9 @@
 #include <thread>
 
 #include "apps/datasets/recording.hpp"
+#include "apps/render/costmap_picture.hpp"
 #include "apps/sim/planner_trial.hpp"
+#include "apps/sim/terrain.hpp"
 #include "bench/studies/studies.hpp"
 
 namespace gpblox::bench {
@@ -116,6 +118,25 @@ void study_waiting(const std::string& input, double voxel_m) {
   std::size_t next = 0;
   time_beside("Integrates", [&] { frames[next++ % frames.size()].integrate_into(mapper); });
   std::filesystem::remove(file);
+}
+
+void draw_ground(const std::filesystem::path& path) {
+  const apps::Rig rig(apps::Rig::Kind::kLidar16);
+  const apps::Scene scene(apps::hall_with_ramp_and_drop());
+  const std::array<Eigen::Vector3d, 6> stops{
+      {{0.6, 4.2, 1}, {1, 2.3, 1}, {3.5, 2.3, 1}, {3.6, 1, 1}, {8, 1, 1}, {8, 4.2, 1}}};
+  Mapper mapper;
+  std::uint32_t seed = 0;
+  for (std::size_t i = 1; i < stops.size(); ++i) {
+    const Eigen::Vector3d way = stops[i] - stops[i - 1];
+    for (int step = 0; step < 10 * way.norm(); ++step) {
+      Eigen::Vector3d eye = stops[i - 1] + 0.1 * step * way.normalized();
+      eye.z() += 0.6 - scene.cast(eye, -Eigen::Vector3d::UnitZ()).value().along;
+      rig.capture(scene, rig.pose(eye, eye + way), ++seed).integrate_into(mapper);
+    }
+  }
+  const Costmap map = mapper.ground_costmap({0.6, 0.08});
+  apps::write_png(path, apps::draw_costmap(map, apps::cells_under(mapper.trajectory(), map)));
 }
 
 void draw_crossing(const std::filesystem::path& path) {

@@ -39,6 +39,8 @@ void score_own_returns(const std::string& input, double voxel_m);
 
 /// Four costmaps of a person who crosses a room.
 void draw_crossing(const std::filesystem::path& path);
+/// The ground costmap of a hall with a ramp and a drop.
+void draw_ground(const std::filesystem::path& path);
 
 /// The 99th percentile and the longest time of a ten-point clearance, in milliseconds, while
 /// another thread meshes, saves or integrates a recording.

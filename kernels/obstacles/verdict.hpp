@@ -101,9 +101,12 @@ template <class Voxels>
 GPBLOX_SHARED bool is_deep_behind(Voxels& voxels, Double3 position,
                                   const NearestObstacle& nearest) {
   const auto& [offset, height] = nearest.bearing;
-  if (nearest.obstacle.facet.exists()) return height < 0;
-  const Float3 step = offset * (1 / length_of(offset));
-  return !reaches_free(voxels, position - offset.cast<double>(), step, 2);
+  const float distance = length_of(offset);
+  if (nearest.obstacle.facet.exists() && (height >= 0 || height < -distance / 2)) return height < 0;
+  // At an edge, the side from which it was seen tells.
+  const Double3 foot = position - offset.cast<double>();
+  return !reaches_free(voxels, foot, offset * (1 / distance), 2) &&
+         reaches_free(voxels, foot, offset * (-1 / distance), 3);
 }
 
 template <class Voxels>

@@ -97,6 +97,28 @@ TEST_F(Program, ASliceIsLevelAndAboveTheFloorWhicheverWayIsUp) {
   EXPECT_EQ(run("slice y.gpb --out s.yaml --up 0,0,1 --height 0 --json").json()["up"][2], 1);
 }
 
+TEST_F(Program, ASliceFollowsTheGroundUnlessABandIsNamed) {
+  std::vector<apps::Frame> frames = room_frames(8);
+  record(frames, "z");
+  for (apps::Frame& frame : frames)
+    frame.world_from_sensor.prerotate(Eigen::AngleAxisd(0.5, Eigen::Vector3d::UnitX()));
+  record(frames, "askew");
+  run("map z --out z.gpb");
+  run("map askew --out askew.gpb --filter-noise --body sphere:0,0,0,0.2");
+  const auto level = run("slice z.gpb --out s.yaml --robot-height 0.5 --png s.png --json").json();
+  const auto askew = run("slice askew.gpb --out s.yaml --robot-height 0.5 --json").json();
+  EXPECT_NEAR(level["height_m"].get<double>(), 0, 0.04);
+  EXPECT_GT(level["free_cells"], 1000);
+  EXPECT_NEAR(askew["up"][1].get<double>(), -std::sin(0.5), 0.02);
+  EXPECT_NEAR(askew["free_cells"].get<double>() / level["free_cells"].get<double>(), 1, 0.15);
+  const std::vector<Rgb> pixels = apps::read_color_image(folder / "s.png").pixels;
+  EXPECT_TRUE(
+      std::any_of(pixels.begin(), pixels.end(), [](Rgb one) { return one.blue > one.red + 200; }));
+  EXPECT_THAT(run("slice z.gpb --out s.yaml --height 1 --max-step 0.1").err,
+              HasSubstr("--max-step"));
+  EXPECT_THAT(run("map z --out b.gpb --body box:1,0,0,0,1,1").err, HasSubstr("is no shape"));
+}
+
 TEST_F(Program, LabelsReachQueriesMeshesAndPictures) {
   record(ball_frames(), "in");
   for (int i = 0; i < 14; ++i) {

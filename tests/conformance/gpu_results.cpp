@@ -56,9 +56,10 @@ TEST_P(Results, ClearancesAreThoseOfTheCpu) {
   OnDevice<float> xyz(with_fourth(points));
   OnDevice<DeviceClearance> left(points.size());
   for (int round = 0; round < 2; ++round) {
-    const std::vector<Clearance> expected = cpu.clearance(points);
-    const std::vector<Clearance> found = cuda.clearance(points);
-    cuda.clearance_on_device({xyz.data(), points.size(), 16}, left.data());
+    const ClearanceOptions options{round == 1};
+    const std::vector<Clearance> expected = cpu.clearance(points, options);
+    const std::vector<Clearance> found = cuda.clearance(points, options);
+    cuda.clearance_on_device({xyz.data(), points.size(), 16}, left.data(), options);
     const std::vector<DeviceClearance> copies = left.fetch();
     for (std::size_t i = 0; i < points.size(); ++i) {
       expect_same(found[i].distance_m, expected[i].distance_m);
@@ -71,7 +72,11 @@ TEST_P(Results, ClearancesAreThoseOfTheCpu) {
     // Far enough for the tree to grow by several levels.
     apps::Frame far = frames[2];
     far.world_from_sensor.pretranslate(Vector3d(-290, 20, 7));
-    for (Mapper* mapper : {&cpu, &cuda}) far.integrate_into(*mapper);
+    for (Mapper* mapper : {&cpu, &cuda}) {
+      far.integrate_into(*mapper);
+      mapper->add_fixture(Capsule{{-1, 0, 1}, {0, 1, 2}, 0.4});
+      mapper->add_fixture(Box{{1, -2, 0}, {2, -1, 1}});
+    }
   }
   EXPECT_EQ(cuda.backend(), "cuda") << cuda.backend_warning();
   EXPECT_EQ(Mapper(on(Backend::kCuda)).clearance(points)[5].distance_m, HUGE_VALF);

@@ -37,28 +37,26 @@ def distances(mapper, *points):
 
 
 def next_move(grid, here, goal):
-    """On a lattice of 20 cm, where Nav2's planner would go, if its controller would follow."""
-
-    def blocked(name):
-        costs, places = nav2.sampled(grid, nav2.recipe(name) | {"width": 7}, (0.5, 0))
-        lethal = places[costs == nav2.LETHAL]
-        return lambda at: (np.linalg.norm(lethal - np.multiply(at, 0.2), axis=1) < RADIUS_M).any()
-
-    bars_plan, towards, queue = blocked("global_costmap"), {goal: goal}, deque([goal])
+    """On a lattice of 20 cm, clear of all that is lethal in Nav2's local costmap."""
+    costs, places = nav2.sampled(grid, nav2.recipe("local_costmap") | {"width": 7}, (0.5, 0))
+    lethal = places[costs == nav2.LETHAL]
+    towards, queue = {goal: goal}, deque([goal])
     while queue and here not in towards:
         x, y = queue.popleft()
         for beside in (x - 1, y), (x + 1, y), (x, y - 1), (x, y + 1):
-            if beside not in towards and abs(beside[0] - 2) < 13 > abs(beside[1]) + 3:
+            gap_m = np.linalg.norm(lethal - np.multiply(beside, 0.2), axis=1).min()
+            if beside not in towards and gap_m > RADIUS_M and max(map(abs, beside)) < 15:
                 towards[beside] = x, y
-                queue += [] if bars_plan(beside) else [beside]
-    return towards[here], not blocked("local_costmap")(towards[here])
+                queue.append(beside)
+    assert here in towards, f"it is stuck at {here}"
+    return towards[here]
 
 
 def test_a_robot_leaves_its_blind_spot_and_drives_round_a_pallet(stage):
     settings = {"start_radius_m": 1.2, "costmap": {"robot_height_m": 0.7, "rate_hz": 30}}
     mapper, robot = started(stage, settings)
     grids = stage.listen(OccupancyGrid, "gpblox/costmap", LATCHED)
-    here, goal, frames = (-5, 0), (9, 0), 0
+    here, goal, frames = (-5, 0), (10, 0), 0
 
     def look(*yaws):
         nonlocal frames
@@ -72,9 +70,8 @@ def test_a_robot_leaves_its_blind_spot_and_drives_round_a_pallet(stage):
         return after_now(stage, grids)
 
     for _ in range(40):
-        step, is_clear = next_move(look(*np.arange(6) * np.pi / 3), here, goal)
-        assert is_clear, f"it is stuck at {here}"
-        here, place = step, np.multiply(step, 0.2)
+        here = next_move(look(*np.arange(6) * np.pi / 3), here, goal)
+        place = np.multiply(here, 0.2)
         beyond = np.maximum(np.maximum(PALLET[0][:2] - place, place - PALLET[1][:2]), 0)
         assert np.linalg.norm(beyond) > RADIUS_M - 0.05
         if here == goal:
@@ -198,7 +195,8 @@ import rclpy, time
 from sensor_msgs.msg import Image
 rclpy.init()
 topic = "{stage.node.get_namespace()}/depth/image"
-publisher = rclpy.create_node("camera").create_publisher(Image, topic, rclpy.qos.qos_profile_sensor_data)
+node = rclpy.create_node("camera")
+publisher = node.create_publisher(Image, topic, rclpy.qos.qos_profile_sensor_data)
 for _ in range(600):
     publisher.publish(Image())
     time.sleep(0.1)

@@ -8,6 +8,9 @@
 
 namespace gpblox::test {
 
+/// Every map of a schedule has it.
+inline const Sphere kScheduleFixture{{1.3, -1.1, 1}, 0.15};
+
 /// A frame, with the scene that it was taken of.
 struct Moment {
   apps::Scene scene;
@@ -76,6 +79,7 @@ class Schedule {
     Told told{{}, std::vector<bool>(history_.size(), true)};
     for (int i = 0; i < (kind == Kind::kAlone ? 1 : 2); ++i)
       told.maps.emplace_back(with_any_budget());
+    for (Mapper& map : told.maps) map.add_fixture(kScheduleFixture);
     std::vector<Robot> robots;
     for (RobotId id = 0; id < 2 && kind == Kind::kTeam; ++id) {
       RobotOptions options;

@@ -10,6 +10,8 @@ using Kind = GroundCell::Kind;
 constexpr float kLongestGapM = 3;
 /// A surface that is no deeper than this cannot be another storey.
 constexpr float kLeastStoreyM = 1.5F;
+/// In cells.
+constexpr int kShortGap = 8;
 /// Cells behind an obstacle wait for all others that are within so many cells of seen ground.
 constexpr int kBehindObstacle = 64;
 constexpr int kMostGap = 2 * kBehindObstacle;
@@ -30,7 +32,7 @@ class Growth {
         cells_[window_.index_of(foothold.cell)].kind > Kind::kQueued)
       return;
     const float height = foothold.height;
-    settle(foothold.cell, {height, height, height, 0, Kind::kQueued, false});
+    settle(foothold.cell, judged(foothold.cell, {height, height, height, 0, Kind::kQueued, false}));
   }
 
   /// Settles cells, the nearest to seen ground first, while they are within some gap of it.
@@ -44,7 +46,7 @@ class Growth {
         continue;
       }
       const Array2i cell = queue.cells[queue.next++];
-      if (cells_[window_.index_of(cell)].kind == Kind::kQueued) settle(cell, expected_at(cell));
+      if (cells_[window_.index_of(cell)].kind == Kind::kQueued) visit(cell);
     }
   }
 
@@ -86,8 +88,34 @@ class Growth {
     return cell.kind >= Kind::kDrop || cell.roof - cell.floor > widest ? 0 : chassis_.unseen_slope;
   }
 
-  void settle(const Array2i& cell, const GroundCell& expected) {
-    GroundCell& own = cells_[window_.index_of(cell)] = judged(cell, expected);
+  /// A surface that is over a step higher than the ground before a gap may be on a slope, or on top
+  /// of a low thing. It waits for all other cells, and goes with an obstacle that it touches.
+  void visit(const Array2i& cell) {
+    const GroundCell expected = expected_at(cell);
+    const GroundCell own = judged(cell, expected);
+    const float doubt = 2 * (own.height - own.floor);
+    if (own.kind != Kind::kSeen || expected.gap == 0 ||
+        own.height - doubt <= expected.height + chassis_.step)
+      return settle(cell, own);
+    for (int i = 0; i < 9; ++i) {
+      const Array2i beside = cell + Array2i(i % 3 - 1, i / 3 - 1);
+      if (window_.holds(beside) && cells_[window_.index_of(beside)].kind == Kind::kBlocked)
+        return settle(cell, without_ground(expected, Kind::kBlocked));
+    }
+    if (gap_ == kMostGap) return settle(cell, own);
+    cells_[window_.index_of(cell)].gap = kMostGap;
+    queues_.back().cells.push_back(cell);
+  }
+
+  static GroundCell without_ground(GroundCell expected, Kind kind) {
+    expected.gap =
+        std::min(std::max(expected.gap + 1, kind >= Kind::kDrop ? kBehindObstacle : 0), kMostGap);
+    expected.kind = kind;
+    return expected;
+  }
+
+  void settle(const Array2i& cell, const GroundCell& own) {
+    cells_[window_.index_of(cell)] = own;
     for (const Array2i& step : {Array2i(1, 0), Array2i(-1, 0), Array2i(0, 1), Array2i(0, -1)}) {
       if (!window_.holds(cell + step)) continue;
       GroundCell& next = cells_[window_.index_of(cell + step)];
@@ -112,7 +140,9 @@ class Growth {
         continue;
       const float height = std::clamp(expected.height, piece.low, (piece.low + piece.high) / 2);
       const float cost = piece.doubt + std::abs(height - expected.height) / 2;
-      if (cost >= least) continue;
+      // After a long gap, what hangs in the air is noise or a ledge.
+      if (cost >= least || (expected.gap > kShortGap && is_free_under(cell, piece.low - 1)))
+        continue;
       least = cost;
       own = {height,
              std::max(expected.floor, height - piece.doubt),
@@ -128,12 +158,21 @@ class Growth {
       own.is_doubtful |= piece.high - piece.doubt > own.height + chassis_.step;
     }
     if (own.kind == Kind::kUnseen) own.kind = kind_without_ground(cell, expected, pieces);
+    if (own.kind == Kind::kSeen && is_on_a_face(own, pieces)) own.kind = Kind::kBlocked;
     if (own.kind == Kind::kSeen) return own;
-    const bool bars = own.kind >= Kind::kDrop;
-    return {
-        expected.height, expected.floor,
-        expected.roof,   std::min(std::max(expected.gap + 1, bars ? kBehindObstacle : 0), kMostGap),
-        own.kind,        own.is_doubtful};
+    GroundCell other = without_ground(expected, own.kind);
+    other.is_doubtful = own.is_doubtful;
+    return other;
+  }
+
+  /// Whether returns run down from the ground for more than a step, as at the edge of a platform.
+  bool is_on_a_face(const GroundCell& ground, kernels::Span<const Columns::Piece> pieces) const {
+    float foot = ground.height;
+    for (std::size_t i = pieces.size(); i-- > 0 && pieces[i].high > foot - chassis_.step / 2;) {
+      foot = std::min(foot, pieces[i].low);
+      if (pieces[i].low + pieces[i].doubt < ground.floor - chassis_.step) return true;
+    }
+    return false;
   }
 
   Kind kind_without_ground(const Array2i& cell, const GroundCell& expected,
@@ -144,17 +183,18 @@ class Growth {
           piece.high > expected.height - kLeastStoreyM * chassis_.voxels_per_metre)
         return Kind::kDrop;
     }
-    // By rays alone, as a box that was declared free may reach into the ground.
-    const auto is_free_under = [&](float height) {
-      const kernels::Int3 point =
-          nearest_point(view_.in_world(cell, height - columns_.far_doubt() - 0.5F));
-      const host::Chunk* const chunk = voxels_.chunk_of(block_of(point));
-      return chunk != nullptr && (chunk->image().tallies[bit_of(block_of(point))].any() &
-                                  kernels::only(bit_of(point))) != 0;
-    };
-    return is_free_under(lowest)            ? Kind::kDrop
-           : is_free_under(expected.height) ? Kind::kDip
-                                            : Kind::kUnseen;
+    return is_free_under(cell, lowest)            ? Kind::kDrop
+           : is_free_under(cell, expected.height) ? Kind::kDip
+                                                  : Kind::kUnseen;
+  }
+
+  /// By rays alone, as a box that was declared free may reach into the ground.
+  bool is_free_under(const Array2i& cell, float height) {
+    const kernels::Int3 point =
+        nearest_point(view_.in_world(cell, height - columns_.far_doubt() - 0.5F));
+    const host::Chunk* const chunk = voxels_.chunk_of(block_of(point));
+    return chunk != nullptr && (chunk->image().tallies[bit_of(block_of(point))].any() &
+                                kernels::only(bit_of(point))) != 0;
   }
 
   const LevelView& view_;
@@ -174,7 +214,6 @@ std::vector<GroundCell> grow_ground(const LevelView& view, const Columns& column
                                     const Chassis& chassis) {
   Growth growth(view, columns, chassis);
   // A short gap leaves the next foothold its own ground, which may be on another level.
-  constexpr int kShortGap = 8;
   for (const Foothold& foothold : footholds) {
     growth.start_from(foothold);
     growth.spread(kShortGap);

@@ -35,6 +35,34 @@ Chassis chassis_of(const GroundOptions& options, double voxel_m) {
           static_cast<float>(1 / voxel_m)};
 }
 
+/// Where the ground has grown from two sides to heights that no slope joins, there is a cliff that
+/// was not seen.
+void find_hidden_cliffs(std::vector<GroundCell>& ground, const Window& window,
+                        const Chassis& chassis) {
+  const auto is_open = [](const GroundCell& cell) {
+    return cell.kind >= GroundKind::kSeen && cell.kind <= GroundKind::kDip;
+  };
+  std::vector<std::size_t> cliffs;
+  const auto compare = [&](std::size_t first, std::size_t second) {
+    const GroundCell &a = ground[first], &b = ground[second];
+    const int way = a.gap + b.gap + 1;
+    if (!is_open(a) || !is_open(b) || way > 2 * kWidestBridge) return;
+    // The bounds have allowed for the gentler slope already.
+    const float most = chassis.step + chassis.slope +
+                       (chassis.slope - chassis.unseen_slope) * static_cast<float>(way - 1);
+    if (std::max(a.floor - b.roof, b.floor - a.roof) > most)
+      cliffs.push_back(a.gap > b.gap ? first : second);
+  };
+  const auto width = static_cast<std::size_t>(window.size.x());
+  for (std::size_t row = 0; row < ground.size(); row += width) {
+    for (std::size_t i = row; i < row + width; ++i) {
+      if (i > row) compare(i - 1, i);
+      if (row > 0) compare(i - width, i);
+    }
+  }
+  for (const std::size_t cliff : cliffs) ground[cliff].kind = GroundKind::kDrop;
+}
+
 /// The ground ends at the edge of a drop, but rays show that only some way beyond it.
 void extend_drops(std::vector<GroundCell>& ground, const Window& window) {
   std::vector<std::pair<Array2i, int>> reached;
@@ -158,6 +186,7 @@ Costmap build_costmap(const Snapshot& snapshot, const GroundOptions& options) {
                                         : footholds_under(places, columns, chassis);
   if (footholds.empty()) footholds = lowest_footholds(columns, chassis);
   std::vector<GroundCell> ground = grow_ground(view, columns, footholds, chassis);
+  find_hidden_cliffs(ground, wide, chassis);
   extend_drops(ground, wide);
   const std::vector<float> elevations = elevations_of(ground, wide, view, chassis);
   const std::vector<bool> has_room = find_room(view, wide, ground, chassis);

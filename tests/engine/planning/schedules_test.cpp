@@ -99,11 +99,25 @@ void score_schedule(const apps::Rig& rig, int seed, std::map<std::string, Score>
                  static_cast<std::size_t>(kind)) +
              (is_shuffled ? ", shuffled" : "") + (has_removals ? ", with removals" : "")];
   Mapper plain(config);
+  plain.add_fixture(kScheduleFixture);
   for (std::size_t i = 0; i < history.size(); ++i) {
     if (told.survives[i]) history[i].frame.integrate_into(plain);
   }
   ASSERT_EQ(told.maps.front().digest(), plain.digest()) << "seed " << seed;
   ASSERT_EQ(told.maps.front().obstacle_digest(), told.maps.back().obstacle_digest())
+      << "seed " << seed;
+
+  ASSERT_EQ(told.maps.front().fixtures().size(), 1U) << "seed " << seed;
+  for (const StampedPose& pose : told.maps.front().trajectory()) {
+    const auto frame = static_cast<std::size_t>(std::lround((pose.time_s - 100) / 0.15));
+    ASSERT_TRUE(told.survives.at(frame) &&
+                pose.world_from_sensor.isApprox(history[frame].frame.world_from_sensor))
+        << "seed " << seed;
+  }
+  const GroundOptions robot{
+      0.6, 0.08, 20, Vector3d::Zero(), {Eigen::Vector2d(-2, -2), Eigen::Vector2d(2, 2)}};
+  ASSERT_EQ(told.maps.front().ground_costmap(robot).occupancy,
+            told.maps.back().ground_costmap(robot).occupancy)
       << "seed " << seed;
 
   std::vector<Vector3d> places;
