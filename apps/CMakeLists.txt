@@ -114,6 +114,7 @@ add_executable(gpblox_cli
   cli/command_line.cpp
   cli/doctor_command.cpp
   cli/main.cpp
+  cli/merge_commands.cpp
   cli/node_command.cpp
   cli/query_command.cpp
   cli/read_commands.cpp

@@ -1,4 +1,7 @@
 add_library(gpblox
+  src/alignment/align.cpp
+  src/alignment/fit.cpp
+  src/alignment/surface.cpp
   src/batch.cpp
   src/batch_bytes.cpp
   src/config.cpp
@@ -9,6 +12,7 @@ add_library(gpblox
   src/map/fixtures.cpp
   src/map/forgetting.cpp
   src/map/frame_order.cpp
+  src/map/moving.cpp
   src/map/obstacle_pager.cpp
   src/map/pager.cpp
   src/map/snapshot.cpp
@@ -18,6 +22,7 @@ add_library(gpblox
   src/mapper_device.cpp
   src/mapper_edits.cpp
   src/mapper_meshes.cpp
+  src/mapper_moving.cpp
   src/mapper_planning.cpp
   src/mapper_queries.cpp
   src/mesh/chunk_record.cpp

@@ -26,6 +26,7 @@ add_library(gpblox_host OBJECT
   obstacles/codec.cpp
   obstacles/fused_surface.cpp
   obstacles/layer.cpp
+  obstacles/moving.cpp
   obstacles/nearest.cpp
   obstacles/shadows.cpp
   obstacles/sighting_jobs.cpp

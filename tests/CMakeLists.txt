@@ -56,6 +56,7 @@ gpblox_test(library_tests
   engine/mesh/live_meshes_test.cpp
   engine/mesh/mesher_test.cpp
   engine/mesh/ray_caster_test.cpp
+  engine/moving_test.cpp
   engine/planning/clocks_test.cpp
   engine/planning/costmap_test.cpp
   engine/planning/ghosts_test.cpp
@@ -88,7 +89,7 @@ gpblox_test(library_tests
     Mesh.OfTheRoom* Planning.TheDistanceField* PoorPoses.* PoseCovariances.KeepBadFrames*
     RayCast.PutsEveryPixel* RayCast.*TracedAlone Team.AveragingConverges* Team.*RandomGraphs*
     Variance.CoversTheErrors* Rigs/Promise.HoldsInRandomRooms*
-    Rigs/Ground.A* Rigs/Ground.No* Rigs/Ground.Steps* Rigs/Ground.Each* Rigs/Shapes.TheNoise*
+    Rigs/Moving.*/Depth Rigs/Ground.A* Rigs/Ground.No* Rigs/Ground.Steps* Rigs/Ground.Each* Rigs/Shapes.TheNoise*
     ${long_rigs} Rigs/*/Lidar64)
 
 gpblox_test(apps_tests

@@ -49,19 +49,4 @@ Report run_demo(const Arguments& arguments) {
   return report;
 }
 
-Report run_merge(const Arguments& arguments) {
-  check_outputs(arguments, {arguments.out});
-  Mapper sum = Mapper::load(arguments.maps.front(), arguments.config.execution);
-  for (auto path = arguments.maps.begin() + 1; path != arguments.maps.end(); ++path) {
-    try {
-      sum.merge(Mapper::load(*path, arguments.config.execution));
-    } catch (const InputError& error) {
-      throw InputError(path->string() + ": cannot add it to " + arguments.maps.front().string() +
-                       ", as " + error.what());
-    }
-  }
-  sum.save(arguments.out);
-  return {{"map", arguments.out.string()}, {"points", sum.info().points}, {"digest", sum.digest()}};
-}
-
 }  // namespace gpblox::apps

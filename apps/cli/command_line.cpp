@@ -52,10 +52,19 @@ void declare_mapping(const Commands& command, Arguments& a) {
       .flag("--distribution", a.distribution, "Add a column with each class's probability")
       .names_classes();
   command("info", run_info, "Describe a map", "  gpblox info kitchen.gpb --json").reads_map();
-  command("merge", run_merge, "Add maps that share a world frame and settings",
+  command("merge", run_merge, "Add maps that share their settings",
           "  gpblox merge monday.gpb tuesday.gpb --out both.gpb")
       .require("MAPS", a.maps, "The maps to add")
       .require("--out", a.out, "The map to write")
+      .flag("--align", a.aligns, "Move each map onto those before it first")
+      .guesses()
+      .executes();
+  command("align", run_align, "Find where one map lies in another",
+          "  gpblox align monday.gpb tuesday.gpb --guess 2,0,0,0,0,0,1")
+      .require("FIXED", a.map, "The map whose frame is wanted")
+      .require("MOVING", a.moving, "The map to place in it")
+      .allow("--out", a.out, "Write that one too, moved")
+      .guesses()
       .executes();
   command("render", run_render, "Draw a map as a PNG picture",
           "  gpblox render kitchen.gpb --out kitchen.png\n"

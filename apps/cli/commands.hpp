@@ -47,6 +47,9 @@ struct Arguments {
 
   std::filesystem::path map;
   std::vector<std::filesystem::path> maps;
+  std::filesystem::path moving;
+  bool aligns = false;
+  std::optional<Eigen::Isometry3d> guess;
   std::filesystem::path points;
   std::filesystem::path out;
   std::filesystem::path mesh;
@@ -74,6 +77,7 @@ Report run_map(const Arguments& arguments);
 Report run_mesh(const Arguments& arguments);
 Report run_query(const Arguments& arguments);
 Report run_info(const Arguments& arguments);
+Report run_align(const Arguments& arguments);
 Report run_merge(const Arguments& arguments);
 Report run_render(const Arguments& arguments);
 Report run_slice(const Arguments& arguments);

@@ -155,6 +155,13 @@ class Command {
                       CLI::detail::to_string(options.max_deviation_voxels) + "]");
   }
 
+  Command& guesses() {
+    numbers<7>("--guess", "X,Y,Z,QX,QY,QZ,QW",
+               "About where the second map's origin is in the first",
+               [&guess = arguments_.guess](const auto& pose) { guess = rigid_pose(pose); });
+    return *this;
+  }
+
   Command& orients() {
     vector("--up", arguments_.view.up, "Which way is up [as the poses suggest]");
     return *this;

@@ -128,6 +128,9 @@ Cut ground_cut(const Mapper& mapper, const Arguments& arguments) {
       carried_m && !arguments.robot_height_m)
     map = costmap_for(
         std::max(std::min(*carried_m - mapper.config().voxel_size_m, kTallestRobotM), least_m));
+  if (options.start_m &&
+      cells_under({{0, Eigen::Isometry3d(Eigen::Translation3d(*options.start_m))}}, map).empty())
+    warn("--start is outside the map, so the ground is only guessed from there");
   double sum_m = 0, count = 0;
   for (const float elevation_m : map.elevation_m) {
     sum_m += std::isnan(elevation_m) ? 0 : elevation_m;

@@ -51,9 +51,11 @@ void make_folder(const fs::path& folder) {
 
 void check_outputs(const Arguments& arguments, const std::vector<fs::path>& outputs) {
   const Arguments& a = arguments;
-  std::vector<fs::path> inputs{
-      a.input,   a.input / a.read.pose_file, a.map, a.points, a.truth, a.team.graph, a.node.team,
-      a.node.key};
+  std::vector<fs::path> inputs{a.input,     a.input / a.read.pose_file,
+                               a.map,       a.points,
+                               a.truth,     a.team.graph,
+                               a.node.team, a.node.key,
+                               a.moving};
   for (const fs::path& folder : {a.read.depth_folder, a.read.color_folder, a.read.label_folder})
     inputs.push_back(a.input / folder);
   inputs.insert(inputs.end(), a.maps.begin(), a.maps.end());

@@ -1,7 +1,7 @@
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 2.10 REQUIRED CONFIG)
 
-pybind11_add_module(_core NO_EXTRAS frames.cpp front_end.cpp mapper.cpp module.cpp planning.cpp
+pybind11_add_module(_core NO_EXTRAS align.cpp frames.cpp front_end.cpp mapper.cpp module.cpp planning.cpp
   recording.cpp shapes.cpp team.cpp)
 gpblox_target(_core)
 target_compile_options(_core PRIVATE -O1)

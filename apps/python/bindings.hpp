@@ -43,6 +43,7 @@ py::array adopt(std::vector<T> values, const py::dtype& type, std::vector<py::ss
   return {type, std::move(shape), data, keeper};
 }
 
+void bind_align(py::module_& module);
 void bind_frames(py::module_& module);
 void bind_front_end(py::module_& module);
 void bind_mapper(py::module_& module);

@@ -227,6 +227,12 @@ void bind_mapper(py::module_& module) {
       .def("add", add_and_warn, "batch"_a)
       .def("remove", &Mapper::remove, "batch"_a, Unlocked())
       .def("merge", &Mapper::merge, "other"_a, Unlocked())
+      .def(
+          "transformed",
+          [](const Mapper& self, const Eigen::Matrix4d& pose) {
+            return self.transformed(pose_of(pose));
+          },
+          "pose"_a, Unlocked())
       .def("digest", &Mapper::digest, Unlocked())
       .def("obstacle_digest", &Mapper::obstacle_digest, Unlocked())
       .def_property_readonly("clock_warning", &Mapper::clock_warning)

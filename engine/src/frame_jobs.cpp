@@ -154,6 +154,17 @@ kernels::GridPose grid_pose_of(const Eigen::Isometry3d& world_from_sensor, doubl
   return {origin, (exact - origin.cast<double>()).cast<float>(), axis(0), axis(1), axis(2)};
 }
 
+Eigen::Isometry3d motion_for(const Eigen::Isometry3d& pose, const Config& config) {
+  grid_pose_of(pose, config.voxel_size_m);
+  Eigen::Isometry3d exact = pose;
+  if (!pose.linear().isUnitary(1e-12))
+    exact.linear() = Eigen::Quaterniond(pose.linear()).normalized().toRotationMatrix();
+  if (config.dimensions == 3) return exact;
+  if (exact(2, 2) < std::cos(0.01)) reject("a 2-D map can only turn about z");
+  return Eigen::Translation3d(exact(0, 3), exact(1, 3), 0) *
+         Eigen::AngleAxisd(std::atan2(exact(1, 0), exact(0, 0)), Eigen::Vector3d::UnitZ());
+}
+
 std::optional<host::Time> time_of(std::optional<double> time_s) {
   if (!time_s) return std::nullopt;
   if (!(*time_s >= 0 && *time_s < 1e11))

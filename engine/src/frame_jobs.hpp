@@ -9,11 +9,13 @@
 
 namespace gpblox {
 
-// These six throw InputError.
+// These seven throw InputError.
 
 kernels::Pinhole pinhole_of(const Camera& camera, const kernels::Raster& image);
 kernels::Raster raster_of(const ImageView<Rgb>& color);
 kernels::GridPose grid_pose_of(const Eigen::Isometry3d& world_from_sensor, double voxel_m);
+/// The nearest pose that is exactly rigid, and that keeps a 2-D map in its plane.
+Eigen::Isometry3d motion_for(const Eigen::Isometry3d& pose, const Config& config);
 std::optional<host::Time> time_of(std::optional<double> time_s);
 
 kernels::DepthJob job_of(const DepthFrame& frame, const Eigen::Isometry3d& world_from_sensor,

@@ -90,6 +90,15 @@ Primitive flattened(const Primitive& primitive) {
           primitive.radius};
 }
 
+Shape moved(const Shape& shape, const Eigen::Isometry3d& pose) {
+  if (const Box* box = std::get_if<Box>(&shape))
+    return Box{box->min_m, box->max_m, pose * box->pose};
+  if (const Sphere* sphere = std::get_if<Sphere>(&shape))
+    return Sphere{pose * sphere->centre_m, sphere->radius_m};
+  const auto& capsule = std::get<Capsule>(shape);
+  return Capsule{pose * capsule.from_m, pose * capsule.to_m, capsule.radius_m};
+}
+
 void encode(const Eigen::Isometry3d& pose, host::ByteWriter& out) {
   put_numbers(pose.affine(), out);
 }

@@ -11,6 +11,8 @@ kernels::Primitive primitive_of(const Shape& shape, double unit_m);
 /// As a 2-D map sees it from above: upright, and of no end along z.
 kernels::Primitive flattened(const kernels::Primitive& primitive);
 
+Shape moved(const Shape& shape, const Eigen::Isometry3d& pose);
+
 // The decoders throw host::Malformed.
 
 void encode(const Eigen::Isometry3d& pose, host::ByteWriter& out);

@@ -61,22 +61,43 @@ void PoseSums::add(const PoseSums& other, std::int64_t times) {
   }
 }
 
+PoseSums PoseSums::moved(const Eigen::Matrix3d& turn, const Vector3d& shift) const {
+  const auto turned = [&](std::size_t first) -> Vector3d {
+    return turn * Eigen::Vector3<std::int64_t>(&sums_[first]).cast<double>();
+  };
+  const Vector3d position =
+      turned(kPosition) + shift * kPositionSteps * static_cast<double>(sums_[0]);
+  const Eigen::Matrix3d new_rights = turn * rights() * turn.transpose();
+  PoseSums result = *this;
+  std::size_t next = kRights;
+  for (int i = 0; i < 3; ++i) {
+    result.sums_[kPosition + static_cast<std::size_t>(i)] = std::llround(position[i]);
+    result.sums_[kOwnUp + static_cast<std::size_t>(i)] = std::llround(turned(kOwnUp)[i]);
+    for (int j = i; j < 3; ++j) result.sums_[next++] = std::llround(new_rights(i, j));
+  }
+  return result;
+}
+
+Eigen::Matrix3d PoseSums::rights() const {
+  Eigen::Matrix3d all;
+  std::size_t next = kRights;
+  for (int i = 0; i < 3; ++i) {
+    for (int j = i; j < 3; ++j) all(i, j) = all(j, i) = static_cast<double>(sums_[next++]);
+  }
+  return all;
+}
+
 std::optional<Vector3d> PoseSums::up() const {
   if (sums_[0] <= 0) return std::nullopt;
   const double scale = 1 / (kDirectionSteps * static_cast<double>(sums_[0]));
   const Vector3d own_up = Eigen::Vector3<std::int64_t>(&sums_[kOwnUp]).cast<double>() * scale;
-  Eigen::Matrix3d rights;
-  std::size_t next = kRights;
-  for (int i = 0; i < 3; ++i) {
-    for (int j = i; j < 3; ++j)
-      rights(i, j) = rights(j, i) = static_cast<double>(sums_[next++]) * scale;
-  }
+  const Eigen::Matrix3d mean_rights = rights() * scale;
   Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d> solver;
-  solver.computeDirect(rights);
+  solver.computeDirect(mean_rights);
   const Vector3d& spread = solver.eigenvalues();
   const bool has_turned = spread[1] > 0.03 && spread[1] > 4 * spread[0];
   if (!has_turned) {
-    if (std::optional<Vector3d> axis = likely_axis(own_up, rights)) return axis;
+    if (std::optional<Vector3d> axis = likely_axis(own_up, mean_rights)) return axis;
     return own_up.norm() > 0.1 ? own_up.normalized() : Vector3d::UnitZ();
   }
   Vector3d up = solver.eigenvectors().col(0);

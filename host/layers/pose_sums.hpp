@@ -19,6 +19,9 @@ class PoseSums {
   /// Adds so many times another; a negative number takes it away.
   void add(const PoseSums& other, std::int64_t times);
 
+  /// As if each pose had been turned, and then shifted by so many voxels.
+  PoseSums moved(const Eigen::Matrix3d& turn, const Eigen::Vector3d& shift) const;
+
   /// These two are empty without frames. `up` is one of the world's axes unless the poses clearly
   /// say otherwise.
   std::optional<Eigen::Vector3d> up() const;
@@ -28,6 +31,8 @@ class PoseSums {
   static PoseSums decode(ByteReader& in);
 
  private:
+  Eigen::Matrix3d rights() const;
+
   /// The count of frames; three sums each for the position and for the sensor's own up; and the
   /// upper triangle of Σ r·rᵀ, for the direction r to its right.
   std::array<std::int64_t, 13> sums_{};

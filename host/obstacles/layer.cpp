@@ -3,12 +3,33 @@
 
 #include "host/layers/codec.hpp"
 #include "host/obstacles/editing.hpp"
+#include "host/obstacles/nearest.hpp"
+#include "kernels/obstacles/verdict.hpp"
 
 namespace gpblox::host {
 
 using kernels::bit_of;
 using kernels::block_of;
 using kernels::only;
+
+namespace {
+
+/// Those of some voxels that hold no obstacle, and yet lie just behind one.
+Mask behind_obstacles(const ObstacleTree& tree, Int3 block, Mask among) {
+  VoxelReader voxels(tree);
+  Mask behind = 0;
+  kernels::for_each_bit(
+      among & ~voxels.block(block).free() & ~voxels.block(block).live, [&](int bit) {
+        const kernels::Double3 position =
+            (first_point(block) + kernels::offset_of(bit)).cast<double>();
+        const auto nearest = nearest_obstacle(tree, position, kernels::kVicinity);
+        if (nearest && judge(voxels, position, &*nearest).space == kernels::Space::kOccupied)
+          behind |= only(bit);
+      });
+  return behind;
+}
+
+}  // namespace
 
 void ObstacleLayer::take_in(kernels::Span<const ObstacleBlock> blocks, Take take) {
   struct Job {
@@ -35,6 +56,19 @@ void ObstacleLayer::take_in(kernels::Span<const ObstacleBlock> blocks, Take take
   std::vector<kernels::BlockMask> changed;
   for (const auto& [key, job] : jobs.all()) changed.push_back({key, job.mask});
   shadows_.follow(tree_, changed);
+}
+
+void ObstacleLayer::hide_only(kernels::Span<const kernels::BlockMask> blocks) {
+  VoxelReader voxels(tree_);
+  std::vector<ObstacleBlock> marks;
+  for (const auto& [key, wanted] : blocks) {
+    const Mask hidden = voxels.block(key).hidden;
+    if (hidden == wanted) continue;
+    marks.emplace_back().key = key;
+    marks.back().mark(Mark::Kind::kWitnessed, clock_ + 1, hidden & ~wanted);
+    marks.back().mark(Mark::Kind::kDoubted, clock_ + 1, wanted & ~hidden);
+  }
+  take_in(marks, &ObstacleBlock::join);
 }
 
 void ObstacleLayer::erase(const Volume& volume) {
@@ -68,6 +102,7 @@ void ObstacleLayer::declare_free(const Volume& volume, kernels::Box bounds, bool
       Mask inside = volume.points_in(block.key);
       const Int3 first = first_point(block.key);
       inside &= kernels::slab(2, bounds.low.z - first.z, bounds.high.z - first.z + 1);
+      if (only_unknown) inside &= ~behind_obstacles(tree_, block.key, inside);
       block.mark(Mark::Kind::kDeclared, now, inside);
       bool changed = inside != 0;
       kernels::for_each_bit(only_unknown ? 0 : block.live(), [&](int bit) {

@@ -51,6 +51,9 @@ class ObstacleLayer {
   /// Calls `take` on our like of each block, which it may change as it sees fit.
   void take_in(kernels::Span<const ObstacleBlock> blocks, Take take);
 
+  /// Marks these blocks so that just the given voxels are hidden, whatever the shadows.
+  void hide_only(kernels::Span<const kernels::BlockMask> blocks);
+
   /// Leaves no trace of a volume.
   void erase(const Volume& volume);
   /// Makes free the grid points that are in both a volume and a box around it.

@@ -23,18 +23,25 @@ struct Aspect {
 
   GPBLOX_PORTABLE static Aspect of(const RangeImage& image, Spot spot, Float3 offset) {
     const float length = max(length_of(offset), 1e-3F);
-    const Float3 steps = offset * (kDirectionSteps / length) + Float3{16.5F, 16.5F, 16.5F};
-    const int way = static_cast<int>(steps.x) | static_cast<int>(steps.y) << 5 |
-                    static_cast<int>(steps.z) << 10;
     const int turned = seeing::whole(spot.u) - image.heading;
     const int column =
         image.lens.spherical ? turned & (image.lens.width - 1) : clamp(turned, 0, kLastPixel);
     const int row = clamp(seeing::whole(spot.v) + image.first_row, 0, kLastPixel);
     const auto byte = [](int value) { return static_cast<std::uint8_t>(value & 0xFF); };
-    return {{byte(column), byte(row), byte(column >> 8 | row >> 8 << 4)},
-            {byte(way), byte(way >> 8)},
-            byte(clamp((bit_cast<int>(length) >> 19) - 16 * 127, 0, 255)),
-            byte(static_cast<int>(image.sensor))};
+    Aspect aspect{{byte(column), byte(row), byte(column >> 8 | row >> 8 << 4)},
+                  {},
+                  byte(clamp((bit_cast<int>(length) >> 19) - 16 * 127, 0, 255)),
+                  byte(static_cast<int>(image.sensor))};
+    aspect.point_along(offset);
+    return aspect;
+  }
+
+  GPBLOX_PORTABLE void point_along(Float3 offset) {
+    const Float3 steps =
+        offset * (kDirectionSteps / max(length_of(offset), 1e-3F)) + Float3{16.5F, 16.5F, 16.5F};
+    const int way = static_cast<int>(steps.x) | static_cast<int>(steps.y) << 5 |
+                    static_cast<int>(steps.z) << 10;
+    direction = {static_cast<std::uint8_t>(way & 0xFF), static_cast<std::uint8_t>(way >> 8)};
   }
 
   /// A narrow thing keeps the sensor's stance in place of its pixel.

@@ -119,6 +119,23 @@ TEST_F(Program, ASliceFollowsTheGroundUnlessABandIsNamed) {
   EXPECT_THAT(run("map z --out b.gpb --body box:1,0,0,0,1,1").err, HasSubstr("is no shape"));
 }
 
+TEST_F(Program, MergeWarnsOfMapsThatDisagreeAndCanAlignThem) {
+  std::vector<apps::Frame> frames = room_frames(8);
+  record(frames, "a");
+  for (apps::Frame& frame : frames)
+    frame.world_from_sensor.pretranslate(Eigen::Vector3d(0.1, 0, 0));
+  record(frames, "b");
+  run("map a --out a.gpb");
+  run("map b --out b.gpb");
+  EXPECT_THAT(run("merge a.gpb b.gpb --out m.gpb").err, HasSubstr("merge with --align"));
+  const auto found = run("align a.gpb b.gpb --guess 0.2,0,0,0,0,0,1 --out moved.gpb --json").json();
+  EXPECT_NEAR(found["fixed_from_moving"][0].get<double>(), -0.1, 0.003);
+  EXPECT_EQ(run("merge a.gpb moved.gpb --out m.gpb").err, "");
+  EXPECT_GT(
+      run("merge a.gpb b.gpb --align --out m.gpb --json").json()["alignments"][0]["agreement"],
+      0.95);
+}
+
 TEST_F(Program, LabelsReachQueriesMeshesAndPictures) {
   record(ball_frames(), "in");
   for (int i = 0; i < 14; ++i) {

@@ -7,9 +7,11 @@ from pathlib import Path
 import gpblox
 import numpy as np
 import pytest
+from gpblox.search import align_anywhere
 
 sys.path.append(str(Path(__file__).parents[2] / "examples"))
 import arm_path
+import boxes
 import explore_frontiers
 
 
@@ -46,3 +48,22 @@ def test_shapes_survive_pickling_in_frames_and_come_back_from_a_map():
     assert list(map(repr, mapper.fixtures().values())) == list(map(repr, shapes))
     assert mapper.trajectory()[0][1] == pytest.approx(np.eye(4))
     assert mapper.costmap(0, 1).elevation_m is None
+
+
+def test_maps_are_aligned_with_no_guess_and_keep_their_colours_and_classes():
+    rng = np.random.default_rng(0)
+    lows = rng.uniform((0.3, 0.3, 0), (3.3, 3.3, 0.8), (25, 3))
+    scene = explore_frontiers.FLAT + [(low, low + rng.uniform(0.15, 0.5, 3)) for low in lows]
+    fixed = gpblox.Mapper()
+    for eye in (0.2, 0.2, 2), (3.8, 0.2, 2), (0.2, 3.8, 2), (3.8, 3.8, 2):
+        pose, paint = boxes.looking(eye, (2, 2, 0.3)), np.full((1, 1, 3), (9, 8, 7), "u1")
+        depth = boxes.depth_image(scene, pose)
+        fixed.integrate(gpblox.DepthFrame(depth, boxes.CAMERA, color=paint, labels=[[5]]), pose)
+    truth = boxes.looking((30, -4, 2), (0, 9, -20))
+    moving = fixed.transformed(np.linalg.inv(truth))
+    vertices = moving.mesh().vertices
+    assert np.median(vertices["color"], 0).tolist() == [9, 8, 7]
+    assert np.mean(vertices["label"] == 5) > 0.98
+    with pytest.raises(gpblox.AlignmentError):
+        gpblox.align(fixed, moving)
+    assert align_anywhere(fixed, moving).fixed_from_moving == pytest.approx(truth, abs=0.03)

@@ -3,6 +3,8 @@
 import enum
 
 from gpblox._core import (
+    Alignment,
+    AlignmentError,
     BackendError,
     Batch,
     Box,
@@ -19,6 +21,7 @@ from gpblox._core import (
     Robot,
     Sphere,
     __version__,
+    align,
     credibilities,
 )
 
@@ -32,6 +35,8 @@ class Occupancy(enum.IntEnum):
 
 
 __all__ = [
+    "Alignment",
+    "AlignmentError",
     "BackendError",
     "Batch",
     "Box",
@@ -49,5 +54,6 @@ __all__ = [
     "Robot",
     "Sphere",
     "__version__",
+    "align",
     "credibilities",
 ]

@@ -84,6 +84,9 @@ class Mapper {
   /// Adds a whole map. Throws InputError if its saved settings differ, or if both maps hold one
   /// run of a robot. If it throws, nothing has been added.
   void merge(const Mapper& other);
+  /// A copy that is moved rigidly, with all that it holds. It is resampled onto the grid, so its
+  /// frames cannot be removed from it. Throws InputError for a pose that is not rigid.
+  Mapper transformed(const Eigen::Isometry3d& new_from_old) const;
 
   /// These make a part of the map unknown again, surface and obstacles alike.
   void forget(const Eigen::AlignedBox3d& box_m);

@@ -23,6 +23,18 @@ void Fixtures::remove(FixtureId id) {
   shapes_.erase(found);
 }
 
+Fixtures Fixtures::moved(const Eigen::Isometry3d& pose) const {
+  Fixtures result = *this;
+  result.shapes_.clear();
+  result.primitives_.clear();
+  for (const auto& [id, shape] : shapes_) {
+    result.last_ = id - 1;
+    result.add(gpblox::moved(shape, pose));
+  }
+  result.last_ = last_;
+  return result;
+}
+
 void Fixtures::unite(const Fixtures& other) {
   const auto bytes_of = [](const Shape& shape) {
     host::ByteWriter out;

@@ -22,6 +22,8 @@ class Fixtures {
   /// The same, in voxels.
   const std::vector<kernels::Primitive>& primitives() const { return primitives_; }
 
+  /// With the same ids. Throws InputError.
+  Fixtures moved(const Eigen::Isometry3d& pose) const;
   /// Adds those of another map that it does not have yet.
   void unite(const Fixtures& other);
 

@@ -32,6 +32,14 @@ void Trajectory::add(const Place& place) {
   keep(std::move(all));
 }
 
+Trajectory Trajectory::moved(const Eigen::Isometry3d& pose) const {
+  std::vector<Place> all = *places_;
+  for (Place& place : all) place.world_from_sensor = pose * place.world_from_sensor;
+  Trajectory result;
+  result.keep(std::move(all));
+  return result;
+}
+
 void Trajectory::unite(const Trajectory& other) {
   std::vector<Place> all;
   std::merge(other.places_->begin(), other.places_->end(), places_->begin(), places_->end(),

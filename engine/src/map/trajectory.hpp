@@ -22,6 +22,7 @@ class Trajectory {
 
   /// Keeps it unless one of the few places before it is much the same.
   void add(const Place& place);
+  Trajectory moved(const Eigen::Isometry3d& pose) const;
   void unite(const Trajectory& other);
   template <class IsMeant>
   void erase(IsMeant is_meant) {

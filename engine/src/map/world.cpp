@@ -209,6 +209,14 @@ void World::unite(const Snapshot& other) {
   edit_fixtures([&](Fixtures& ours) { ours.unite(other.fixtures()); });
 }
 
+void World::finish_moving(const World& old, const Eigen::Isometry3d& pose,
+                          kernels::Span<const kernels::BlockMask> hidden) {
+  obstacles_.hide_only(hidden);
+  poses_ = old.poses_.moved(pose.linear(), pose.translation() / config_.voxel_size_m);
+  trajectory_ = old.trajectory_.moved(pose);
+  edit_fixtures([&](Fixtures& fixtures) { fixtures = old.fixtures_->moved(pose); });
+}
+
 void World::encode_notes(host::ByteWriter& out) const {
   order_.encode(out);
   trajectory_.encode(out);

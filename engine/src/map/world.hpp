@@ -50,6 +50,11 @@ class World {
   /// Takes in the trajectory and the fixtures of another map.
   void unite(const Snapshot& other);
 
+  /// For a world that has loaded what read_moved() gives: takes the rest of the old one, and the
+  /// hidden voxels of all those blocks.
+  void finish_moving(const World& old, const Eigen::Isometry3d& pose,
+                     kernels::Span<const kernels::BlockMask> hidden);
+
   /// What a file has besides the contents: the frames' order, the trajectory and the fixtures.
   void encode_notes(host::ByteWriter& out) const;
   void decode_notes(host::ByteReader& in);

@@ -7,13 +7,45 @@
 namespace gpblox {
 namespace {
 
-/// A facet that faces up by this cosine or more gives its obstacle's height.
-constexpr float kLeastLevel = 0.8F;
+/// A facet that faces up by this cosine or more gives its obstacle's height. A steeper one may be a
+/// step that fusing has rounded off.
+constexpr float kLeastLevel = 0.985F;
+/// The same where up is no axis of the world, and so every box seems higher than it is.
+constexpr float kLeastLevelAskew = 0.8F;
+/// One that faces up by less than this is no ground.
+constexpr float kMostUpright = 0.45F;
 /// The noise of a range runs along the ray, so up to this much of a deviation is left out.
 constexpr float kRangeNoiseM = 0.02F;
 /// A patch that is thicker than this share of its range is no bare ground.
 constexpr float kMostScatter = 0.1F;
 constexpr int kPatchSide = 4;
+constexpr std::size_t kLeastPieces = 8;
+
+struct PatchPiece {
+  Eigen::Vector2f place;
+  float low, high;
+};
+
+/// About the plane that fits best, so that a slope is not taken for scatter.
+float thickness_of(const std::vector<PatchPiece>& patch) {
+  Eigen::Matrix3f normal = Eigen::Matrix3f::Identity() * 1e-3F;
+  Eigen::Vector3f sum = Eigen::Vector3f::Zero();
+  for (const PatchPiece& one : patch) {
+    const Eigen::Vector3f row = one.place.homogeneous();
+    normal += row * row.transpose();
+    sum += row * (one.low + one.high) / 2;
+  }
+  const Eigen::Vector2f slope = (normal.inverse() * sum).head<2>();
+  // A box on a slope is as thick as that, unless a facet has flattened it.
+  const float own = slope.lpNorm<1>() / 2;
+  float low = HUGE_VALF, high = -HUGE_VALF;
+  for (const PatchPiece& one : patch) {
+    const float trim = std::min(own, (one.high - one.low) / 2);
+    low = std::min(low, one.low + trim - slope.dot(one.place));
+    high = std::max(high, one.high - trim - slope.dot(one.place));
+  }
+  return high - low;
+}
 
 float quantile(std::vector<float>& values, double share) {
   const auto place =
@@ -50,6 +82,8 @@ void Columns::read_strip(const LevelView& view, const Window& strip, double low,
                          std::vector<Piece>& pieces) {
   const auto range_noise = static_cast<float>(kRangeNoiseM / view.snapshot().voxel_m());
   const kernels::Float3 up = plain(view.up()).cast<float>();
+  const float least_level =
+      view.up().cwiseAbs().maxCoeff() > 0.9999 ? kLeastLevel : kLeastLevelAskew;
   std::vector<std::pair<std::uint32_t, Piece>> listed;
   listed.reserve(4 * strip.cells());
   std::vector<std::uint32_t> ends(strip.cells() + 1);
@@ -64,7 +98,8 @@ void Columns::read_strip(const LevelView& view, const Window& strip, double low,
         const auto& [x, y, z] = obstacle.facet.direction;
         // Its direction and its shift are in the same steps.
         const float level = dot(kernels::Int3{x, y, z}.cast<float>(), up);
-        if (level > kLeastLevel * kernels::Facet::kSteps)
+        piece.is_upright = obstacle.facet.exists() && level < kMostUpright * kernels::Facet::kSteps;
+        if (level > least_level * kernels::Facet::kSteps)
           piece.low = piece.high =
               (piece.low + piece.high) / 2 + static_cast<float>(obstacle.facet.shift) / level;
         const std::size_t index = strip.index_of(cell);
@@ -85,25 +120,28 @@ void Columns::read_strip(const LevelView& view, const Window& strip, double low,
 
 std::pair<float, float> Columns::measure_scatter(float voxels_per_metre) const {
   std::vector<float> scatters, ranges;
+  std::vector<PatchPiece> patch;
   for (int top = 0; top + kPatchSide <= window_.size.y(); top += kPatchSide) {
     for (int left = 0; left + kPatchSide <= window_.size.x(); left += kPatchSide) {
       const auto column = [&](int i) {
         return at(kernels::index_of(left + i % kPatchSide, top + i / kPatchSide, window_.size.x()));
       };
-      float lowest = HUGE_VALF, highest = -HUGE_VALF, range = 0;
+      float lowest = HUGE_VALF;
       for (int i = 0; i < kPatchSide * kPatchSide; ++i)
         lowest = column(i).empty() ? lowest : std::min(lowest, column(i)[0].low);
-      int count = 0;
+      patch.clear();
+      float range = 0;
       for (int i = 0; i < kPatchSide * kPatchSide; ++i) {
         for (const Piece& piece : column(i)) {
           if (piece.low > lowest + voxels_per_metre) break;
-          highest = std::max(highest, piece.high);
+          patch.push_back({Eigen::Vector2i(i % kPatchSide, i / kPatchSide).cast<float>(),
+                           piece.low - lowest, piece.high - lowest});
           range = std::max(range, piece.range);
-          ++count;
         }
       }
-      if (count < 2 * kPatchSide || highest - lowest > kMostScatter * range) continue;
-      scatters.push_back((highest - lowest) / 2 / range);
+      const auto is_high = [&](const PatchPiece& one) { return one.high > kMostScatter * range; };
+      if (patch.size() < kLeastPieces || std::any_of(patch.begin(), patch.end(), is_high)) continue;
+      scatters.push_back(thickness_of(patch) / 2 / range);
       ranges.push_back(range);
     }
   }

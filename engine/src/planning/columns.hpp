@@ -9,8 +9,9 @@ class Columns {
  public:
   struct Piece {
     float low, high;
-    float doubt;  ///< How far its true height may be from those.
-    float range;  ///< From the sensor.
+    float doubt;              ///< How far its true height may be from those.
+    float range;              ///< From the sensor.
+    bool is_upright = false;  ///< Its facet is that of a wall, or faces down.
   };
 
   /// Takes those between two heights. No doubt exceeds `most_doubt`.

@@ -16,7 +16,9 @@ constexpr std::size_t kLeastPlaces = 30;
 /// A surface with something this close above it is part of a wall.
 constexpr float kLeastHeadroomM = 0.5F;
 /// So many of a sensor's places tell how high it is carried.
-constexpr std::size_t kPlacesForHeight = 32;
+constexpr std::size_t kPlacesForHeight = 12;
+/// What is farther under a sensor may be another storey.
+constexpr float kHighestSensorM = 2.5F;
 
 /// Places that are about as high as each other.
 using Level = std::vector<Foothold>;
@@ -39,7 +41,8 @@ std::vector<Foothold> surfaces_near(const Eigen::Array2i& centre, int reach, flo
         float top = bottom.high;
         for (++i; i < pieces.size() && pieces[i].low < top + headroom; ++i)
           top = std::max(top, pieces[i].high);
-        const float middle = (bottom.low + top) / 2;
+        // A thin floor has its underside too.
+        const float middle = (pieces[i - 1].low + top) / 2;
         if (top - bottom.low <= std::max(chassis.step, 1.0F) + 2 * bottom.doubt && middle >= low &&
             middle <= high)
           found.push_back({{x, y}, middle});
@@ -86,6 +89,36 @@ std::vector<Level> levels_near(const Eigen::Vector3d& place, float reach_m, floa
   return levels_of(farther > 1 ? within(reach_m * farther) : std::move(places), chassis);
 }
 
+const Foothold& nearest_to(const Eigen::Array2i& cell, const std::vector<Foothold>& places) {
+  const auto is_nearer = [&](const Foothold& a, const Foothold& b) {
+    return (a.cell - cell).matrix().squaredNorm() < (b.cell - cell).matrix().squaredNorm();
+  };
+  return *std::min_element(places.begin(), places.end(), is_nearer);
+}
+
+/// The ground under a point that is well above it, from a first guess. A level is furniture if more
+/// surface lies under any gentle slope through it than on one, and then the ground is among that.
+Foothold ground_below(const Level& guess, const Eigen::Array2i& cell, float lowest,
+                      const Columns& columns, const Chassis& chassis) {
+  Foothold found = nearest_to(cell, guess);
+  const float step = std::max(chassis.step, 1.0F);
+  const auto reach = static_cast<int>(kFarthestSearchM * chassis.voxels_per_metre);
+  std::vector<Foothold> rest =
+      surfaces_near(cell, reach, lowest, found.height + step, columns, chassis);
+  for (;;) {
+    const auto is_on_it = [&](const Foothold& other) {
+      const float way = (other.cell - found.cell).cast<float>().matrix().norm();
+      return other.height >= found.height - step - chassis.unseen_slope * way;
+    };
+    const std::size_t before = rest.size();
+    rest.erase(std::remove_if(rest.begin(), rest.end(), is_on_it), rest.end());
+    if (2 * rest.size() <= before) return {cell, found.height};
+    const std::vector<Level> levels = levels_of(rest, chassis);
+    const auto is_smaller = [](const Level& a, const Level& b) { return a.size() < b.size(); };
+    found = nearest_to(cell, *std::max_element(levels.begin(), levels.end(), is_smaller));
+  }
+}
+
 const Level& nearest_in_height(const std::vector<Level>& levels, float height) {
   return *std::min_element(levels.begin(), levels.end(), [&](const Level& a, const Level& b) {
     return std::abs(height_of(a) - height) < std::abs(height_of(b) - height);
@@ -94,10 +127,7 @@ const Level& nearest_in_height(const std::vector<Level>& levels, float height) {
 
 /// At the height of the level's place that is nearest to it.
 Foothold foothold_on(const Level& level, const Eigen::Array2i& cell) {
-  const auto is_nearer = [&](const Foothold& a, const Foothold& b) {
-    return (a.cell - cell).matrix().squaredNorm() < (b.cell - cell).matrix().squaredNorm();
-  };
-  return {cell, std::min_element(level.begin(), level.end(), is_nearer)->height};
+  return {cell, nearest_to(cell, level).height};
 }
 
 }  // namespace
@@ -122,29 +152,35 @@ Foothold foothold_under(const Eigen::Vector3d& start, const Columns& columns,
                          : foothold_on(under.back(), cell_of(start));
   const Level& nearest = nearest_in_height(levels, own);
   const auto is_smaller = [](const Level& a, const Level& b) { return a.size() < b.size(); };
-  return foothold_on(own - height_of(nearest) <= step
-                         ? nearest
-                         : *std::max_element(levels.begin(), levels.end(), is_smaller),
-                     cell_of(start));
+  if (own - height_of(nearest) <= step) return foothold_on(nearest, cell_of(start));
+  return ground_below(*std::max_element(levels.begin(), levels.end(), is_smaller), cell_of(start),
+                      lowest, columns, chassis);
 }
 
 std::vector<Foothold> footholds_under(const std::vector<Eigen::Vector3d>& sensors,
                                       const Columns& columns, const Chassis& chassis) {
+  std::vector<std::pair<Foothold, float>> samples;  // With the sensor's height over each.
   std::vector<float> heights;
   for (std::size_t i = 0; i < sensors.size(); i += 1 + sensors.size() / kPlacesForHeight) {
     const auto own = static_cast<float>(sensors[i].z());
+    const float lowest = own - kHighestSensorM * chassis.voxels_per_metre;
     const std::vector<Level> levels =
-        levels_near(sensors[i], kNearestSensorSearchM, 1, own - 3 * chassis.voxels_per_metre, own,
-                    columns, chassis);
-    if (!levels.empty())
-      heights.push_back(own - foothold_on(levels.front(), cell_of(sensors[i])).height);
+        levels_near(sensors[i], kNearestSensorSearchM, 1, lowest, own, columns, chassis);
+    if (levels.empty()) continue;
+    const Foothold foothold =
+        ground_below(levels.front(), cell_of(sensors[i]), lowest, columns, chassis);
+    samples.emplace_back(foothold, heights.emplace_back(own - foothold.height));
   }
   if (heights.empty()) return {};
   std::sort(heights.begin(), heights.end());
   const float usual = heights[(heights.size() - 1) / 2];
 
-  const float slack = 0.2F * chassis.voxels_per_metre + 0.1F * usual;
+  // The samples have been told from furniture, so they go first.
+  const float slack = 0.1F * chassis.voxels_per_metre + 0.05F * usual;
   std::vector<Foothold> footholds;
+  for (const auto& [foothold, height] : samples) {
+    if (std::abs(height - usual) <= 2 * slack) footholds.push_back(foothold);
+  }
   for (const Eigen::Vector3d& sensor : sensors) {
     const float expected = static_cast<float>(sensor.z()) - usual;
     const std::vector<Level> levels = levels_near(sensor, kNearestSearchM, 1, expected - slack,

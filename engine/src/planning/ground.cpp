@@ -10,6 +10,8 @@ using Kind = GroundCell::Kind;
 constexpr float kLongestGapM = 3;
 /// A surface that is no deeper than this cannot be another storey.
 constexpr float kLeastStoreyM = 1.5F;
+/// A ray that grazes the ground may free a voxel whose centre is this little under it.
+constexpr float kLeastDip = 0.5F;
 /// In cells.
 constexpr int kShortGap = 8;
 /// Cells behind an obstacle wait for all others that are within so many cells of seen ground.
@@ -85,7 +87,8 @@ class Growth {
   float slope_after(const GroundCell& cell) const {
     if (cell.kind == Kind::kSeen) return chassis_.slope;
     const float widest = 2 * chassis_.unseen_slope * kLongestGapM * chassis_.voxels_per_metre;
-    return cell.kind >= Kind::kDrop || cell.roof - cell.floor > widest ? 0 : chassis_.unseen_slope;
+    return cell.gap >= kBehindObstacle || cell.roof - cell.floor > widest ? 0
+                                                                          : chassis_.unseen_slope;
   }
 
   /// A surface that is over a step higher than the ground before a gap may be on a slope, or on top
@@ -93,9 +96,8 @@ class Growth {
   void visit(const Array2i& cell) {
     const GroundCell expected = expected_at(cell);
     const GroundCell own = judged(cell, expected);
-    const float doubt = 2 * (own.height - own.floor);
     if (own.kind != Kind::kSeen || expected.gap == 0 ||
-        own.height - doubt <= expected.height + chassis_.step)
+        own.height - 2 * own.doubt <= expected.height + chassis_.step)
       return settle(cell, own);
     for (int i = 0; i < 9; ++i) {
       const Array2i beside = cell + Array2i(i % 3 - 1, i / 3 - 1);
@@ -140,8 +142,10 @@ class Growth {
         continue;
       const float height = std::clamp(expected.height, piece.low, (piece.low + piece.high) / 2);
       const float cost = piece.doubt + std::abs(height - expected.height) / 2;
-      // After a long gap, what hangs in the air is noise or a ledge.
-      if (cost >= least || (expected.gap > kShortGap && is_free_under(cell, piece.low - 1)))
+      // What hangs in the air is noise or a ledge, unless seen ground leads up to it.
+      const bool may_hang =
+          expected.gap <= kShortGap && piece.high + piece.doubt >= expected.height;
+      if (cost >= least || piece.is_upright || (!may_hang && is_free_under(cell, piece.low - 1)))
         continue;
       least = cost;
       own = {height,
@@ -149,7 +153,8 @@ class Growth {
              std::min(expected.roof, height + piece.doubt),
              0,
              Kind::kSeen,
-             false};
+             false,
+             piece.doubt};
     }
     for (const Columns::Piece& piece : pieces) {
       if (piece.low >= std::max(own.height, own.roof) + chassis_.height) break;
@@ -183,9 +188,9 @@ class Growth {
           piece.high > expected.height - kLeastStoreyM * chassis_.voxels_per_metre)
         return Kind::kDrop;
     }
-    return is_free_under(cell, lowest)            ? Kind::kDrop
-           : is_free_under(cell, expected.height) ? Kind::kDip
-                                                  : Kind::kUnseen;
+    return is_free_under(cell, lowest)                        ? Kind::kDrop
+           : is_free_under(cell, expected.height - kLeastDip) ? Kind::kDip
+                                                              : Kind::kUnseen;
   }
 
   /// By rays alone, as a box that was declared free may reach into the ground.

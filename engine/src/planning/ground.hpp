@@ -25,6 +25,7 @@ struct GroundCell {
   int gap;            ///< How far it is from seen ground.
   Kind kind;
   bool is_doubtful;  ///< Something in it would block it, were its height certain.
+  float doubt = 0;   ///< Of its height, if it is seen.
 };
 
 /// The ground that joins the first foothold, and then that of each other which it has not reached.

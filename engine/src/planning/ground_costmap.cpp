@@ -15,24 +15,57 @@ constexpr int kGroundMargin = 16;
 constexpr std::size_t kMaxGroundCells = 1 << 26;
 /// About 6°.
 constexpr float kSteepestUnseen = 0.1F;
+/// A slope is measured over so far to each side.
+constexpr float kSlopeBaseM = 0.3F;
 /// Ground that is seen on both sides of a gap of so many cells is taken to go on between.
 constexpr int kWidestBridge = 8;
-/// A ray at 15° goes so many cells beyond an edge before it is a voxel under it.
-constexpr int kBlindEdge = 4;
+/// A ray at 15° goes so many cells beyond an edge before it is sure to show a dip.
+constexpr int kBlindEdge = 6;
 
 Chassis chassis_of(const GroundOptions& options, double voxel_m) {
-  if (!(options.max_step_m >= 0 && options.max_step_m < options.robot_height_m &&
-        options.robot_height_m <= 1000 * voxel_m)) {
-    throw InputError(
-        "max_step_m must be from 0 to below robot_height_m, which is at most 1000 voxels; are they "
-        "in metres?");
-  }
+  if (!(options.robot_height_m > 0 && options.robot_height_m <= 1000 * voxel_m))
+    throw InputError("robot_height_m must be above 0, and at most 1000 voxels; is it in metres?");
+  if (!(options.max_step_m >= 0 && options.max_step_m < options.robot_height_m))
+    throw InputError("max_step_m must be from 0 to below robot_height_m");
   if (!(options.max_slope_deg >= 0 && options.max_slope_deg <= 60))
     throw InputError("max_slope_deg must be from 0 to 60");
   const auto slope = static_cast<float>(std::tan(options.max_slope_deg * M_PI / 180));
   return {static_cast<float>(options.robot_height_m / voxel_m),
           static_cast<float>(options.max_step_m / voxel_m), slope, std::min(slope, kSteepestUnseen),
           static_cast<float>(1 / voxel_m)};
+}
+
+/// The ground may have grown up a slope in zigzags, so this measures it across and along. A step is
+/// steep on one side of a cell alone, and so does not count.
+void find_steep_slopes(std::vector<GroundCell>& ground, const Window& window,
+                       const Chassis& chassis) {
+  const int reach = std::max(static_cast<int>(kSlopeBaseM * chassis.voxels_per_metre), 2);
+  std::vector<std::size_t> steep;
+  for (std::size_t i = 0; i < ground.size(); ++i) {
+    const GroundCell& own = ground[i];
+    if (own.kind != GroundKind::kSeen) continue;
+    const Array2i cell = window.cell_at(i);
+    const auto rise = [&](const Array2i& way) {
+      for (int steps = reach; steps <= 2 * reach && window.holds(cell + way * steps); ++steps) {
+        const GroundCell& other = ground[window.index_of(cell + way * steps)];
+        if (other.kind != GroundKind::kSeen) continue;
+        const float sure =
+            std::max(std::abs(other.height - own.height) - own.doubt - other.doubt, 0.0F);
+        return std::copysign(sure, other.height - own.height) / static_cast<float>(steps);
+      }
+      return 0.0F;
+    };
+    const auto slope = [&](const Array2i& way) {
+      const float ahead = rise(way);
+      // Most ground is nearly level, which settles it.
+      if (std::abs(ahead) < chassis.slope / 4) return 0.0F;
+      const float behind = -rise(-way);
+      return ahead * behind > 0 ? std::min(std::abs(ahead), std::abs(behind)) : 0.0F;
+    };
+    const float across = slope({1, 0}), along = slope({0, 1});
+    if (across * across + along * along > chassis.slope * chassis.slope) steep.push_back(i);
+  }
+  for (const std::size_t i : steep) ground[i].kind = GroundKind::kBlocked;
 }
 
 /// Where the ground has grown from two sides to heights that no slope joins, there is a cliff that
@@ -186,6 +219,7 @@ Costmap build_costmap(const Snapshot& snapshot, const GroundOptions& options) {
                                         : footholds_under(places, columns, chassis);
   if (footholds.empty()) footholds = lowest_footholds(columns, chassis);
   std::vector<GroundCell> ground = grow_ground(view, columns, footholds, chassis);
+  find_steep_slopes(ground, wide, chassis);
   find_hidden_cliffs(ground, wide, chassis);
   extend_drops(ground, wide);
   const std::vector<float> elevations = elevations_of(ground, wide, view, chassis);

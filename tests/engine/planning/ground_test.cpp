@@ -108,6 +108,19 @@ TEST_P(Ground, APalletIsNoGroundThoughItsBackWasNotSeen) {
         << x;
 }
 
+TEST_P(Ground, ATableUnderATallSensorIsNoGround) {
+  Solids solids = apps::empty_room({0, 0, kFloorM}, {14, 14, 2.6});
+  solids.push_back(slab({1.2, -0.6, 0.7}, {2.6, 0.6, 0.75}));
+  Mapper mapper = new_mapper();
+  const Vector3d eye(0, 0, 1.2);
+  rig_.capture(apps::Scene(solids), rig_.pose(eye, {3, 0, 0.6}), 1).integrate_into(mapper);
+  for (const std::optional<Vector3d>& start_m : {std::optional(eye), std::optional<Vector3d>()}) {
+    const Costmap map = mapper.ground_costmap({1.3, 0.08, 15, start_m});
+    EXPECT_GT(share_of(map, Occupancy::kOccupied, {1.3, -0.5}, {2.5, 0.5}), 0.1);
+    EXPECT_EQ(share_of(map, Occupancy::kOccupied, {3.5, -2}, {5, 2}), 0);
+  }
+}
+
 TEST_P(Ground, EachStoreyHasItsOwn) {
   Solids solids = apps::empty_room({0, 0, kFloorM}, {6, 6, 5});
   solids.insert(solids.end(), {slab({-3, -3, 2.3}, {3, 3, 2.5}), slab({1, 1, 0}, {1.5, 1.5, 1}),
