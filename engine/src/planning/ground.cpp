@@ -12,6 +12,8 @@ constexpr float kLongestGapM = 3;
 constexpr float kLeastStoreyM = 1.5F;
 /// A ray that grazes the ground may free a voxel whose centre is this little under it.
 constexpr float kLeastDip = 0.5F;
+/// The top of a thing covers a cell and all those around it.
+constexpr int kLeastTop = 9;
 /// In cells.
 constexpr int kShortGap = 8;
 /// Cells behind an obstacle wait for all others that are within so many cells of seen ground.
@@ -92,17 +94,33 @@ class Growth {
   }
 
   /// A surface that is over a step higher than the ground before a gap may be on a slope, or on top
-  /// of a low thing. It waits for all other cells, and goes with an obstacle that it touches.
+  /// of a low thing. It waits for all other cells, and is no ground if it touches an obstacle.
   void visit(const Array2i& cell) {
     const GroundCell expected = expected_at(cell);
     const GroundCell own = judged(cell, expected);
     if (own.kind != Kind::kSeen || expected.gap == 0 ||
         own.height - 2 * own.doubt <= expected.height + chassis_.step)
       return settle(cell, own);
+    bool is_suspect = false;
+    int as_high = 0;
     for (int i = 0; i < 9; ++i) {
       const Array2i beside = cell + Array2i(i % 3 - 1, i / 3 - 1);
-      if (window_.holds(beside) && cells_[window_.index_of(beside)].kind == Kind::kBlocked)
-        return settle(cell, without_ground(expected, Kind::kBlocked));
+      if (!window_.holds(beside)) continue;
+      const GroundCell& other = cells_[window_.index_of(beside)];
+      is_suspect |=
+          other.kind == Kind::kBlocked || (other.kind == Kind::kUnseen && other.is_doubtful);
+      const kernels::Span<const Columns::Piece> pieces = columns_.at(window_.index_of(beside));
+      const auto is_as_high = [&](const Columns::Piece& piece) {
+        return std::abs(piece.high - own.height) < chassis_.step;
+      };
+      as_high += std::any_of(pieces.begin(), pieces.end(), is_as_high) ? 1 : 0;
+    }
+    if (is_suspect) {
+      // A lidar's ring across a ramp looks just the same, but is thin.
+      GroundCell other =
+          without_ground(expected, as_high >= kLeastTop ? Kind::kBlocked : Kind::kUnseen);
+      other.is_doubtful = true;
+      return settle(cell, other);
     }
     if (gap_ == kMostGap) return settle(cell, own);
     cells_[window_.index_of(cell)].gap = kMostGap;
