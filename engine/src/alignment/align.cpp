@@ -12,7 +12,7 @@ namespace gpblox {
 namespace {
 
 using alignment::Matrix6d;
-using alignment::Surface;
+using alignment::SurfacePoints;
 using alignment::Vector6d;
 using Eigen::Isometry3d;
 using Eigen::Vector3d;
@@ -33,9 +33,10 @@ struct Witness {
 };
 
 /// Adds those of a surface, in the fixed map's frame. Returns their share of it.
-double add_witnesses(const Surface& surface, const Mapper& other, const Isometry3d& other_from_own,
-                     const Isometry3d& fixed_from_other, std::vector<Witness>& all) {
-  const Surface there = surface.moved(other_from_own);
+double add_witnesses(const SurfacePoints& surface, const Mapper& other,
+                     const Isometry3d& other_from_own, const Isometry3d& fixed_from_other,
+                     std::vector<Witness>& all) {
+  const SurfacePoints there = surface.moved(other_from_own);
   const std::vector<Answer> answers = other.query(there.points, {false, false});
   const std::vector<Clearance> clearances = other.clearance(there.points);
   const double voxel_m = other.config().voxel_size_m;
@@ -87,13 +88,13 @@ class Pair {
   Pair(const Mapper& fixed, const Mapper& moving)
       : fixed_(fixed),
         moving_(moving),
-        of_fixed_(Surface::of(fixed)),
-        of_moving_(Surface::of(moving)) {
+        of_fixed_(SurfacePoints::of(fixed)),
+        of_moving_(SurfacePoints::of(moving)) {
     if (fixed.config().dimensions != moving.config().dimensions)
       throw InputError("one map is 2-D and the other 3-D");
   }
 
-  const Surface& moving_surface() const { return of_moving_; }
+  const SurfacePoints& moving_surface() const { return of_moving_; }
 
   Judgement judge(const Isometry3d& pose) const {
     std::vector<Witness> witnesses;
@@ -138,11 +139,11 @@ class Pair {
 
  private:
   const Mapper &fixed_, &moving_;
-  Surface of_fixed_, of_moving_;
+  SurfacePoints of_fixed_, of_moving_;
 };
 
 /// The guess, and then turns of it about the surface's centre, in case it is in another hollow.
-std::vector<Isometry3d> starts_around(const Isometry3d& guess, const Surface& moving,
+std::vector<Isometry3d> starts_around(const Isometry3d& guess, const SurfacePoints& moving,
                                       const Config& config) {
   constexpr double kTurn = 0.4;
   const auto freedoms = alignment::Freedoms::of(moving.moved(guess).points, config);

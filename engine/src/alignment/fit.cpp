@@ -37,7 +37,7 @@ void weigh(std::vector<Residual>& residuals) {
     residuals[i].weight = 1 / residuals[i].variance / (1 + squares[i] / scale);
 }
 
-std::vector<Residual> coarse_residuals(const Mapper& fixed, const Surface& surface) {
+std::vector<Residual> coarse_residuals(const Mapper& fixed, const SurfacePoints& surface) {
   const std::vector<Clearance> found = fixed.clearance(surface.points);
   const double voxel_m = fixed.config().voxel_size_m;
   std::vector<Residual> residuals;
@@ -49,7 +49,7 @@ std::vector<Residual> coarse_residuals(const Mapper& fixed, const Surface& surfa
   return residuals;
 }
 
-std::vector<Residual> fine_residuals(const Mapper& fixed, const Surface& surface) {
+std::vector<Residual> fine_residuals(const Mapper& fixed, const SurfacePoints& surface) {
   const std::vector<Answer> found = fixed.query(surface.points, {false, false});
   const double least = std::pow(fixed.config().voxel_size_m / 20, 2);
   std::vector<Residual> residuals;
@@ -109,7 +109,7 @@ PoseCovariance covariance_of(const std::vector<Residual>& residuals, const Confi
 
 }  // namespace
 
-std::pair<Eigen::Isometry3d, PoseCovariance> fit(const Mapper& fixed, const Surface& moving,
+std::pair<Eigen::Isometry3d, PoseCovariance> fit(const Mapper& fixed, const SurfacePoints& moving,
                                                  const Eigen::Isometry3d& start) {
   const Config& config = fixed.config();
   Eigen::Isometry3d pose = start;

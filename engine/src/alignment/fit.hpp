@@ -7,7 +7,7 @@ namespace gpblox::alignment {
 
 /// The pose that best lays a surface on a map, from a start, and its covariance. The Gaussian
 /// process reaches only two voxels, so the clearances lead there first.
-std::pair<Eigen::Isometry3d, PoseCovariance> fit(const Mapper& fixed, const Surface& moving,
+std::pair<Eigen::Isometry3d, PoseCovariance> fit(const Mapper& fixed, const SurfacePoints& moving,
                                                  const Eigen::Isometry3d& start);
 
 }  // namespace gpblox::alignment

@@ -5,11 +5,11 @@
 
 namespace gpblox::alignment {
 
-Surface Surface::of(const Mapper& map) {
+SurfacePoints SurfacePoints::of(const Mapper& map) {
   constexpr std::size_t kMostPoints = 8000;
   std::vector<Vertex> vertices = map.mesh({1}).vertices;
   std::mt19937 random(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp): the same points in every run.
-  Surface surface;
+  SurfacePoints surface;
   for (std::size_t i = 0; i < std::min(vertices.size(), kMostPoints); ++i) {
     std::swap(vertices[i], vertices[i + random() % (vertices.size() - i)]);
     surface.points.push_back(vertices[i].position_m);
@@ -19,8 +19,8 @@ Surface Surface::of(const Mapper& map) {
   return surface;
 }
 
-Surface Surface::moved(const Eigen::Isometry3d& pose, std::size_t most) const {
-  Surface result;
+SurfacePoints SurfacePoints::moved(const Eigen::Isometry3d& pose, std::size_t most) const {
+  SurfacePoints result;
   for (std::size_t i = 0; i < std::min(points.size(), most); ++i) {
     result.points.push_back(pose * points[i]);
     result.normals.emplace_back(pose.linear() * normals[i]);

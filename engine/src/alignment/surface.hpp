@@ -9,13 +9,13 @@ using Vector6d = Eigen::Matrix<double, 6, 1>;
 using Matrix6d = Eigen::Matrix<double, 6, 6>;
 
 /// Points of a map's surface, in random order.
-struct Surface {
+struct SurfacePoints {
   std::vector<Eigen::Vector3d> points, normals;
   std::vector<double> variances;
 
-  static Surface of(const Mapper& map);
+  static SurfacePoints of(const Mapper& map);
   /// Its first so many points.
-  Surface moved(const Eigen::Isometry3d& pose, std::size_t most = SIZE_MAX) const;
+  SurfacePoints moved(const Eigen::Isometry3d& pose, std::size_t most = SIZE_MAX) const;
 };
 
 /// The motions that a map can make: a shift, and then a turn about a centre. A turn is scaled to
