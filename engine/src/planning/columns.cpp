@@ -148,7 +148,8 @@ std::pair<float, float> Columns::measure_scatter(float voxels_per_metre) const {
   // A few patches may all be on one low thing.
   constexpr std::size_t kLeastPatches = 16;
   if (scatters.size() < kLeastPatches) return {0, 0};
-  return {quantile(scatters, 0.6), quantile(ranges, 0.9)};
+  // A patch that was seen from one place shows no error of the poses, so the median is too low.
+  return {quantile(scatters, 0.75), quantile(ranges, 0.9)};
 }
 
 }  // namespace gpblox
