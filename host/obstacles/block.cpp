@@ -191,6 +191,12 @@ void ObstacleBlock::follow(const ObstacleBlock& before, const ObstacleBlock& aft
   }
   for (const Mark& one : after.marks)
     mark(one.kind, one.time, one.voxels & ~before.marked(one.kind, one.time));
+  // Under a teammate's later mark, the map cannot show that the frame of ours has been removed.
+  for (const Mark& later : after.marks) {
+    if (later.kind != Mark::Kind::kWitnessed) continue;
+    unmark(later.voxels,
+           [&](const Mark& one) { return one.kind == later.kind && one.time < later.time; });
+  }
 
   for_each_bit(before.present | after.present, [&](int bit) {
     const Obstacle* const was = before.find(bit);

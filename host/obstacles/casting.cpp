@@ -38,12 +38,12 @@ Mask eroded(Mask voxels, int axes) {
 }
 
 /// An obstacle that was seen through between two hits has come again since, though the map that
-/// took the later hit may not have known.
+/// took the later hit may not have known. A map that did not know of it has witnessed its voxel.
 Time last_arrival(const Obstacle& cell, int bit, kernels::Span<const Mark> marks) {
   Time came = cell.came();
   for (const Mark& mark : marks) {
-    if (mark.kind == Mark::Kind::kPassed && (mark.voxels & only(bit)) != 0 &&
-        mark.time + kernels::kSameTime < cell.time)
+    const bool is_against = mark.kind == Mark::Kind::kPassed || mark.kind == Mark::Kind::kWitnessed;
+    if (is_against && (mark.voxels & only(bit)) != 0 && mark.time + kernels::kSameTime < cell.time)
       came = std::max(came, mark.time + 1);
   }
   return came;

@@ -66,7 +66,8 @@ std::vector<BlockMask> Shadows::follow(ObstacleTree& tree, Chunks changed,
     touched.try_emplace(block_of(block.key), 0);
   }
   return hide(tree, touched, wanted, [&](ObstacleBlock& block, Mask hidden) {
-    hidden &= ~block.marked(Mark::Kind::kWitnessed, frame.time);
+    // A ray through an obstacle's voxel may have gone by the thing.
+    hidden &= ~block.marked(Mark::Kind::kWitnessed, frame.time) & ~block.live();
     const bool is_reached =
         hidden != 0 && frame.reach_of_blocks(block.key, 1) == kernels::Reach::kRay;
     const Mask free = is_reached ? hidden & free_points(frame.image, block.key) : 0;

@@ -185,6 +185,24 @@ TEST_P(Schedules, LeaveWhatThePlainMapAndTheSceneAllow) {
   EXPECT_EQ(scores["alone"].lost, 0);
 }
 
+void expect_nothing_wrongly_free(std::initializer_list<int> seeds) {
+  std::map<std::string, Score> scores;
+  for (const int seed : seeds) score_schedule(apps::Rig{apps::Rig::Kind::kLaser}, seed, scores);
+  for (const auto& [name, score] : scores) {
+    EXPECT_GT(score.inside, 0) << name;
+    EXPECT_EQ(score.free_inside, 0) << name;
+    EXPECT_EQ(score.free_unseen, 0) << name;
+  }
+}
+
+TEST(RareSchedules, TwoRobotsTakeBackFramesThatSawThroughOneWall) {
+  expect_nothing_wrongly_free({403, 1390, 2539, 2938});
+}
+
+TEST(RareSchedules, AThingGoesAndComesBackWhileOnlyAnotherMapLooks) {
+  expect_nothing_wrongly_free({1946});
+}
+
 INSTANTIATE_TEST_SUITE_P(Rigs, Schedules,
                          testing::Values(apps::Rig::Kind::kDepth, apps::Rig::Kind::kLidar16,
                                          apps::Rig::Kind::kLaser),
